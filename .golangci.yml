@@ -1,0 +1,68 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - depguard
+    - errorlint
+    - gocognit
+    - gocritic
+    - misspell
+    - nilnil
+    - revive
+    - unconvert
+    - usestdlibvars
+  settings:
+    errcheck:
+      exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
+    gocognit:
+      min-complexity: 30
+    # Data flows one way: see docs/architecture.md. Tests may wire any layers together.
+    depguard:
+      rules:
+        core:
+          files: ["**/core/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, carepacs/core, gonum.org/v1/gonum]
+        core-is-pure:
+          files: ["**/core/**", "!$test"]
+          deny:
+            - {pkg: os, desc: core touches no files}
+            - {pkg: net, desc: core touches no network}
+            - {pkg: database, desc: core holds no SQL}
+        adapters:
+          files: ["**/adapters/**", "!$test"]
+          list-mode: lax
+          allow: [carepacs/core, carepacs/adapters]
+          deny: [{pkg: carepacs/, desc: adapters import only core and other adapters}]
+        storage:
+          files: ["**/storage/**", "!$test"]
+          list-mode: lax
+          allow: [carepacs/core, carepacs/storage, carepacs/migrations]
+          deny: [{pkg: carepacs/, desc: storage imports only core and migrations}]
+        web:
+          files: ["**/web/**", "!$test"]
+          list-mode: lax
+          allow: [carepacs/core, carepacs/web]
+          deny: [{pkg: carepacs/, desc: web imports only core}]
+        configs:
+          files: ["**/configs/**", "!$test"]
+          list-mode: lax
+          allow: [carepacs/core, carepacs/configs]
+          deny: [{pkg: carepacs/, desc: configs imports only core}]
+  exclusions:
+    rules:
+      # Closing what was only read cannot lose anything. Writers check Close by hand.
+      - linters: [errcheck]
+        source: 'defer .*Close\(\)'
+
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [carepacs]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

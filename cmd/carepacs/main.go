@@ -1,0 +1,95 @@
+// Command carepacs measures ratio biomarkers with confidence intervals, from
+// files or as a DICOM node beside a PACS.
+//
+// Each command has a file here, which holds its flags and wiring and adds it to
+// the root command with [register].
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"carepacs/internal/version"
+)
+
+// Exit statuses. A decision of "review" is a result, so it is exitDone.
+const (
+	exitDone   = 0
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+var commands []func() *cobra.Command
+
+// register adds a command to the root command.
+func register(command func() *cobra.Command) { commands = append(commands, command) }
+
+// usageError is a mistake in the command line that cobra cannot see for itself.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// errReported fails a command that has already printed its errors.
+var errReported = errors.New("failed")
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	// Cobra checks the command line before it runs anything, so an error from
+	// before that point is one of usage.
+	started := false
+	root := &cobra.Command{
+		Use:           "carepacs",
+		Short:         "Ratio biomarkers with confidence intervals, for a PACS",
+		Version:       version.String(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+			started = err == nil
+			return err
+		},
+	}
+	for _, command := range commands {
+		root.AddCommand(command())
+	}
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return exitDone
+	case errors.Is(err, errReported):
+		return exitFailed
+	case !started || errors.As(err, new(usageError)):
+		printError(stderr, fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath()))
+		return exitUsage
+	default:
+		printError(stderr, err)
+		return exitFailed
+	}
+}
+
+// printError writes an error as one line.
+func printError(w io.Writer, err error) {
+	lines := strings.FieldsFunc(err.Error(), func(r rune) bool { return r == '\n' || r == '\r' })
+	for i := range lines {
+		lines[i] = strings.TrimSpace(lines[i])
+	}
+	fmt.Fprintln(w, "carepacs:", strings.Join(lines, " "))
+}

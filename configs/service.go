@@ -1,0 +1,120 @@
+package configs
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+)
+
+// Database is where records are kept.
+type Database struct {
+	// URL is empty for a private Postgres cluster under the data folder.
+	URL string `json:"url"`
+}
+
+// Blobs is where received files are kept: the data folder, or a bucket that
+// several nodes share.
+type Blobs struct {
+	S3 S3 `json:"s3"`
+	// Retention is how long a settled case's files are kept; 0 is for ever.
+	Retention time.Duration `json:"retention"`
+}
+
+// S3 is an S3-compatible bucket.
+type S3 struct {
+	URL       string `json:"url"`
+	Bucket    string `json:"bucket"`
+	Region    string `json:"region"`
+	AccessKey string `json:"access_key"`
+	SecretKey string `json:"secret_key"`
+}
+
+// Service sizes one node.
+type Service struct {
+	// Workers is how many cases are measured at once.
+	Workers int `json:"workers"`
+	// MaxFileMB is the largest file that is taken in.
+	MaxFileMB int64 `json:"max_file_mb"`
+}
+
+// Oversight watches whether the guarantee still holds.
+type Oversight struct {
+	// SpotCheckShare is the share of all cases drawn for an expert's measurement.
+	SpotCheckShare float64 `json:"spot_check_share"`
+	// DriftAlarmLevel is the martingale value that raises a model's alarm.
+	DriftAlarmLevel float64 `json:"drift_alarm_level"`
+}
+
+// Model says which files belong to a segmentation model, and how to measure them.
+type Model struct {
+	Name  string `json:"name"`
+	Match Match  `json:"match"`
+	// Profile is a built-in profile's name, or a file.
+	Profile     string `json:"profile"`
+	Calibration Path   `json:"calibration"`
+
+	// Thresholds, Method and Confidence override the profile's.
+	Thresholds []float64 `json:"thresholds"`
+	Method     string    `json:"method"`
+	Confidence float64   `json:"confidence"`
+	Alpha      float64   `json:"alpha"`
+	Binarize   bool      `json:"binarize"`
+	Logits     bool      `json:"logits"`
+	Debias     bool      `json:"debias"`
+
+	// ObjectPerSegment says that the model sends each segment as an object of
+	// its own. SegmentWait is how long a case waits for the rest.
+	ObjectPerSegment bool          `json:"object_per_segment"`
+	SegmentWait      time.Duration `json:"segment_wait"`
+}
+
+// Match picks a model's files. Every key that is set must agree.
+type Match struct {
+	AlgorithmName     string `json:"algorithm_name"`
+	AlgorithmVersion  string `json:"algorithm_version"`
+	CallingAETitle    string `json:"calling_ae_title"`
+	SeriesDescription string `json:"series_description"`
+	Manufacturer      string `json:"manufacturer"`
+	ManufacturerModel string `json:"manufacturer_model"`
+	Sender            string `json:"sender"`
+}
+
+func (c *Config) defaultService() {
+	c.Service = Service{Workers: min(runtime.NumCPU(), 8), MaxFileMB: 16 << 10}
+	c.Oversight = Oversight{SpotCheckShare: 0.05, DriftAlarmLevel: 100}
+}
+
+func (c *Config) validateService() error {
+	switch share := c.Oversight.SpotCheckShare; {
+	case c.Service.Workers < 1 || c.Service.Workers > 256:
+		return errors.New("service.workers must be from 1 to 256")
+	case c.Service.MaxFileMB < 1 || c.Service.MaxFileMB > 1<<20:
+		return errors.New("service.max_file_mb must be from 1 to 1048576")
+	case !(share >= 0 && share <= 1):
+		return errors.New("oversight.spot_check_share must be from 0 to 1")
+	case !(c.Oversight.DriftAlarmLevel > 1):
+		return errors.New("oversight.drift_alarm_level must be over 1")
+	case c.Blobs.Retention < 0:
+		return errors.New("blobs.retention must not be negative")
+	case (c.Blobs.S3.URL == "") != (c.Blobs.S3.Bucket == ""):
+		return errors.New("blobs.s3.url and blobs.s3.bucket go together")
+	}
+	names := map[string]bool{}
+	for i, m := range c.Models {
+		switch {
+		case m.Name == "":
+			return fmt.Errorf("models[%d].name is empty", i)
+		case names[m.Name]:
+			return fmt.Errorf("models[%d].name: two models are called %q", i, m.Name)
+		case m.Match == Match{}:
+			return fmt.Errorf("models[%d].match is empty: set algorithm_name or another key, so that it takes only its own files", i)
+		case m.Profile == "":
+			return fmt.Errorf("models[%d].profile is empty: name a built-in profile or a file", i)
+		case m.SegmentWait < 0 || m.SegmentWait > 0 && !m.ObjectPerSegment:
+			return fmt.Errorf("models[%d].segment_wait must be positive, and needs object_per_segment: true", i)
+		}
+		names[m.Name] = true
+	}
+	return nil
+}

@@ -1,0 +1,44 @@
+// Package decision turns an interval into a decision against thresholds, and
+// names the reasons for which a case goes to an expert instead.
+package decision
+
+// Decision is the side of the thresholds that a case lies on, or Review.
+type Decision string
+
+// The decisions.
+const (
+	Below   Decision = "below"
+	Above   Decision = "above"
+	Between Decision = "between"
+	Review  Decision = "review"
+)
+
+// Reason is why a case goes to review.
+type Reason string
+
+// The reasons; docs/method.md defines each.
+const (
+	CrossesThreshold       Reason = "crosses-threshold"
+	NoCalibration          Reason = "no-calibration"
+	CalibrationTooSmall    Reason = "calibration-too-small"
+	CalibrationMismatch    Reason = "calibration-mismatch"
+	EmptyDenominator       Reason = "empty-denominator"
+	EmptyNumerator         Reason = "empty-numerator"
+	MissingSegment         Reason = "missing-segment"
+	InvalidVoxels          Reason = "invalid-voxels"
+	UnknownGeometry        Reason = "unknown-geometry"
+	OutsideCalibratedRange Reason = "outside-calibrated-range"
+	Conflict               Reason = "conflict"
+	Drift                  Reason = "drift"
+)
+
+// Verdict is what an expert found: Below, Above, Between or Unusable.
+type Verdict string
+
+// The verdicts.
+const (
+	VerdictBelow    Verdict = "below"
+	VerdictAbove    Verdict = "above"
+	VerdictBetween  Verdict = "between"
+	VerdictUnusable Verdict = "unusable"
+)

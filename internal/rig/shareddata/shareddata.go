@@ -1,0 +1,58 @@
+// Package shareddata finds the real data set that some tests read in place. Its
+// licences keep it out of the repository.
+package shareddata
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Root returns the top of the checkout.
+func Root(tb testing.TB) string {
+	tb.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		tb.Fatal(err)
+	}
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	tb.Fatal("no go.mod above the working directory")
+	return ""
+}
+
+// Path returns a path under ../shared/data. Where that is absent it skips the
+// test, or fails it under CI=true.
+func Path(tb testing.TB, parts ...string) string {
+	tb.Helper()
+	data := filepath.Join(Root(tb), "..", "shared", "data")
+	if _, err := os.Stat(data); err != nil {
+		Missing(tb, "the real data set is not at ../shared/data")
+	}
+	return filepath.Join(append([]string{data}, parts...)...)
+}
+
+// JSON decodes a file under ../shared/data into v.
+func JSON(tb testing.TB, v any, parts ...string) {
+	tb.Helper()
+	text, err := os.ReadFile(Path(tb, parts...))
+	if err == nil {
+		err = json.Unmarshal(text, v)
+	}
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+// Missing skips a test for want of something, or fails it under CI=true.
+func Missing(tb testing.TB, what string) {
+	tb.Helper()
+	if os.Getenv("CI") == "true" {
+		tb.Fatal(what + ", and CI skips nothing")
+	}
+	tb.Skip(what)
+}
