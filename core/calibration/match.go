@@ -1,0 +1,55 @@
+package calibration
+
+import (
+	"fmt"
+	"slices"
+
+	"carepacs/core/profile"
+	"carepacs/core/voxel"
+)
+
+// CheckProfile says why the calibration does not serve a profile. Thresholds,
+// titles and the spellings of labels may differ, since they change no volume.
+func (c *Contents) CheckProfile(p profile.Profile) error {
+	switch ours := c.Profile; {
+	case ours.Name != p.Name:
+		return fmt.Errorf("the calibration is for the profile %q, not %q", ours.Name, p.Name)
+	case !sameRegion(ours.Numerator, p.Numerator) || !sameRegion(ours.Denominator, p.Denominator) ||
+		ours.TumourSize != p.TumourSize || !sameSegments(ours.Segments, p.Segments):
+		return fmt.Errorf("the segments or regions of the profile %q have changed since the calibration was made", p.Name)
+	}
+	return nil
+}
+
+// CheckModel says why the calibration does not serve a model. What either side
+// leaves unnamed cannot be checked, and passes.
+func (c *Contents) CheckModel(m voxel.Model) error {
+	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
+	switch {
+	case differ(c.Model.Name, m.Name):
+		return fmt.Errorf("the calibration is for the model %q, not %q", c.Model.Name, m.Name)
+	case differ(c.Model.Version, m.Version):
+		return fmt.Errorf("the calibration is for version %q of the model, not %q", c.Model.Version, m.Version)
+	}
+	return nil
+}
+
+func sameRegion(a, b profile.Region) bool {
+	return sameSet(a.Add, b.Add) && sameSet(a.Subtract, b.Subtract)
+}
+
+func sameSegments(ours, theirs []profile.Segment) bool {
+	for _, a := range ours {
+		if !slices.ContainsFunc(theirs, func(b profile.Segment) bool {
+			sameChannel := a.Channel == b.Channel || a.Channel != nil && b.Channel != nil && *a.Channel == *b.Channel
+			return a.Name == b.Name && sameChannel && sameSet(a.Values, b.Values)
+		}) {
+			return false
+		}
+	}
+	return len(ours) == len(theirs)
+}
+
+func sameSet[T string | int](a, b []T) bool {
+	return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
+}

@@ -1,0 +1,109 @@
+package interval
+
+import (
+	"math"
+	"slices"
+
+	"carepacs/core/calibration"
+	"carepacs/core/estimate"
+)
+
+// CARE is the rule of Li et al. Each volume is off by more than its quantile
+// with probability at most δ/2, and by Markov's inequality the ratio is off by
+// more than β with probability at most α. So it covers at least 1 − α − δ.
+type CARE struct {
+	Alpha, Delta float64
+	// NumeratorML and DenominatorML are the quantiles qA and qB.
+	NumeratorML, DenominatorML float64
+}
+
+// Bounds returns the whole interval.
+func (c CARE) Bounds(e estimate.Estimate) Bounds {
+	return c.widened(e, math.Sqrt(e.SquaredError/c.Alpha))
+}
+
+// CalibrationBounds returns the part of the interval that is owed to the
+// model's errors of volume. The rest is owed to estimation.
+func (c CARE) CalibrationBounds(e estimate.Estimate) Bounds { return c.widened(e, 0) }
+
+func (c CARE) widened(e estimate.Estimate, beta float64) Bounds {
+	a, b, qA, qB := e.NumeratorML, e.DenominatorML, c.NumeratorML, c.DenominatorML
+	lower, upper := (a-qA)/(b+qB)-beta, 1.0
+	if b > qB {
+		upper = (a+qA)/(b-qB) + beta
+	}
+	return Held(lower, upper)
+}
+
+// scorer gives a case's scores for the numerator and the denominator, in mL.
+type scorer func(*calibration.Case) (a, b float64)
+
+func vBiasScores(c *calibration.Case) (a, b float64) {
+	return math.Abs(c.NumeratorML - c.TrueNumeratorML), math.Abs(c.DenominatorML - c.TrueDenominatorML)
+}
+
+// fitCareECE calibrates on those cases that have ECE scores.
+func fitCareECE(cases []calibration.Case, level Level) (Rule, error) {
+	scored := slices.DeleteFunc(slices.Clone(cases), func(c calibration.Case) bool { return c.ECE == nil })
+	if len(scored) == 0 {
+		return nil, ErrNoECE
+	}
+	return fitCare(scored, func(c *calibration.Case) (a, b float64) {
+		// On one grid ECE is never below V-Bias. It can be where two headers were
+		// aligned by index and give different voxel volumes.
+		a, b = vBiasScores(c)
+		return max(a, c.ECE.NumeratorML), max(b, c.ECE.DenominatorML)
+	}, level)
+}
+
+func fitCare(cases []calibration.Case, score scorer, level Level) (Rule, error) {
+	n := len(cases)
+	scoresA, scoresB := make([]float64, n), make([]float64, n)
+	for i := range cases {
+		scoresA[i], scoresB[i] = score(&cases[i])
+	}
+	slices.Sort(scoresA)
+	slices.Sort(scoresB)
+	if level.Alpha == 0 {
+		return searchRanks(cases, scoresA, scoresB, level.Confidence)
+	}
+
+	delta := 1 - level.Confidence - level.Alpha
+	k := rank(n, 1-delta/2)
+	if k > n {
+		return nil, tooSmall(level.Confidence, n, func(n int) bool { return rank(n, 1-delta/2) <= n })
+	}
+	return CARE{Alpha: level.Alpha, Delta: delta, NumeratorML: scoresA[k-1], DenominatorML: scoresB[k-1]}, nil
+}
+
+// searchRanks tries every usable rank of the sorted scores, and takes the one
+// with the smallest mean width over the cases; on a tie, the smaller.
+func searchRanks(cases []calibration.Case, scoresA, scoresB []float64, confidence float64) (Rule, error) {
+	spend := func(k, n int) (alpha, delta float64) {
+		delta = 2 * (1 - float64(k)/float64(n+1))
+		return 1 - confidence - delta, delta
+	}
+	usable := func(k, n int) bool {
+		alpha, _ := spend(k, n)
+		return alpha > slack
+	}
+	n := len(cases)
+	if !usable(n, n) {
+		return nil, tooSmall(confidence, n, func(n int) bool { return usable(n, n) })
+	}
+
+	var best CARE
+	narrowest := math.Inf(1)
+	for k := n; usable(k, n); k-- {
+		rule := CARE{NumeratorML: scoresA[k-1], DenominatorML: scoresB[k-1]}
+		rule.Alpha, rule.Delta = spend(k, n)
+		width := 0.0
+		for i := range cases {
+			width += rule.Bounds(cases[i].Estimate()).Width()
+		}
+		if width <= narrowest {
+			best, narrowest = rule, width
+		}
+	}
+	return best, nil
+}

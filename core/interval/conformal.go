@@ -1,0 +1,53 @@
+package interval
+
+import (
+	"math"
+
+	"carepacs/core/calibration"
+	"carepacs/core/estimate"
+)
+
+// cqr is r ∓ q: the same width for every tumour.
+type cqr struct{ q float64 }
+
+func fitCQR(cases []calibration.Case, confidence float64) (Rule, error) {
+	scores := make([]float64, len(cases))
+	for i := range cases {
+		scores[i] = math.Abs(cases[i].Estimate().Ratio - cases[i].TrueRatio())
+	}
+	q, err := Quantile(scores, confidence)
+	if err != nil {
+		return nil, err
+	}
+	return cqr{q}, nil
+}
+
+func (c cqr) Bounds(e estimate.Estimate) Bounds { return Held(e.Ratio-c.q, e.Ratio+c.q) }
+
+// arcsine is split conformal prediction on the angle g(r), in units of u.
+type arcsine struct{ q float64 }
+
+// angle is g, which evens out the error of a proportion.
+func angle(ratio float64) float64 { return math.Asin(math.Sqrt(ratio)) }
+
+// surfaceOverVolume is u. A segmentation errs at its boundary.
+func surfaceOverVolume(denominatorML float64) float64 { return 1 / math.Cbrt(denominatorML+1) }
+
+func fitArcsine(cases []calibration.Case, confidence float64) (Rule, error) {
+	scores := make([]float64, len(cases))
+	for i := range cases {
+		e := cases[i].Estimate()
+		scores[i] = math.Abs(angle(e.Ratio)-angle(cases[i].TrueRatio())) / surfaceOverVolume(e.DenominatorML)
+	}
+	q, err := Quantile(scores, confidence)
+	if err != nil {
+		return nil, err
+	}
+	return arcsine{q}, nil
+}
+
+func (a arcsine) Bounds(e estimate.Estimate) Bounds {
+	g, reach := angle(e.Ratio), a.q*surfaceOverVolume(e.DenominatorML)
+	lower, upper := math.Sin(max(0, g-reach)), math.Sin(min(math.Pi/2, g+reach))
+	return Held(lower*lower, upper*upper)
+}

@@ -1,0 +1,129 @@
+// Package interval makes confidence intervals for a ratio from a calibration,
+// by the formulas of docs/method.md, whose symbols it keeps.
+package interval
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"carepacs/core/calibration"
+	"carepacs/core/estimate"
+)
+
+// slack keeps rounding from moving a rank, or from making a rank usable.
+const slack = 1e-9
+
+// Level is how sure an interval must be.
+type Level struct {
+	// Confidence is C.
+	Confidence float64
+	// Alpha fixes CARE's α. At 0 the narrowest is searched for.
+	Alpha float64
+}
+
+// Validate refuses a level at which no calibration could give an interval.
+func (l Level) Validate() error {
+	switch {
+	case !(l.Confidence > 0 && l.Confidence < 1-2*slack):
+		return fmt.Errorf("the confidence must lie between 0 and 1, such as 0.9, not %v", l.Confidence)
+	case l.Alpha != 0 && !(l.Alpha > slack && l.Alpha < 1-l.Confidence-slack):
+		return fmt.Errorf("alpha must lie between 0 and 1 − confidence, which is %.6g, not %v", 1-l.Confidence, l.Alpha)
+	}
+	return nil
+}
+
+// Bounds is an interval within [0, 1].
+type Bounds struct{ Lower, Upper float64 }
+
+// Whole is the interval that claims nothing.
+func Whole() Bounds { return Bounds{0, 1} }
+
+// Width is the interval's length.
+func (b Bounds) Width() float64 { return b.Upper - b.Lower }
+
+// Contains reports whether the ratio lies in the interval, ends included.
+func (b Bounds) Contains(ratio float64) bool { return b.Lower <= ratio && ratio <= b.Upper }
+
+// Held holds two bounds to [0, 1], taking one that is not a number as the
+// widest. It first moves each out by a few rounding errors: a case whose score
+// ties with the quantile has its true ratio exactly on a bound, and must be covered.
+func Held(lower, upper float64) Bounds {
+	const rounding = 1e-14
+	b := Whole()
+	if lower > rounding {
+		b.Lower = min(1, lower) - rounding
+	}
+	if upper < 1-rounding {
+		b.Upper = max(0, upper) + rounding
+	}
+	return b
+}
+
+// A Rule is a method fitted to a calibration at one level.
+type Rule interface {
+	// Bounds returns the interval of a case whose denominator is not empty.
+	Bounds(estimate.Estimate) Bounds
+}
+
+// ErrNoECE is the error for care-ece on cases that have no ECE scores.
+var ErrNoECE = errors.New("care-ece needs each prediction and its truth voxel by voxel on one grid, " +
+	"and these cases have only volumes")
+
+// TooSmallError says that a level needs more calibration cases.
+type TooSmallError struct {
+	Confidence float64
+	Have, Need int
+}
+
+func (e *TooSmallError) Error() string {
+	return fmt.Sprintf("%.6g%% confidence needs %d calibration cases, %d more than the %d there are",
+		100*e.Confidence, e.Need, e.Need-e.Have, e.Have)
+}
+
+// Fit derives a clinical method's rule from calibration cases. For a valid
+// method and level, its error is ErrNoECE or a *TooSmallError.
+func Fit(m Method, cases []calibration.Case, level Level) (Rule, error) {
+	if err := errors.Join(m.CheckClinical(), level.Validate()); err != nil {
+		return nil, err
+	}
+	switch m {
+	case Arcsine:
+		return fitArcsine(cases, level.Confidence)
+	case CQR:
+		return fitCQR(cases, level.Confidence)
+	case CareECE:
+		return fitCareECE(cases, level)
+	default:
+		return fitCare(cases, vBiasScores, level)
+	}
+}
+
+// Quantile is Q(scores, c), the k-th smallest score for k = ⌈(n + 1)c⌉. It
+// sorts the scores. Where k > n, its error is a *TooSmallError.
+func Quantile(scores []float64, c float64) (float64, error) {
+	n := len(scores)
+	k := rank(n, c)
+	if k > n {
+		return 0, tooSmall(c, n, func(n int) bool { return rank(n, c) <= n })
+	}
+	slices.Sort(scores)
+	return scores[k-1], nil
+}
+
+func rank(n int, c float64) int { return max(1, int(math.Ceil(float64(n+1)*c-slack))) }
+
+// tooSmall finds the fewest cases that are enough by bisection, so that the
+// answer cannot disagree with the test that refused.
+func tooSmall(confidence float64, have int, enough func(n int) bool) error {
+	low, high := have, 1<<40
+	for high-low > 1 {
+		if middle := (low + high) / 2; enough(middle) {
+			high = middle
+		} else {
+			low = middle
+		}
+	}
+	return &TooSmallError{Confidence: confidence, Have: have, Need: high}
+}

@@ -1,0 +1,158 @@
+package measure
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/estimate"
+	"carepacs/core/interval"
+	"carepacs/core/sums"
+)
+
+// IllustrativeWarning is on every result whose thresholds no site has set.
+const IllustrativeWarning = "the threshold is an illustration from the CARE paper, not a validated cut-off: set your own"
+
+// A Measurer assesses cases under one set of settings. It is safe for
+// concurrent use.
+type Measurer struct {
+	settings     Settings
+	illustrative bool
+
+	// rule is nil where there is no calibration, or where it is tooSmall.
+	rule     interval.Rule
+	tooSmall error
+	// mismatches are the ways in which the calibration fits no case at all.
+	mismatches                    []error
+	denominatorRange, tumourRange calibration.Range
+}
+
+// New checks the settings and fits their method. A calibration that is absent,
+// too small or made for something else is no error: it sends each case to
+// review, and [Measurer.Faults] says so beforehand.
+func New(s Settings) (*Measurer, error) {
+	m := &Measurer{illustrative: s.Profile.IllustrativeThresholds && len(s.Thresholds) == 0}
+	s, err := s.resolved()
+	if err != nil {
+		return nil, err
+	}
+	m.settings = s
+	c := s.Calibration
+	if c == nil {
+		return m, nil
+	}
+
+	if err := c.CheckProfile(s.Profile); err != nil {
+		m.mismatches = append(m.mismatches, err)
+	}
+	if s.Temperature != c.Temperature {
+		m.mismatches = append(m.mismatches,
+			fmt.Errorf("the calibration was made at temperature %v, not %v", c.Temperature, s.Temperature))
+	}
+	if s.Binarize && !c.Mask {
+		m.mismatches = append(m.mismatches,
+			errors.New("the calibration was made from probabilities, so the input must not be binarized"))
+	}
+	m.denominatorRange, m.tumourRange = c.Ranges()
+
+	m.rule, m.tooSmall = interval.Fit(interval.Method(s.Method), c.Cases, s.level())
+	if errors.Is(m.tooSmall, interval.ErrNoECE) {
+		return nil, fmt.Errorf("%w: use another method, or calibrate from images whose grids match", m.tooSmall)
+	}
+	return m, nil
+}
+
+// Settings returns the settings in force, with every default filled in. To
+// measure in the same way again, keep those given to [New]: these no longer say
+// whether a site chose the thresholds.
+func (m *Measurer) Settings() Settings { return m.settings }
+
+// Options says how a case's voxels must be summed.
+func (m *Measurer) Options() sums.Options {
+	s := m.settings
+	return sums.Options{Temperature: s.Temperature, Binarize: s.Binarize, Logits: s.Logits, ThirdMoments: s.Debias}
+}
+
+// Faults says why every case will go to review, whatever it holds.
+func (m *Measurer) Faults() []error {
+	if m.settings.Calibration == nil {
+		return []error{errors.New("there is no calibration: make one with `carepacs calibrate`")}
+	}
+	if m.tooSmall != nil {
+		return append(slices.Clone(m.mismatches), m.tooSmall)
+	}
+	return slices.Clone(m.mismatches)
+}
+
+// Assess makes a case's result from sums taken with [Measurer.Options]. The
+// caller adds the reasons that only it can know, and names the case.
+func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
+	e := estimate.Of(t)
+	r := m.describe(t, e)
+	r.Reasons = append(r.Reasons, extra...)
+	if m.illustrative {
+		r.Warnings = append(r.Warnings, IllustrativeWarning)
+	}
+	checkInput(&r, t, m.settings.Profile)
+	if m.checkCalibration(&r, t) && r.Ratio != nil && r.DenominatorML != nil {
+		m.checkRange(&r, e)
+		m.bound(&r, e)
+	}
+
+	r.Decision = decision.Decide(r.Lower, r.Upper, r.Thresholds)
+	if r.Decision == decision.Review && r.Calibrated {
+		r.Reasons = append(r.Reasons, decision.CrossesThreshold)
+	}
+	if len(r.Reasons) > 0 {
+		r.Decision = decision.Review
+	}
+	order := decision.Reasons()
+	slices.SortStableFunc(r.Reasons, func(a, b decision.Reason) int { return slices.Index(order, a) - slices.Index(order, b) })
+	r.Reasons = slices.Compact(r.Reasons)
+	return r
+}
+
+// describe gives the result its numbers, and the interval that claims nothing.
+func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
+	s := m.settings
+	r := Result{
+		Biomarker: s.Profile.Biomarker, Profile: s.Profile.Name,
+		Numerator: s.Profile.Numerator.Title, Denominator: s.Profile.Denominator.Title,
+		Method: s.Method, Confidence: s.Confidence, Thresholds: slices.Clone(s.Thresholds),
+		Lower: 0, Upper: 1, CalibrationWidth: 1,
+		Reasons: []decision.Reason{}, Warnings: append([]string{}, t.Warnings...),
+		Segments: make([]SegmentVolume, len(t.Segments)), Mask: t.Mask,
+	}
+	if s.Calibration != nil {
+		r.Calibration = s.Calibration.Hash()
+	}
+	if t.X > 0 {
+		r.Ratio, r.SquaredError = finite(e.Ratio), finite(e.SquaredError)
+	}
+	if debiased, ok := estimate.Debiased(t); ok && s.Debias {
+		r.DebiasedRatio = &debiased
+	}
+	if knownGeometry(t) {
+		r.NumeratorML, r.DenominatorML = finite(e.NumeratorML), finite(e.DenominatorML)
+	}
+	for i, segment := range t.Segments {
+		r.Segments[i] = SegmentVolume{Name: segment.Name, Found: segment.Found}
+		if segment.Found && knownGeometry(t) {
+			r.Segments[i].VolumeML = finite(estimate.VolumeML(segment.Voxels, t.VoxelMM3))
+		}
+	}
+	return r
+}
+
+func (m *Measurer) bound(r *Result, e estimate.Estimate) {
+	bounds := m.rule.Bounds(e)
+	r.Lower, r.Upper, r.Calibrated = bounds.Lower, bounds.Upper, true
+	r.CalibrationWidth = bounds.Width()
+	if care, ok := m.rule.(interval.CARE); ok {
+		r.Alpha, r.Delta = &care.Alpha, &care.Delta
+		r.CalibrationWidth = care.CalibrationBounds(e).Width()
+		r.EstimationWidth = bounds.Width() - r.CalibrationWidth
+	}
+}

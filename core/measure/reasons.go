@@ -1,0 +1,115 @@
+package measure
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/estimate"
+	"carepacs/core/profile"
+	"carepacs/core/sums"
+	"carepacs/core/voxel"
+)
+
+// checkInput adds the reasons that lie in the file itself.
+func checkInput(r *Result, t sums.Totals, p profile.Profile) {
+	switch {
+	case finite(t.Y+t.X+t.YY+t.XY+t.XX) == nil:
+		r.Ratio = nil
+		r.Reasons = append(r.Reasons, decision.InvalidVoxels)
+	case t.X <= 0:
+		r.Reasons = append(r.Reasons, decision.EmptyDenominator)
+	case t.Y < 1:
+		r.Reasons = append(r.Reasons, decision.EmptyNumerator)
+	}
+	for _, want := range p.Segments {
+		found := func(s sums.Segment) bool { return s.Name == want.Name && s.Found }
+		if !want.Optional && !slices.ContainsFunc(t.Segments, found) {
+			r.flag(decision.MissingSegment, fmt.Sprintf("the file does not describe the segment %q, which counts as 0", want.Name))
+		}
+	}
+	if t.InvalidVoxels > 0 {
+		r.Reasons = append(r.Reasons, decision.InvalidVoxels)
+	}
+	if r.DenominatorML == nil {
+		r.Reasons = append(r.Reasons, decision.UnknownGeometry)
+	}
+}
+
+// checkCalibration adds the reasons that lie in the calibration, and reports
+// whether it can give this case an interval.
+func (m *Measurer) checkCalibration(r *Result, t sums.Totals) bool {
+	c := m.settings.Calibration
+	if c == nil {
+		r.Reasons = append(r.Reasons, decision.NoCalibration)
+		return false
+	}
+	mismatches := slices.Clone(m.mismatches)
+	if err := c.CheckModel(t.Model); err != nil {
+		mismatches = append(mismatches, err)
+	} else if warning := uncheckedModel(c.Model, t.Model); warning != "" {
+		r.Warnings = append(r.Warnings, warning)
+	}
+	switch {
+	case c.Mask && !t.Mask:
+		mismatches = append(mismatches,
+			errors.New("the calibration was made from masks, and the input holds probabilities: binarize it, or calibrate on probabilities"))
+	case !c.Mask && t.Mask && t.X > 0 && !m.settings.Binarize: // an empty map of either kind looks like a mask
+		mismatches = append(mismatches,
+			errors.New("the calibration was made from probabilities, and the input is a mask: calibrate on masks"))
+	}
+	for _, err := range mismatches {
+		r.flag(decision.CalibrationMismatch, err.Error())
+	}
+	if m.tooSmall != nil {
+		r.flag(decision.CalibrationTooSmall, m.tooSmall.Error())
+	}
+	return len(mismatches) == 0 && m.tooSmall == nil
+}
+
+func uncheckedModel(calibrated, input voxel.Model) string {
+	const consequence = ", so nothing shows that the calibration is for it"
+	switch {
+	case calibrated.Name == "":
+		return "the calibration names no model, so nothing shows that it is for the one that made this input"
+	case input.Name == "":
+		return "the input does not name its model" + consequence
+	case calibrated.Version == "" && input.Version != "":
+		return "the calibration names no version of the model, so the input's cannot be checked"
+	case calibrated.Version != "" && input.Version == "":
+		return "the input does not name its model's version" + consequence
+	}
+	return ""
+}
+
+func (m *Measurer) checkRange(r *Result, e estimate.Estimate) {
+	outside := func(what string, volumeML float64, known calibration.Range) {
+		r.flag(decision.OutsideCalibratedRange, fmt.Sprintf("the %s is %.4g mL, and the calibration's run from %.4g to %.4g mL",
+			what, volumeML, known.SmallestML, known.LargestML))
+	}
+	switch tumourML := calibration.TumourSizeML(&m.settings.Profile, e.NumeratorML, e.DenominatorML); {
+	case !m.denominatorRange.Admits(e.DenominatorML):
+		outside("denominator", e.DenominatorML, m.denominatorRange)
+	case !m.tumourRange.Admits(tumourML):
+		outside("tumour", tumourML, m.tumourRange)
+	}
+}
+
+// flag sends the case to review, with a warning that gives the particulars.
+func (r *Result) flag(reason decision.Reason, warning string) {
+	r.Reasons = append(r.Reasons, reason)
+	r.Warnings = append(r.Warnings, warning)
+}
+
+func knownGeometry(t sums.Totals) bool { return t.VoxelMM3 > 0 && !t.DoubtfulGeometry }
+
+// finite is nil for a number that JSON cannot hold.
+func finite(v float64) *float64 {
+	if math.IsNaN(v) || math.IsInf(v, 0) {
+		return nil
+	}
+	return &v
+}

@@ -1,0 +1,76 @@
+package measure
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/interval"
+	"carepacs/core/profile"
+)
+
+// Settings say how to measure a model's cases. A stored result keeps a copy,
+// and the calibration by its hash.
+type Settings struct {
+	Profile profile.Profile `json:"profile"`
+	// Calibration is nil where the model has none.
+	Calibration *calibration.Calibration `json:"-"`
+
+	// Method, Confidence and Thresholds are the profile's unless they are set.
+	Method     string    `json:"method,omitempty"`
+	Confidence float64   `json:"confidence,omitempty"`
+	Thresholds []float64 `json:"thresholds,omitempty"`
+	// Alpha fixes CARE's α. At 0 the narrowest is searched for.
+	Alpha float64 `json:"alpha,omitempty"`
+
+	// Temperature is the calibration's unless it is set.
+	Temperature float64 `json:"temperature,omitempty"`
+	Binarize    bool    `json:"binarize,omitempty"`
+	Logits      bool    `json:"logits,omitempty"`
+	Debias      bool    `json:"debias,omitempty"`
+}
+
+// Validate refuses settings that are wrong whatever the calibration, a baseline
+// method among them.
+func (s Settings) Validate() error {
+	_, err := s.resolved()
+	return err
+}
+
+// resolved fills in what is not set, and checks the outcome.
+func (s Settings) resolved() (Settings, error) {
+	s.Method = cmp.Or(s.Method, s.Profile.Method, string(interval.CareVBias))
+	s.Confidence = cmp.Or(s.Confidence, s.Profile.Confidence)
+	if len(s.Thresholds) == 0 {
+		s.Thresholds = s.Profile.Thresholds
+	}
+	if s.Calibration != nil {
+		s.Temperature = cmp.Or(s.Temperature, s.Calibration.Temperature)
+	}
+	s.Temperature = cmp.Or(s.Temperature, 1)
+
+	method := interval.Method(s.Method)
+	if err := cmp.Or(method.CheckClinical(), s.level().Validate(), CheckTemperature(s.Temperature)); err != nil {
+		return s, err
+	}
+	if s.Alpha != 0 && !method.IsCARE() {
+		return s, fmt.Errorf("alpha belongs to care-vbias and care-ece: leave it out for %s", method)
+	}
+	var err error
+	s.Thresholds, err = decision.Thresholds(s.Thresholds)
+	return s, err
+}
+
+func (s Settings) level() interval.Level {
+	return interval.Level{Confidence: s.Confidence, Alpha: s.Alpha}
+}
+
+// CheckTemperature refuses a temperature that is not a positive number.
+func CheckTemperature(t float64) error {
+	if !(t > 0) || math.IsInf(t, 0) {
+		return fmt.Errorf("the temperature must be over 0, such as 1.5, not %v", t)
+	}
+	return nil
+}
