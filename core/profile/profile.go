@@ -23,6 +23,21 @@ type Profile struct {
 	// "numerator" or "denominator".
 	TumourSize string `json:"tumour_size"`
 
+	// Regions says that the segments overlap, as whole tumour and core do. Their
+	// channels are separate sigmoids, with no background among them. Otherwise
+	// channel 0 is the background.
+	Regions bool `json:"regions,omitempty"`
+	// Tissues are what the Parts of such segments name.
+	Tissues []Tissue `json:"tissues,omitempty"`
+	// ExclusiveValues lists sets of label values of which a file may hold only one.
+	ExclusiveValues [][]int `json:"exclusive_values,omitempty"`
+	// IgnoreOtherLabels takes unknown label values and further channels for
+	// background. Without it they are refused.
+	IgnoreOtherLabels bool `json:"ignore_other_labels,omitempty"`
+	// SingleVolume names the segment whose probabilities a file of one volume
+	// holds. Without it, such a file is a label map.
+	SingleVolume string `json:"single_volume,omitempty"`
+
 	Thresholds []float64 `json:"thresholds"`
 	// IllustrativeThresholds marks thresholds that no one has validated.
 	// Results carry a warning until a site sets its own.
@@ -34,15 +49,26 @@ type Profile struct {
 // Segment says how to find one tissue in each kind of file.
 type Segment struct {
 	Name string `json:"name"`
-	// Codes are tried first in a SEG. The first one goes into reports.
+	// Codes are tried first in a SEG, except for regions, which have no codes of
+	// their own in common use. The first one goes into reports.
 	Codes []study.Code `json:"codes,omitempty"`
-	// Labels are the spellings of the SEG label, in any letter case.
+	// Labels are spellings of the SEG label or channel name, besides Name.
 	Labels []string `json:"labels,omitempty"`
 	// Values are its values in a label map.
 	Values []int `json:"values,omitempty"`
 	// Channel is its index in a probability map.
 	Channel  *int `json:"channel,omitempty"`
 	Optional bool `json:"optional,omitempty"`
+	// Parts are the tissues that make up a region, for a SEG that describes
+	// those instead of the region itself.
+	Parts []string `json:"parts,omitempty"`
+}
+
+// Tissue says how to find a part of a region in a SEG.
+type Tissue struct {
+	Name   string       `json:"name"`
+	Codes  []study.Code `json:"codes,omitempty"`
+	Labels []string     `json:"labels,omitempty"`
 }
 
 // Region is a sum of segments, less others, held to [0, 1] in each voxel.

@@ -63,7 +63,9 @@ type Header struct {
 	Layers []Segment
 	// Labels describes the values of a DescribedLabels layer.
 	Labels []Segment
-	Model  Model
+	// Regions is set where the layers are known to be overlapping regions.
+	Regions bool
+	Model   Model
 	// Object is nil unless the file is DICOM.
 	Object   *study.Object
 	Warnings []string
@@ -78,6 +80,9 @@ type Segment struct {
 	Type study.Code
 	// Background marks a label that stands for no tissue.
 	Background bool
+	// Assigned is set where the user said which segment this is: Label then
+	// has to name one of the profile's.
+	Assigned bool
 }
 
 // Model names the segmentation model that made a file. Either part may be empty.

@@ -1,0 +1,189 @@
+package profile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"carepacs/core/study"
+	"carepacs/core/voxel"
+)
+
+// Version is the newest version of the profile format.
+const Version = 1
+
+// MaxLabel is the largest value in a label map.
+const MaxLabel = 1<<16 - 1
+
+// A FieldError is a fault in one field of a profile.
+type FieldError struct {
+	// Field is its path in the YAML file, such as "segments[1].channel".
+	Field   string
+	Problem string
+}
+
+func (e *FieldError) Error() string { return e.Field + ": " + e.Problem }
+
+func faultf(field, format string, args ...any) error {
+	return &FieldError{field, fmt.Sprintf(format, args...)}
+}
+
+// Validate returns the profile's first fault, as a [*FieldError]. It leaves the
+// method's name to the package that knows the methods.
+func (p Profile) Validate() error {
+	for _, check := range []func() error{
+		p.checkDefaults, p.checkSegments, p.checkNames, p.checkNumbers, p.checkParts, p.checkRatio,
+	} {
+		if err := check(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkDefaults() error {
+	switch {
+	case p.Version > Version:
+		return faultf("version", "%d is newer than this program reads (%d); upgrade carepacs", p.Version, Version)
+	case p.Version < 1:
+		return faultf("version", "must be %d", Version)
+	case p.Name == "":
+		return faultf("name", "is missing")
+	case p.Biomarker == "":
+		return faultf("biomarker", "is missing; give the ratio's short name, such as NTR")
+	case p.TumourSize != "numerator" && p.TumourSize != "denominator":
+		return faultf("tumour_size", "must be numerator or denominator")
+	case !(p.Confidence > 0 && p.Confidence < 1):
+		return faultf("confidence", "must lie between 0 and 1, such as 0.68")
+	case len(p.Thresholds) == 0:
+		return faultf("thresholds", "needs at least one threshold")
+	}
+	for i, t := range p.Thresholds {
+		if !(t >= 0 && t <= 1) {
+			return faultf(fmt.Sprintf("thresholds[%d]", i), "%v is not a ratio from 0 to 1", t)
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkSegments() error {
+	if len(p.Segments) == 0 {
+		return faultf("segments", "needs at least one segment")
+	}
+	for i, s := range p.Segments {
+		field := fmt.Sprintf("segments[%d]", i)
+		switch {
+		case fold(s.Name) == "":
+			return faultf(field+".name", "is missing")
+		case p.Index(s.Name) != i:
+			return faultf(field+".name", "%q names two segments", s.Name)
+		case slices.ContainsFunc(s.Codes, func(c study.Code) bool { return c.Value == "" || c.Scheme == "" }):
+			return faultf(field+".codes", "each code needs a value and a scheme")
+		}
+	}
+	if p.SingleVolume != "" && p.Index(p.SingleVolume) < 0 {
+		return faultf("single_volume", "there is no segment %q", p.SingleVolume)
+	}
+	return nil
+}
+
+// checkNames refuses a label that would fit two segments.
+func (p Profile) checkNames() error {
+	owners := map[string]string{}
+	for i, s := range p.Segments {
+		for _, label := range append([]string{s.Name}, s.Labels...) {
+			if owner, ok := owners[fold(label)]; ok && owner != s.Name {
+				return faultf(fmt.Sprintf("segments[%d].labels", i), "%q also names the segment %q", label, owner)
+			}
+			owners[fold(label)] = s.Name
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkNumbers() error {
+	values, channels := map[int]string{}, map[int]string{}
+	for i, s := range p.Segments {
+		field := fmt.Sprintf("segments[%d]", i)
+		for _, v := range s.Values {
+			if v < 1 || v > MaxLabel {
+				return faultf(field+".values", "%d is not from 1 to %d; 0 is the background", v, MaxLabel)
+			}
+			if owner, ok := values[v]; ok && !p.Regions {
+				return faultf(field+".values", "%d also belongs to %q; set regions: true if segments overlap", v, owner)
+			}
+			values[v] = s.Name
+		}
+		if s.Channel == nil {
+			continue
+		}
+		if *s.Channel < 0 || *s.Channel >= voxel.MaxLayers {
+			return faultf(field+".channel", "must be from 0 to %d", voxel.MaxLayers-1)
+		}
+		if owner, ok := channels[*s.Channel]; ok {
+			return faultf(field+".channel", "%d also belongs to %q", *s.Channel, owner)
+		}
+		channels[*s.Channel] = s.Name
+	}
+	for i, set := range p.ExclusiveValues {
+		if len(set) < 2 || slices.ContainsFunc(set, func(v int) bool { return values[v] == "" }) {
+			return faultf(fmt.Sprintf("exclusive_values[%d]", i), "needs two or more of the segments' values")
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkParts() error {
+	for i, t := range p.Tissues {
+		if fold(t.Name) == "" || p.tissueIndex(t.Name) != i {
+			return faultf(fmt.Sprintf("tissues[%d].name", i), "is missing, or names two tissues")
+		}
+	}
+	for i, s := range p.Segments {
+		field := fmt.Sprintf("segments[%d].parts", i)
+		for _, part := range s.Parts {
+			if !p.Regions {
+				return faultf(field, "needs regions: true")
+			}
+			if p.tissueIndex(part) < 0 {
+				return faultf(field, "%q is not among the tissues", part)
+			}
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkRatio() error {
+	if err := p.checkRegion(p.Numerator); err != nil {
+		return faultf("numerator", "%v", err)
+	}
+	if err := p.checkRegion(p.Denominator); err != nil {
+		return faultf("denominator", "%v", err)
+	}
+	return nil
+}
+
+func (p Profile) checkRegion(r Region) error {
+	if len(r.Add) == 0 {
+		return errors.New("add needs at least one segment")
+	}
+	names := slices.Concat(r.Add, r.Subtract)
+	for i, name := range names {
+		if p.Index(name) < 0 {
+			return fmt.Errorf("there is no segment %q", name)
+		}
+		if slices.Index(names, name) != i {
+			return fmt.Errorf("%q is listed twice", name)
+		}
+	}
+	return nil
+}
+
+// Index returns the place of the named segment in Segments, or -1.
+func (p Profile) Index(name string) int {
+	return slices.IndexFunc(p.Segments, func(s Segment) bool { return s.Name == name })
+}
+
+func (p Profile) tissueIndex(name string) int {
+	return slices.IndexFunc(p.Tissues, func(t Tissue) bool { return t.Name == name })
+}
