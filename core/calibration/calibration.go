@@ -113,13 +113,14 @@ type Range struct{ SmallestML, LargestML float64 }
 // Ranges returns the range of the predicted denominators and tumour sizes.
 func (c *Contents) Ranges() (denominator, tumour Range) {
 	for i := range c.Cases {
-		denominator.add(c.Cases[i].DenominatorML)
-		tumour.add(TumourSizeML(&c.Profile, c.Cases[i].NumeratorML, c.Cases[i].DenominatorML))
+		denominator.Add(c.Cases[i].DenominatorML)
+		tumour.Add(TumourSizeML(&c.Profile, c.Cases[i].NumeratorML, c.Cases[i].DenominatorML))
 	}
 	return denominator, tumour
 }
 
-func (r *Range) add(volumeML float64) {
+// Add widens the range to take in a volume.
+func (r *Range) Add(volumeML float64) {
 	if volumeML > 0 && (r.SmallestML == 0 || volumeML < r.SmallestML) {
 		r.SmallestML = volumeML
 	}

@@ -91,11 +91,13 @@ func (m *Measurer) Faults() []error {
 func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
 	e := estimate.Of(t)
 	r := m.describe(t, e)
-	r.Reasons = append(r.Reasons, extra...)
+	r.Reasons = append(append(r.Reasons, extra...), InputReasons(t, m.settings.Profile)...)
 	if m.illustrative {
 		r.Warnings = append(r.Warnings, IllustrativeWarning)
 	}
-	checkInput(&r, t, m.settings.Profile)
+	for _, name := range missingSegments(t, m.settings.Profile) {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("the file does not describe the segment %q, which counts as 0", name))
+	}
 	if m.checkCalibration(&r, t) && r.Ratio != nil && r.DenominatorML != nil {
 		m.checkRange(&r, e)
 		m.bound(&r, e)
@@ -128,7 +130,7 @@ func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
 	if s.Calibration != nil {
 		r.Calibration = s.Calibration.Hash()
 	}
-	if t.X > 0 {
+	if t.X > 0 && finiteSums(t) {
 		r.Ratio, r.SquaredError = finite(e.Ratio), finite(e.SquaredError)
 	}
 	if debiased, ok := estimate.Debiased(t); ok && s.Debias {

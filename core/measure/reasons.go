@@ -14,29 +14,36 @@ import (
 	"carepacs/core/voxel"
 )
 
-// checkInput adds the reasons that lie in the file itself.
-func checkInput(r *Result, t sums.Totals, p profile.Profile) {
+// InputReasons lists the reasons for review that lie in a case's own file,
+// whatever the calibration.
+func InputReasons(t sums.Totals, p profile.Profile) []decision.Reason {
+	var reasons []decision.Reason
 	switch {
-	case finite(t.Y+t.X+t.YY+t.XY+t.XX) == nil:
-		r.Ratio = nil
-		r.Reasons = append(r.Reasons, decision.InvalidVoxels)
 	case t.X <= 0:
-		r.Reasons = append(r.Reasons, decision.EmptyDenominator)
+		reasons = append(reasons, decision.EmptyDenominator)
 	case t.Y < 1:
-		r.Reasons = append(r.Reasons, decision.EmptyNumerator)
+		reasons = append(reasons, decision.EmptyNumerator)
 	}
+	if len(missingSegments(t, p)) > 0 {
+		reasons = append(reasons, decision.MissingSegment)
+	}
+	if t.InvalidVoxels > 0 || !finiteSums(t) {
+		reasons = append(reasons, decision.InvalidVoxels)
+	}
+	if !knownGeometry(t) {
+		reasons = append(reasons, decision.UnknownGeometry)
+	}
+	return reasons
+}
+
+func missingSegments(t sums.Totals, p profile.Profile) (names []string) {
 	for _, want := range p.Segments {
 		found := func(s sums.Segment) bool { return s.Name == want.Name && s.Found }
 		if !want.Optional && !slices.ContainsFunc(t.Segments, found) {
-			r.flag(decision.MissingSegment, fmt.Sprintf("the file does not describe the segment %q, which counts as 0", want.Name))
+			names = append(names, want.Name)
 		}
 	}
-	if t.InvalidVoxels > 0 {
-		r.Reasons = append(r.Reasons, decision.InvalidVoxels)
-	}
-	if r.DenominatorML == nil {
-		r.Reasons = append(r.Reasons, decision.UnknownGeometry)
-	}
+	return names
 }
 
 // checkCalibration adds the reasons that lie in the calibration, and reports
@@ -104,7 +111,11 @@ func (r *Result) flag(reason decision.Reason, warning string) {
 	r.Warnings = append(r.Warnings, warning)
 }
 
-func knownGeometry(t sums.Totals) bool { return t.VoxelMM3 > 0 && !t.DoubtfulGeometry }
+func knownGeometry(t sums.Totals) bool {
+	return t.VoxelMM3 > 0 && !t.DoubtfulGeometry && finite(t.VoxelMM3*float64(1+t.Voxels)) != nil
+}
+
+func finiteSums(t sums.Totals) bool { return finite(t.Y+t.X+t.YY+t.XY+t.XX) != nil }
 
 // finite is nil for a number that JSON cannot hold.
 func finite(v float64) *float64 {

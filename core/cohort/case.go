@@ -1,0 +1,68 @@
+package cohort
+
+import (
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/estimate"
+	"carepacs/core/voxel"
+)
+
+// Case is a calibration case, with what else its source could tell.
+type Case struct {
+	calibration.Case
+	// Unusable, where set, is why the case must be left out.
+	Unusable string
+
+	Mask  bool
+	Model voxel.Model
+	// Reasons would send the prediction to review whatever its interval.
+	Reasons  []decision.Reason
+	Warnings []string
+
+	// The rest is known only of images.
+
+	// ImageML is the volume of the prediction's whole grid.
+	ImageML float64
+	// Overlap is nil where prediction and truth were not on one grid, and
+	// Unaligned then says why.
+	Overlap   *Overlap
+	Unaligned string
+	// Bootstrap and Subsample are the ratios of resampled voxels, in order.
+	Bootstrap, Subsample []float64
+	// Tempered is the case at each of [StudyTemperatures].
+	Tempered []calibration.Case
+
+	// Members holds the ratio of each map that was given for this case and has
+	// one. [New] sets it, and Maps, which counts them all.
+	Members []float64
+	Maps    int
+}
+
+// Overlap scores the prediction's regions against the truth's.
+type Overlap struct {
+	NumeratorDice   float64 `json:"numerator_dice"`
+	NumeratorIoU    float64 `json:"numerator_iou"`
+	DenominatorDice float64 `json:"denominator_dice"`
+	DenominatorIoU  float64 `json:"denominator_iou"`
+}
+
+// StudyTemperatures are those at which an evaluation compares ECE and width.
+func StudyTemperatures() []float64 { return []float64{0.5, 0.75, 1, 1.25, 1.5, 2} }
+
+// Volumes are the two regions of a mask.
+type Volumes struct{ NumeratorML, DenominatorML float64 }
+
+// FromVolumes returns the case for the volumes of a model's and an expert's masks.
+func FromVolumes(name string, predicted, truth Volumes, voxelMM3 float64) Case {
+	c := Case{Mask: true, Case: calibration.Case{
+		Name:        name,
+		NumeratorML: predicted.NumeratorML, DenominatorML: predicted.DenominatorML,
+		TrueNumeratorML: truth.NumeratorML, TrueDenominatorML: truth.DenominatorML,
+		SquaredError: estimate.OfMasks(predicted.NumeratorML, predicted.DenominatorML, voxelMM3).SquaredError,
+	}}
+	// A mask holds whole voxels, so under half of one is none, however the table rounded it.
+	if predicted.NumeratorML < estimate.VolumeML(0.5, voxelMM3) {
+		c.Reasons = []decision.Reason{decision.EmptyNumerator}
+	}
+	return c
+}

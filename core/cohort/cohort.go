@@ -1,0 +1,212 @@
+// Package cohort gathers one model's cases that have an expert's truth, for
+// calibration and evaluation. Whatever their source, this is where cases are
+// left out, mixtures are refused, and doubts become warnings.
+package cohort
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/profile"
+	"carepacs/core/voxel"
+)
+
+// barelyOverlap is the denominator's Dice under which two files probably show
+// different things, or one's header is wrong.
+const barelyOverlap = 0.1
+
+// A Cohort is the usable cases of one model.
+type Cohort struct {
+	Profile     profile.Profile
+	Model       voxel.Model
+	Temperature float64
+	Mask        bool
+
+	Cases    []Case
+	LeftOut  []calibration.LeftOut
+	Warnings []string
+}
+
+// New makes a cohort. What model leaves unnamed is taken from the cases.
+// temperature is the one at which they were read. Where cases share a name,
+// the first is the case and all are the members of its ensemble.
+func New(p profile.Profile, model voxel.Model, temperature float64, cases []Case) (*Cohort, error) {
+	c := &Cohort{Profile: p, Temperature: cmp.Or(temperature, 1)}
+	var w warnings
+	for _, one := range merge(cases) {
+		if err := one.Validate(); err != nil && one.Unusable == "" {
+			one.Unusable = err.Error()
+		}
+		if one.Unusable != "" {
+			c.LeftOut = append(c.LeftOut, calibration.LeftOut{Name: one.Name, Reason: one.Unusable})
+			w.add("left out, because "+one.Unusable, one.Name)
+			continue
+		}
+		c.Cases = append(c.Cases, one)
+		w.inspect(&one)
+	}
+	if len(c.Cases) == 0 {
+		return nil, fmt.Errorf("the cohort has no usable case: %s", cmp.Or(strings.Join(w.lines(), "; "), "it is empty"))
+	}
+	w.repeats(c.Cases)
+	c.Warnings = w.lines()
+
+	var nameErr, versionErr error
+	c.Model.Name, nameErr = c.agree("model", model.Name, func(m voxel.Model) string { return m.Name })
+	c.Model.Version, versionErr = c.agree("model version", model.Version, func(m voxel.Model) string { return m.Version })
+	if err := cmp.Or(nameErr, versionErr, c.settleKind()); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func merge(cases []Case) []Case {
+	var merged []Case
+	place := map[string]int{}
+	for _, c := range cases {
+		if _, seen := place[c.Name]; !seen {
+			place[c.Name] = len(merged)
+			merged = append(merged, c)
+		}
+		first := &merged[place[c.Name]]
+		first.Maps++
+		if c.Unusable == "" && c.DenominatorML > 0 {
+			first.Members = append(first.Members, c.Estimate().Ratio)
+		}
+	}
+	return merged
+}
+
+// agree returns the name that was given, or else the one that the predictions share.
+func (c *Cohort) agree(what, given string, part func(voxel.Model) string) (string, error) {
+	var first *Case
+	for i := range c.Cases {
+		switch one := &c.Cases[i]; {
+		case part(one.Model) == "" || part(one.Model) == given:
+		case given != "":
+			c.Warnings = append(c.Warnings, fmt.Sprintf("%s names its %s %q, not %q: files like it will not match this calibration",
+				one.Name, what, part(one.Model), given))
+			return given, nil
+		case first == nil:
+			first = one
+		case part(one.Model) != part(first.Model):
+			return "", fmt.Errorf("the predictions come from more than one %s (%q in %s, %q in %s): calibrate each on its own",
+				what, part(first.Model), first.Name, part(one.Model), one.Name)
+		}
+	}
+	if first == nil {
+		return given, nil
+	}
+	return part(first.Model), nil
+}
+
+// settleKind refuses a mixture of masks and probabilities, whose errors differ.
+func (c *Cohort) settleKind() error {
+	c.Mask = c.Cases[0].Mask
+	if i := slices.IndexFunc(c.Cases, func(one Case) bool { return one.Mask != c.Mask }); i >= 0 {
+		mask, soft := c.Cases[0].Name, c.Cases[i].Name
+		if !c.Mask {
+			mask, soft = soft, mask
+		}
+		return fmt.Errorf("the predictions mix masks (%s) with probabilities (%s): use one kind, or binarize them all", mask, soft)
+	}
+	if c.Mask && c.Temperature != 1 {
+		return errors.New("a temperature changes only probabilities, and these predictions are masks: leave it out")
+	}
+	return nil
+}
+
+// Calibration returns the calibration that holds every usable case.
+func (c *Cohort) Calibration() (*calibration.Calibration, error) {
+	return calibration.New(calibration.Contents{
+		Profile: c.Profile, Model: c.Model, Temperature: c.Temperature, Mask: c.Mask,
+		Cases: c.Numbers(), LeftOut: c.LeftOut,
+	})
+}
+
+// Numbers returns the part of each case that a calibration keeps.
+func (c *Cohort) Numbers() []calibration.Case {
+	cases := make([]calibration.Case, len(c.Cases))
+	for i := range c.Cases {
+		cases[i] = c.Cases[i].Case
+	}
+	return cases
+}
+
+// warnings says each thing once, with the names of the cases that it is true of.
+type warnings struct {
+	order []string
+	names map[string][]string
+}
+
+func (w *warnings) add(warning, name string) {
+	if w.names == nil {
+		w.names = map[string][]string{}
+	}
+	if w.names[warning] == nil {
+		w.order = append(w.order, warning)
+	}
+	w.names[warning] = append(w.names[warning], name)
+}
+
+func (w *warnings) inspect(c *Case) {
+	for _, warning := range c.Warnings {
+		w.add(warning, c.Name)
+	}
+	if slices.Contains(c.Reasons, decision.MissingSegment) {
+		w.add("the prediction does not describe a segment that the profile needs, which counts as 0", c.Name)
+	}
+	if slices.Contains(c.Reasons, decision.InvalidVoxels) {
+		w.add("the prediction has voxels that are not numbers, which count as 0", c.Name)
+	}
+	if c.Maps > 1 {
+		w.add("repeated under one name, so only the first counts, except in an ensemble", c.Name)
+	}
+	if c.Unaligned != "" {
+		w.add("the grids of prediction and truth do not match, so the volumes are kept but ECE, Dice and IoU are left out "+
+			"(if only the headers are wrong, use --align index)", c.Name)
+	}
+	if c.Overlap != nil && c.Overlap.DenominatorDice < barelyOverlap {
+		w.add("prediction and truth barely overlap (check that they belong together; if the headers are wrong, use --align index)", c.Name)
+	}
+}
+
+// repeats finds one case under two names, which would count twice.
+func (w *warnings) repeats(cases []Case) {
+	seen := map[[4]float64]string{}
+	for i := range cases {
+		c := &cases[i]
+		volumes := [4]float64{c.NumeratorML, c.DenominatorML, c.TrueNumeratorML, c.TrueDenominatorML}
+		if first, ok := seen[volumes]; ok {
+			w.add("probably repeated, since all four volumes are another case's; a repeat weakens the guarantee", c.Name+" (as "+first+")")
+		} else {
+			seen[volumes] = c.Name
+		}
+	}
+}
+
+func (w *warnings) lines() []string {
+	var lines []string
+	for _, warning := range w.order {
+		lines = append(lines, Warning(warning, w.names[warning]))
+	}
+	return lines
+}
+
+// Warning is one line that says something of some cases, and names them.
+func Warning(what string, names []string) string {
+	const listed = 100
+	count, more := "1 case", ""
+	if len(names) > 1 {
+		count = fmt.Sprintf("%d cases", len(names))
+	}
+	if len(names) > listed {
+		names, more = names[:listed], fmt.Sprintf(" and %d more", len(names)-listed)
+	}
+	return fmt.Sprintf("%s: %s: %s%s", count, what, strings.Join(names, ", "), more)
+}

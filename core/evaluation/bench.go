@@ -1,0 +1,156 @@
+package evaluation
+
+import (
+	"cmp"
+	"iter"
+	"math/rand/v2"
+	"slices"
+
+	"carepacs/core/calibration"
+	"carepacs/core/cohort"
+	"carepacs/core/decision"
+	"carepacs/core/estimate"
+	"carepacs/core/interval"
+)
+
+// A bench is a cohort made ready for many splits.
+type bench struct {
+	cohort     *cohort.Cohort
+	subjects   []subject
+	thresholds []float64
+	seed       uint64
+}
+
+// A subject is a case, with what every split asks of it.
+type subject struct {
+	*cohort.Case
+	estimate  estimate.Estimate
+	trueRatio float64
+	trueBand  int
+	// tumourML is V, the predicted tumour size.
+	tumourML     float64
+	trueTumourML float64
+	// third is 0, 1 or 2, for a small, medium or large true tumour.
+	third int
+}
+
+// newBench takes the profile's thresholds where none are given.
+func newBench(c *cohort.Cohort, thresholds []float64, seed uint64) (*bench, error) {
+	if len(thresholds) == 0 {
+		thresholds = c.Profile.Thresholds
+	}
+	thresholds, err := decision.Thresholds(thresholds)
+	if err != nil {
+		return nil, err
+	}
+	return prepare(c, thresholds, seed), nil
+}
+
+func prepare(c *cohort.Cohort, thresholds []float64, seed uint64) *bench {
+	b := &bench{cohort: c, subjects: make([]subject, len(c.Cases)), thresholds: thresholds, seed: seed}
+	bySize := make([]*subject, len(c.Cases))
+	for i := range c.Cases {
+		one := &c.Cases[i]
+		b.subjects[i] = subject{
+			Case: one, estimate: one.Estimate(),
+			trueRatio: one.TrueRatio(), trueBand: decision.Band(one.TrueRatio(), thresholds),
+			tumourML:     calibration.TumourSizeML(&c.Profile, one.NumeratorML, one.DenominatorML),
+			trueTumourML: calibration.TumourSizeML(&c.Profile, one.TrueNumeratorML, one.TrueDenominatorML),
+		}
+		bySize[i] = &b.subjects[i]
+	}
+	slices.SortStableFunc(bySize, func(a, b *subject) int { return cmp.Compare(a.trueTumourML, b.trueTumourML) })
+	for rank, s := range bySize {
+		s.third = 3 * rank / len(bySize)
+	}
+	return b
+}
+
+// all returns every subject, in the cohort's order.
+func (b *bench) all() []*subject {
+	all := make([]*subject, len(b.subjects))
+	for i := range all {
+		all[i] = &b.subjects[i]
+	}
+	return all
+}
+
+// splits yields calibration and test cases, which are valid until the next.
+// Every method meets the same splits, so that differences are the methods' own.
+func (b *bench) splits(size, count int) iter.Seq2[[]*subject, []*subject] {
+	return func(yield func(calibrating, testing []*subject) bool) {
+		order, rng := b.all(), rand.New(rand.NewPCG(b.seed, uint64(size)))
+		for range count {
+			for i := range size {
+				j := i + rng.IntN(len(order)-i)
+				order[i], order[j] = order[j], order[i]
+			}
+			if !yield(order[:size], order[size:]) {
+				return
+			}
+		}
+	}
+}
+
+func numbers(subjects []*subject) []calibration.Case {
+	cases := make([]calibration.Case, len(subjects))
+	for i, s := range subjects {
+		cases[i] = s.Case.Case
+	}
+	return cases
+}
+
+func (b *bench) bareRatio() Errors {
+	var t tally
+	for _, s := range b.all() {
+		t.decided(s, decision.Band(s.estimate.Ratio, b.thresholds), len(b.thresholds))
+		t.seen(s, interval.Bounds{}, len(b.thresholds))
+	}
+	return t.figures().Errors
+}
+
+// Size describes the cases in one third of true tumour size.
+type Size struct {
+	Cases      int     `json:"cases"`
+	SmallestML float64 `json:"smallest_ml"`
+	LargestML  float64 `json:"largest_ml"`
+	// RatioMSE is the mean of (r − r*)². SquaredError is the mean of SE, which is
+	// only the part of it that estimation explains.
+	RatioMSE     float64 `json:"ratio_mse"`
+	SquaredError float64 `json:"squared_error"`
+	// Overlap is the mean over the cases that have one.
+	Overlap *cohort.Overlap `json:"overlap"`
+}
+
+func (b *bench) sizes() Thirds[Size] {
+	return thirds(func(third int) Size {
+		var size Size
+		var sum cohort.Overlap
+		var aligned float64
+		members := slices.DeleteFunc(b.all(), func(s *subject) bool { return s.third != third })
+		for i, s := range members {
+			if i == 0 || s.trueTumourML < size.SmallestML {
+				size.SmallestML = s.trueTumourML
+			}
+			size.Cases++
+			size.LargestML = max(size.LargestML, s.trueTumourML)
+			miss := s.estimate.Ratio - s.trueRatio
+			size.RatioMSE += miss * miss / float64(len(members))
+			size.SquaredError += s.SquaredError / float64(len(members))
+			if o := s.Overlap; o != nil {
+				aligned++
+				sum.NumeratorDice += o.NumeratorDice
+				sum.NumeratorIoU += o.NumeratorIoU
+				sum.DenominatorDice += o.DenominatorDice
+				sum.DenominatorIoU += o.DenominatorIoU
+			}
+		}
+		if aligned > 0 {
+			size.Overlap = &cohort.Overlap{
+				NumeratorDice: sum.NumeratorDice / aligned, NumeratorIoU: sum.NumeratorIoU / aligned,
+				DenominatorDice: sum.DenominatorDice / aligned, DenominatorIoU: sum.DenominatorIoU / aligned,
+			}
+		}
+		return size
+	})
+}
