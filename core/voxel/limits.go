@@ -5,4 +5,5 @@ const (
 	MaxVoxels      int64 = 1 << 32 // in one layer
 	MaxSliceVoxels       = 1 << 26 // in one slice or frame
 	MaxLayers            = 4096    // segments or channels
+	MaxHeldBytes   int64 = 4 << 30 // in memory, for a case joined from several files
 )

@@ -1,0 +1,99 @@
+package sums
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"carepacs/core/voxel"
+)
+
+// judge looks at a finished pass for signs that the file is not what the plan
+// took it for. It refuses where the numbers would be wrong, and warns where
+// they may be.
+func (r *reading) judge() error {
+	pl := r.plan
+	if pl.labels != nil {
+		return pl.checkExclusive(&r.seen)
+	}
+	if pl.logits && len(pl.layers) > 0 && !r.seen.unbounded {
+		return errors.New("all its values lie in [0, 1], so they are probabilities and not logits; leave out --logits")
+	}
+	if pl.classes {
+		if err := r.judgeClasses(); err != nil {
+			return err
+		}
+	}
+	t := r.tallies[0]
+	if pl.binding.Overlapping && t[sumY] >= 1 && t[sumOutside] > t[sumY]/2 {
+		return fmt.Errorf("most of its numerator lies outside its denominator, so it does not hold the nested regions of the profile %s; check their order, or choose a profile without regions", pl.profile.Name)
+	}
+	r.judgeScale()
+	if pl.header.Layout == voxel.Channels {
+		for s, segment := range pl.profile.Segments {
+			if t[sumSegments+s] > 0.75*float64(pl.header.Grid.Voxels()) {
+				r.warnf("%s fills most of the image; check that its channel is not the background", segment.Name)
+			}
+		}
+	}
+	return nil
+}
+
+func (r *reading) judgeScale() {
+	if slices.Contains(r.plan.byteMaps, true) {
+		r.warnf(voxel.WarnBytes, r.seen.largest)
+	} else if r.onlyOnes() {
+		r.warnf(voxel.WarnOnlyOnes, r.seen.largestOf)
+	} else if r.mask() && r.seen.largest > 1 {
+		r.warnf(voxel.WarnOnlyMask)
+	}
+}
+
+// judgeClasses checks channels that were taken for exclusive classes.
+func (r *reading) judgeClasses() error {
+	pl, seen := r.plan, &r.seen
+	count, name := len(pl.layers), pl.profile.Name
+	everywhere := seen.whole == pl.header.Grid.Voxels()
+	switch {
+	case pl.trial && !everywhere && r.mask():
+		return errNoBackground // one-hot masks, with nothing where the background is
+	case pl.trial && !everywhere:
+		return fmt.Errorf("its %d channels add up to 1 in some voxels and to 0 in the rest, so channel 0 may or may not be the background; write all the channels of the profile %s, background first", count, name)
+	case pl.trial:
+		r.warnf("the %d channels add up to 1, so channel 0 was read as the background", count)
+	case count >= 3 && r.nested() && (pl.background < 0 || pl.header.Format == voxel.FormatNPZ):
+		return fmt.Errorf("its channels lie within each other, as a region model's do, but the profile %s would add them up; use a profile with regions: true, such as ntr-regions", name)
+	case pl.background < 0 && everywhere && !r.startsAtZero():
+		return fmt.Errorf("its %d channels add up to 1 in every voxel, so one is the background, and too few are left for the profile %s; choose the profile that fits the model", count, name)
+	case pl.background >= 0 && seen.short+seen.over > 0:
+		r.warnf("the channels do not add up to 1 in %d voxels; check that channel 0 is the background", seen.short+seen.over)
+	case pl.background < 0 && !r.startsAtZero():
+		r.warnf("the %d channels were read as segments, with no background among them", count)
+	}
+	return nil
+}
+
+// startsAtZero reports whether the profile itself puts a segment in channel 0.
+func (r *reading) startsAtZero() bool {
+	for _, s := range r.plan.profile.Segments {
+		if s.Channel != nil && *s.Channel == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// nested reports a channel that lies mostly where the channels add up to over 1.
+// Separate sigmoids for exclusive tissues do that only along their borders.
+func (r *reading) nested() bool {
+	count := len(r.plan.layers)
+	overlapped := 0.0
+	for c := range count {
+		overlapped = max(overlapped, r.masses[count+c]/max(r.masses[c], 0.5))
+	}
+	return overlapped > 0.75
+}
+
+func (r *reading) warnf(format string, args ...any) {
+	r.warnings = append(r.warnings, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,241 @@
+package sums
+
+import (
+	"math"
+
+	"carepacs/core/voxel"
+)
+
+// batchVoxels is how many voxels are worked on at once: few enough that all
+// their columns stay in the processor's first cache.
+const batchVoxels = 16 * voxel.SpanVoxels
+
+// A kernel sums one block at a time. It gathers the spans that are not blank
+// into batches, with a column for each layer, and works column by column.
+//
+// Values stay in the file's own unit where they can, such as 255 for an 8-bit
+// map, so that within a block their sums are of whole numbers, and exact.
+type kernel struct {
+	plan    *plan
+	watcher watcher // or nil
+
+	block  *voxel.Block
+	unit   float64
+	spans  voxel.Spans
+	starts []int // of the batch's spans
+
+	columns, reshaped, segments [][]float64
+	regions                     [2][]float64
+	scratch                     []float64
+	kinds                       []int32
+
+	// tallies has this block's sums for each variant.
+	tallies []tally
+	// masses has this block's sum of each column, and then of each column where
+	// the classes add up to more than 1.
+	masses []float64
+	seen   findings
+}
+
+// A watcher sees the voxels that a kernel sums.
+type watcher interface {
+	// batch is called once k.segments and k.regions hold n voxels of a variant,
+	// in the given unit.
+	batch(k *kernel, variant, n int, unit float64)
+	// done is called after a block's last batch.
+	done(k *kernel) error
+}
+
+func newKernel(pl *plan, w watcher) *kernel {
+	k := &kernel{
+		plan: pl, watcher: w,
+		columns:  newColumns(len(pl.layers)),
+		reshaped: newColumns(len(pl.layers)),
+		segments: newColumns(len(pl.profile.Segments)),
+		regions:  [2][]float64(newColumns(2)),
+		scratch:  make([]float64, batchVoxels),
+		kinds:    make([]int32, batchVoxels),
+		masses:   make([]float64, 2*len(pl.layers)),
+		seen:     newFindings(pl),
+	}
+	for range pl.variants {
+		k.tallies = append(k.tallies, make(tally, sumSegments+len(pl.profile.Segments)))
+	}
+	return k
+}
+
+func newColumns(count int) [][]float64 {
+	columns := make([][]float64, count)
+	for c := range columns {
+		columns[c] = make([]float64, batchVoxels)
+	}
+	return columns
+}
+
+// sum fills k.tallies and k.masses for a block, and adds to k.seen.
+func (k *kernel) sum(b *voxel.Block) error {
+	k.block, k.unit, k.starts = b, k.commonUnit(b), k.starts[:0]
+	clear(k.masses)
+	for _, t := range k.tallies {
+		clear(t)
+	}
+	if k.countable() {
+		k.countBits()
+		return nil
+	}
+
+	k.markSpans()
+	n, blank := 0, b.Voxels()
+	for start, length := range k.spans.All() {
+		for c, column := range k.columns {
+			b.Planes[c].Decode(column[n:n+length], start)
+		}
+		k.starts, n, blank = append(k.starts, start), n+length, blank-length
+		if n == batchVoxels {
+			if err := k.sumBatch(n); err != nil {
+				return err
+			}
+			k.starts, n = k.starts[:0], 0
+		}
+	}
+	if err := k.sumBatch(n); err != nil {
+		return err
+	}
+	if c := k.plan.background; c >= 0 && b.Planes[c].Encoding != voxel.Empty {
+		k.seen.whole += int64(blank)
+	}
+
+	for v, t := range k.tallies {
+		t.divide(k.unitOf(v))
+	}
+	for c := range k.masses {
+		k.masses[c] /= k.unit
+	}
+	if k.watcher == nil {
+		return nil
+	}
+	return k.watcher.done(k)
+}
+
+// commonUnit is the value that means 1 in all the block's planes, or else 1.
+func (k *kernel) commonUnit(b *voxel.Block) float64 {
+	if k.plan.labels != nil || k.plan.logits {
+		return 1
+	}
+	unit := 0.0
+	for c := range b.Planes {
+		if p := &b.Planes[c]; p.Encoding != voxel.Empty {
+			if unit != 0 && unit != k.plan.full(c, p) {
+				return 1
+			}
+			unit = k.plan.full(c, p)
+		}
+	}
+	return max(1, unit)
+}
+
+func (k *kernel) reshapes(variant int) bool {
+	return k.plan.labels == nil && k.plan.variants[variant].reshapes()
+}
+
+func (k *kernel) unitOf(variant int) float64 {
+	if k.reshapes(variant) {
+		return 1
+	}
+	return k.unit
+}
+
+// markSpans finds the spans that are not blank: all background, nothing else.
+func (k *kernel) markSpans() {
+	k.spans.Reset(k.block.Voxels())
+	if k.plan.logits || k.plan.labels != nil && k.plan.labels.kindOf[0] != 0 {
+		k.spans.AddAll() // zero stands for something
+		return
+	}
+	for c := range k.block.Planes {
+		p, rest := &k.block.Planes[c], 0.0
+		if c == k.plan.background {
+			// A header's scaling can leave certainty a hair from 1.
+			rest = k.plan.full(c, p)
+			if p.Decode(k.scratch[:1], 0); math.Abs(k.scratch[0]-rest) <= voxel.MaskTolerance*rest {
+				rest = k.scratch[0]
+			}
+		}
+		k.spans.Add(*p, rest)
+	}
+}
+
+// offset gives the place within the block of the batch's i-th voxel.
+func (k *kernel) offset(i int) int {
+	return k.starts[i/voxel.SpanVoxels] + i%voxel.SpanVoxels
+}
+
+func (k *kernel) sumBatch(n int) error {
+	if n == 0 {
+		return nil
+	}
+	prepare := k.checkValues
+	if k.plan.labels != nil {
+		prepare = k.splitLabels
+	}
+	if err := prepare(n); err != nil {
+		return err
+	}
+	for v, options := range k.plan.variants {
+		unit, columns := k.unitOf(v), k.columns
+		if k.reshapes(v) {
+			k.reshape(options, n)
+			columns = k.reshaped
+		}
+		for s, members := range k.plan.members {
+			combine(k.segments[s][:n], columns, members, nil, unit)
+		}
+		for r, region := range k.plan.regions {
+			combine(k.regions[r][:n], k.segments, region.add, region.subtract, unit)
+		}
+		y, x, t := k.regions[numerator][:n], k.regions[denominator][:n], k.tallies[v]
+		t.addMoments(y, x)
+		if options.ThirdMoments {
+			t.addThirdMoments(y, x)
+		}
+		if k.plan.binding.Overlapping {
+			t.addOutside(y, x)
+		}
+		for s, segment := range k.segments {
+			t[sumSegments+s] += total(segment[:n])
+		}
+		if k.watcher != nil {
+			k.watcher.batch(k, v, n, unit)
+		}
+	}
+	return nil
+}
+
+// combine sets dst to some columns' sum, less others, held to [0, unit].
+func combine(dst []float64, columns [][]float64, add, subtract []int, unit float64) {
+	if len(add) == 0 {
+		clear(dst)
+		return
+	}
+	copy(dst, columns[add[0]])
+	if len(add) == 1 && len(subtract) == 0 {
+		return
+	}
+	for _, c := range add[1:] {
+		for i, v := range columns[c][:len(dst)] {
+			dst[i] += v
+		}
+	}
+	for _, c := range subtract {
+		for i, v := range columns[c][:len(dst)] {
+			dst[i] -= v
+		}
+	}
+	for i, v := range dst {
+		if v > unit {
+			dst[i] = unit
+		} else if v < 0 {
+			dst[i] = 0
+		}
+	}
+}

@@ -1,0 +1,162 @@
+package sums
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+
+	"carepacs/core/profile"
+	"carepacs/core/voxel"
+)
+
+// Of sums a case's voxels under a valid profile. The result is the same, bit
+// for bit, whatever the order of the blocks and the number of threads.
+//
+// Its errors give the cause and the cure; the caller names the file.
+func Of(ctx context.Context, src voxel.Source, p profile.Profile, o Options) (Totals, error) {
+	r, err := read(ctx, src, p, []Options{o}, nil)
+	if err != nil {
+		return Totals{}, err
+	}
+	return r.totals(0), nil
+}
+
+// A reading is the outcome of one pass over a file.
+type reading struct {
+	plan     *plan
+	tallies  []tally
+	masses   []float64
+	seen     findings
+	warnings []string
+}
+
+// watching is called before each pass, and returns a maker of one watcher for
+// each of its kernels.
+type watching func() func() watcher
+
+// read sums a file under each variant. One pass is the rule. It starts again
+// when the voxels show that a supposition from the header was wrong, which as a
+// rule they do in the first block.
+func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []Options, watch watching) (*reading, error) {
+	for _, o := range variants {
+		if !(o.Temperature >= 0) || math.IsInf(o.Temperature, 0) {
+			return nil, fmt.Errorf("the temperature is %v; it must be above 0", o.Temperature)
+		}
+	}
+	h := src.Header()
+	bound, err := p.Find(h)
+	if err != nil {
+		return nil, err
+	}
+	byteMaps, trial := make([]bool, len(h.Layers)), bound.WithBackground != nil
+	for {
+		binding := bound
+		if trial {
+			binding = *bound.WithBackground
+		}
+		pl := newPlan(h, p, binding, variants, byteMaps)
+		pl.trial = trial
+		r, err := pass(ctx, src, pl, watch)
+		if err == nil {
+			err = r.judge()
+		}
+		var bytes byteMapError
+		switch {
+		case errors.As(err, &bytes):
+			for layer := range byteMaps {
+				// Channels share a scale. Joined files each have their own.
+				byteMaps[layer] = byteMaps[layer] || layer == bytes.layer || h.Layout == voxel.Channels
+			}
+		case errors.Is(err, errNoBackground):
+			trial = false
+		case err != nil:
+			return nil, err
+		default:
+			r.warnings = slices.Concat(src.Header().Warnings, binding.Warnings, r.warnings)
+			return r, nil
+		}
+	}
+}
+
+func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*reading, error) {
+	newWatcher := func() watcher { return nil }
+	if watch != nil {
+		newWatcher = watch()
+	}
+	var mu sync.Mutex
+	var idle []*kernel
+	masses, tallies := make(exactTally, 2*len(pl.layers)), make([]exactTally, len(pl.variants))
+	for v := range tallies {
+		tallies[v] = make(exactTally, sumSegments+len(pl.profile.Segments))
+	}
+	visit := func(b voxel.Block) error {
+		mu.Lock()
+		if len(idle) == 0 {
+			idle = append(idle, newKernel(pl, newWatcher()))
+		}
+		k := idle[len(idle)-1]
+		idle = idle[:len(idle)-1]
+		mu.Unlock()
+
+		if err := k.sum(&b); err != nil {
+			return err
+		}
+
+		mu.Lock()
+		defer mu.Unlock()
+		masses.add(k.masses)
+		for v, t := range k.tallies {
+			tallies[v].add(t)
+		}
+		idle = append(idle, k)
+		return nil
+	}
+	if len(pl.layers) > 0 {
+		if err := src.Scan(ctx, pl.layers, visit); err != nil {
+			return nil, err
+		}
+	}
+
+	r := &reading{plan: pl, masses: masses.rounded(), seen: newFindings(pl)}
+	for _, k := range idle {
+		r.seen.merge(&k.seen)
+	}
+	for _, t := range tallies {
+		r.tallies = append(r.tallies, t.rounded())
+	}
+	return r, nil
+}
+
+// mask reports whether the file itself holds no probabilities.
+func (r *reading) mask() bool { return !r.seen.fractional || r.onlyOnes() }
+
+// onlyOnes reports a mask stored as 0 and 1 under a greater maximum.
+func (r *reading) onlyOnes() bool { return r.seen.largest == 1 }
+
+func (r *reading) totals(variant int) Totals {
+	pl, t := r.plan, r.tallies[variant]
+	h, o := pl.header, pl.variants[variant]
+	totals := Totals{
+		Y: t[sumY], X: t[sumX], YY: t[sumYY], XY: t[sumXY], XX: t[sumXX],
+		Voxels: h.Grid.Voxels(), VoxelMM3: h.Grid.VoxelMM3, DoubtfulGeometry: h.Grid.Doubtful,
+		Mask: r.mask() || o.Binarize, InvalidVoxels: r.seen.invalid,
+		Model: h.Model, Warnings: slices.Clone(r.warnings),
+	}
+	if o.ThirdMoments {
+		totals.Third = &ThirdMoments{XXX: t[sumXXX], XXY: t[sumXXY], XYY: t[sumXYY]}
+	}
+	for s, members := range pl.binding.Members {
+		segment := Segment{Name: pl.profile.Segments[s].Name, Found: len(members) > 0, Voxels: t[sumSegments+s]}
+		for _, member := range members {
+			if !pl.binding.Labelled {
+				member = h.Layers[member].Number
+			}
+			segment.Numbers = append(segment.Numbers, member)
+		}
+		totals.Segments = append(totals.Segments, segment)
+	}
+	return totals
+}

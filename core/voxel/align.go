@@ -1,0 +1,130 @@
+package voxel
+
+import (
+	"errors"
+	"fmt"
+	"math"
+)
+
+// Index is a voxel's column, row and slice.
+type Index [3]int
+
+// A Mapping takes one grid's indices to another's, on the same lattice.
+type Mapping struct {
+	// Origin is where the index (0, 0, 0) goes.
+	Origin Index
+	// Steps are where one step along the columns, rows and slices leads.
+	Steps [3]Index
+}
+
+// Apply maps an index. The result may lie outside the other grid.
+func (m Mapping) Apply(at Index) Index {
+	to := m.Origin
+	for axis, step := range m.Steps {
+		for i := range to {
+			to[i] += at[axis] * step[i]
+		}
+	}
+	return to
+}
+
+// Size is the number of columns, rows and slices.
+func (g Grid) Size() Index { return Index{g.Columns, g.Rows, g.Slices} }
+
+// AlignByIndex pairs voxels of the same index, whatever the headers say.
+func AlignByIndex(from, to Grid) (Mapping, error) {
+	if from.Size() != to.Size() {
+		return Mapping{}, fmt.Errorf("one has %d×%d×%d voxels and the other %d×%d×%d",
+			from.Columns, from.Rows, from.Slices, to.Columns, to.Rows, to.Slices)
+	}
+	return Mapping{Steps: [3]Index{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}, nil
+}
+
+// Align pairs the voxels that lie at the same place in the patient. The grids
+// may differ in axis order, direction and extent, but not in spacing or angle,
+// nor by part of a voxel. Where either has no placement, it pairs by index. Its
+// error says why the grids do not match.
+func Align(from, to Grid) (Mapping, error) {
+	if from.VoxelMM3 > 0 && to.VoxelMM3 > 0 && !Agree(from.VoxelMM3, to.VoxelMM3) {
+		return Mapping{}, fmt.Errorf("their voxels measure %.4g and %.4g mm³", from.VoxelMM3, to.VoxelMM3)
+	}
+	if from.Placement == nil || to.Placement == nil {
+		return AlignByIndex(from, to)
+	}
+	var m Mapping
+	basis := to.Placement.steps()
+	for axis, step := range from.Placement.steps() {
+		if from.Size()[axis] == 1 {
+			continue // no step is ever taken, and a header may hold anything for it
+		}
+		var ok bool
+		if m.Steps[axis], ok = asStep(step, basis); !ok {
+			return Mapping{}, errors.New("their axes differ in angle or spacing")
+		}
+	}
+	// Headers round positions, but by far less than this share of a voxel.
+	const slack, farthest = 0.05, 1 << 24
+	offset := inBasis(from.Placement.Origin.plus(to.Placement.Origin, -1), basis)
+	for i, v := range offset {
+		if !(math.Abs(v-math.Round(v)) <= slack && math.Abs(v) < farthest) {
+			return Mapping{}, errors.New("one is shifted against the other by part of a voxel")
+		}
+		m.Origin[i] = int(math.Round(v))
+	}
+	return m, nil
+}
+
+// steps returns the three steps. A lone slice may have no thickness; it then
+// gets the unit normal, so that distances from its plane can still be told.
+func (p *Placement) steps() [3]Vector {
+	steps := [3]Vector{p.ColumnStep, p.RowStep, p.SliceStep}
+	if p.SliceStep == (Vector{}) {
+		normal := p.ColumnStep.cross(p.RowStep)
+		steps[2] = Vector{}.plus(normal, 1/normal.length())
+	}
+	return steps
+}
+
+// asStep finds the basis vector that equals v or -v within 0.1%.
+func asStep(v Vector, basis [3]Vector) (step Index, ok bool) {
+	for axis, b := range basis {
+		for _, sign := range []int{1, -1} {
+			if v.plus(b, float64(-sign)).length() <= 1e-3*b.length() {
+				step[axis] = sign
+				return step, true
+			}
+		}
+	}
+	return step, false
+}
+
+// inBasis gives v's coordinates, by Cramer's rule.
+func inBasis(v Vector, b [3]Vector) Vector {
+	volume := b[0].dot(b[1].cross(b[2]))
+	return Vector{v.dot(b[1].cross(b[2])) / volume, v.dot(b[2].cross(b[0])) / volume, v.dot(b[0].cross(b[1])) / volume}
+}
+
+// VoxelMM3 is the volume that the three steps span.
+func (p *Placement) VoxelMM3() float64 {
+	return math.Abs(p.ColumnStep.dot(p.RowStep.cross(p.SliceStep)))
+}
+
+func (v Vector) plus(w Vector, times float64) Vector {
+	return Vector{v[0] + times*w[0], v[1] + times*w[1], v[2] + times*w[2]}
+}
+
+func (v Vector) dot(w Vector) float64 { return v[0]*w[0] + v[1]*w[1] + v[2]*w[2] }
+
+func (v Vector) length() float64 { return math.Sqrt(v.dot(v)) }
+
+func (v Vector) cross(w Vector) Vector {
+	return Vector{v[1]*w[2] - v[2]*w[1], v[2]*w[0] - v[0]*w[2], v[0]*w[1] - v[1]*w[0]}
+}
+
+// Voxels is the number of voxels in each of the block's planes.
+func (b *Block) Voxels() int { return b.Rows * b.Columns }
+
+// Index returns the grid index of the block's i-th voxel.
+func (b *Block) Index(i int) Index {
+	return Index{b.Column + i%b.Columns, b.Row + i/b.Columns, b.Slice}
+}
