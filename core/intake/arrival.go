@@ -1,5 +1,5 @@
-// Package intake is the one door through which files enter the service. It
-// stores them durably, then sorts them into cases.
+// Package intake declares the one door through which files enter the service,
+// and what each way in says about them.
 package intake
 
 import (

@@ -1,0 +1,67 @@
+package record
+
+import (
+	"time"
+
+	"carepacs/core/report"
+	"carepacs/core/study"
+)
+
+// State is how far a case has come.
+type State string
+
+// The states of a case.
+const (
+	// Queued waits for a worker, or for the rest of its segments.
+	Queued State = "queued"
+	// Measured has a result and a report.
+	Measured State = "measured"
+	// Unmatched has a result but no study, so no report has been made.
+	Unmatched State = "unmatched"
+	// Failed could not be measured. It can be retried.
+	Failed State = "failed"
+	// Retracted has had its result withdrawn.
+	Retracted State = "retracted"
+	// Closed needs nothing more and has no result: a file that was once
+	// unreadable or had no model, and has since been sorted or put to other use.
+	Closed State = "closed"
+)
+
+// Case is one segmentation, as one model's configuration sees it.
+type Case struct {
+	ID int64
+	// Key is the same for every object that belongs to this case.
+	Key string
+	// Model is empty where the file was unreadable or matched no model.
+	Model string
+	// Name is the file's name or the patient's ID. It is patient data.
+	Name  string
+	State State
+	// Cause says why the case is Failed or Unmatched. It may hold patient data.
+	Cause      string
+	ReceivedAt time.Time
+
+	// Identity has only what the sender claimed while the case is Unmatched.
+	Identity study.Identity
+	// Identified is set once Identity is a DICOM header's or the PACS's word.
+	Identified bool
+	// Erased is set once the identity and the files have been removed.
+	Erased bool
+	// SourceUID is the SOP Instance UID of the first object, if it has one.
+	SourceUID       string
+	SourceSeriesUID string
+	// Evidence belongs to the current result.
+	Evidence report.Evidence
+
+	// Revision rises with each new part and each request to measure again.
+	// The case is up to date when MeasuredRevision has caught up.
+	Revision, MeasuredRevision int
+	Conflict, Backfill         bool
+
+	// ResultID is the current result, and ReviewID its latest signed review; 0 for none.
+	ResultID, ReviewID int64
+	// AwaitingReview is the expert-review flag.
+	AwaitingReview bool
+	// AwaitingSpotCheck is set until an expert's measurement is recorded.
+	AwaitingSpotCheck bool
+}

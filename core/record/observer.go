@@ -1,0 +1,18 @@
+package record
+
+import (
+	"time"
+
+	"carepacs/core/decision"
+	"carepacs/core/intake"
+)
+
+// An Observer counts this node's work, after it is committed.
+type Observer interface {
+	Received(channel intake.Channel)
+	// Failed has an empty model for a file that was unreadable or matched none.
+	Failed(model string)
+	// Decided and Delivered give the time since the case was received.
+	Decided(model string, d decision.Decision, latency time.Duration)
+	Delivered(peer string, latency time.Duration)
+}

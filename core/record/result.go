@@ -1,0 +1,78 @@
+package record
+
+import (
+	"time"
+
+	"carepacs/core/decision"
+	"carepacs/core/drift"
+	"carepacs/core/measure"
+	"carepacs/core/sums"
+)
+
+// Version is the version of the JSON in which results, reviews and retractions
+// are stored. The audit chain covers those bytes.
+const Version = 1
+
+// Result is one measurement of a case, with all that is needed to repeat it.
+type Result struct {
+	Version int   `json:"version"`
+	ID      int64 `json:"id"`
+	CaseID  int64 `json:"case_id"`
+	// Supersedes is the case's result before this one, or 0.
+	Supersedes int64     `json:"supersedes,omitempty"`
+	Model      string    `json:"model"`
+	ReceivedAt time.Time `json:"received_at"`
+	CreatedAt  time.Time `json:"created_at"`
+	Software   string    `json:"software"`
+
+	Inputs []Input `json:"inputs"`
+	// Settings is the hash of a snapshot of measure.Settings, with the profile.
+	// The calibration is the snapshot that Measurement.Calibration names.
+	Settings string      `json:"settings"`
+	Totals   sums.Totals `json:"totals"`
+	// Imposed are the reasons for review that come from the service and not
+	// from the voxels: conflict and drift.
+	Imposed []decision.Reason `json:"imposed,omitempty"`
+	// Drift is the model's monitor after this case, where it has one.
+	Drift *drift.State `json:"drift,omitempty"`
+	// SpotCheck says that the case was drawn at random for an expert's measurement.
+	SpotCheck bool `json:"spot_check"`
+
+	// Measurement has an empty Case, since a name may identify the patient.
+	Measurement measure.Result `json:"measurement"`
+}
+
+// Review is an expert's word on a result: a signed verdict, a measurement, or both.
+type Review struct {
+	Version  int   `json:"version"`
+	ID       int64 `json:"id"`
+	CaseID   int64 `json:"case_id"`
+	ResultID int64 `json:"result_id"`
+	// Amends is the review that this one replaces, or 0.
+	Amends    int64     `json:"amends,omitempty"`
+	CreatedAt time.Time `json:"created_at"`
+
+	// Reviewer is the account's name, and ReviewerName the person's.
+	Reviewer     string `json:"reviewer"`
+	ReviewerName string `json:"reviewer_name"`
+	Organization string `json:"organization"`
+
+	// Verdict is empty for a spot check's measurement alone.
+	Verdict       decision.Verdict `json:"verdict,omitempty"`
+	Ratio         *float64         `json:"ratio,omitempty"`
+	NumeratorML   *float64         `json:"numerator_ml,omitempty"`
+	DenominatorML *float64         `json:"denominator_ml,omitempty"`
+	// MeasuredFrom is the expert's corrected segmentation, where one was attached.
+	MeasuredFrom *Input `json:"measured_from,omitempty"`
+	Comment      string `json:"comment,omitempty"`
+}
+
+// Retraction withdraws a result.
+type Retraction struct {
+	Version   int       `json:"version"`
+	CaseID    int64     `json:"case_id"`
+	ResultID  int64     `json:"result_id"`
+	CreatedAt time.Time `json:"created_at"`
+	Actor     string    `json:"actor"`
+	Reason    string    `json:"reason"`
+}

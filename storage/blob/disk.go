@@ -1,0 +1,119 @@
+package blob
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"carepacs/core/record"
+)
+
+// abandonedAfter is when a spooled file is taken for the remains of a crash.
+// Another process may share the folder, so a fresh one is left alone.
+const abandonedAfter = time.Hour
+
+// Disk keeps blobs in a folder.
+type Disk struct{ root, spool string }
+
+// OpenDisk makes the folder if need be.
+func OpenDisk(root string) (*Disk, error) {
+	d := &Disk{root: root, spool: filepath.Join(root, "incoming")}
+	if err := prepareSpool(d.spool); err != nil {
+		return nil, fmt.Errorf("blob store: %w", err)
+	}
+	// With every folder made and synced now, a Put has only its own to sync.
+	for i := range 256 {
+		if err := os.MkdirAll(filepath.Join(root, "v1", fmt.Sprintf("%02x", i)), 0o700); err != nil {
+			return nil, fmt.Errorf("blob store: %w", err)
+		}
+	}
+	return d, errors.Join(syncFolder(filepath.Join(root, "v1")), syncFolder(root), syncFolder(filepath.Dir(root)))
+}
+
+func prepareSpool(folder string) error {
+	if err := os.MkdirAll(folder, 0o700); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(folder)
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > abandonedAfter {
+			_ = os.Remove(filepath.Join(folder, entry.Name())) // at worst it stays until the next start
+		}
+	}
+	return err
+}
+
+// Put stores a file, and returns once it would survive a power cut.
+func (d *Disk) Put(_ context.Context, content io.Reader) (hash string, size int64, err error) {
+	file, hash, size, err := spool(d.spool, content)
+	if err != nil {
+		return "", 0, err
+	}
+	path, err := d.path(hash)
+	if err == nil {
+		err = errors.Join(file.Sync(), file.Close())
+	}
+	if err == nil {
+		err = os.Rename(file.Name(), path)
+	}
+	if err != nil {
+		discard(file)
+		return "", 0, err
+	}
+	return hash, size, syncFolder(filepath.Dir(path))
+}
+
+// Fetch checks a blob against its hash, and returns a path at which it can be
+// read until release is called. It returns [record.ErrExpired] if there is none.
+func (d *Disk) Fetch(_ context.Context, hash string) (path string, release func(), err error) {
+	if path, err = d.path(hash); err != nil {
+		return "", nil, err
+	}
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		// A missing folder is a disk that is not mounted, which may come back.
+		if _, err := os.Stat(filepath.Dir(path)); err != nil {
+			return "", nil, err
+		}
+		return "", nil, record.ErrExpired
+	} else if err != nil {
+		return "", nil, err
+	}
+	defer file.Close()
+	found, _, err := copyHashing(io.Discard, file)
+	if err == nil && found != hash {
+		err = damaged(hash)
+	}
+	return path, func() {}, err
+}
+
+// Delete removes a blob, if it is there.
+func (d *Disk) Delete(_ context.Context, hash string) error {
+	path, err := d.path(hash)
+	if err != nil {
+		return err
+	}
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+func (d *Disk) path(hash string) (string, error) {
+	key, err := keyOf(hash)
+	return filepath.Join(d.root, key), err
+}
+
+func syncFolder(path string) error {
+	folder, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	return folder.Sync()
+}

@@ -1,0 +1,55 @@
+package postgres
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/riverqueue/river"
+
+	"carepacs/core/record"
+)
+
+const (
+	// maxAttempts is River's largest. Only a crash uses an attempt up, since a job
+	// that fails is snoozed instead: none is ever discarded.
+	maxAttempts = math.MaxInt16
+	// FetchCooldown is the least time between two looks at a queue. River's 100 ms
+	// would be paid at each of a case's three steps.
+	FetchCooldown = 2 * time.Millisecond
+)
+
+// JobArgs is a job as River stores it.
+type JobArgs struct{ record.Job }
+
+// Kind implements [river.JobArgs].
+func (a JobArgs) Kind() string { return string(a.Job.Kind) }
+
+// QueueOf names a job's queue. Jobs that read voxels share one, which bounds
+// memory; whatever waits on another machine has its own, so that it delays nothing else.
+func QueueOf(job record.Job) string {
+	switch job.Kind {
+	case record.DeliverJob:
+		return "deliver_" + record.Hash([]byte(job.Peer))[7:23] // River allows few characters in a name
+	case record.IdentifyJob, record.AnnounceJob:
+		return string(job.Kind)
+	default:
+		return "voxels"
+	}
+}
+
+// Enqueue adds a job, in the context's transaction.
+func (s *Store) Enqueue(ctx context.Context, job record.Job) error {
+	options := &river.InsertOpts{Queue: QueueOf(job), Priority: 1}
+	if job.Kind == record.SortJob {
+		options.Priority = 2 // under a backlog, finish cases before starting more
+	}
+	if job.Delay > 0 {
+		options.ScheduledAt = time.Now().Add(job.Delay)
+	}
+	return s.Atomically(ctx, func(ctx context.Context) error {
+		_, err := s.jobs.InsertTx(ctx, ctx.Value(txKey{}).(pgx.Tx), JobArgs{job}, options)
+		return err
+	})
+}

@@ -1,0 +1,127 @@
+package queue
+
+import (
+	"context"
+	"crypto/rand"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+const (
+	beatEvery = time.Second
+	// deadAfter is how long a node may be silent. To take a slow node for dead
+	// costs only a job done twice.
+	deadAfter = 8 * time.Second
+)
+
+// A node is this process among those that share the database. River rescues a
+// dead node's jobs only after the job timeout, so nodes keep a heartbeat and
+// hand back each other's jobs.
+type node struct {
+	id     string
+	config *pgx.ConnConfig
+	// conn is apart from the pool, so that a busy node does not look dead.
+	conn *pgx.Conn
+	log  *slog.Logger
+
+	mu sync.Mutex
+	// jobs has when each job here ended, or the zero time while it runs.
+	jobs map[int64]time.Time
+}
+
+func newNode(pool *pgxpool.Pool, log *slog.Logger) *node {
+	return &node{id: rand.Text(), config: pool.Config().ConnConfig, log: log, jobs: map[int64]time.Time{}}
+}
+
+// join starts the heartbeat. It outlasts ctx, while jobs wind down, until leave.
+func (n *node) join(ctx context.Context) (leave func(), err error) {
+	if err := n.beat(ctx); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	var beating sync.WaitGroup
+	beating.Go(func() {
+		for failing := false; ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(beatEvery):
+			}
+			err := n.beat(ctx)
+			if err != nil && !failing && ctx.Err() == nil {
+				n.log.Warn("the database does not answer", "error", err)
+			} else if err == nil && failing {
+				n.log.Info("the database answers again")
+			}
+			failing = err != nil
+		}
+	})
+	return func() { cancel(); beating.Wait(); n.leave() }, nil
+}
+
+func (n *node) leave() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	if n.conn != nil {
+		_, _ = n.conn.Exec(ctx, `DELETE FROM nodes WHERE id = $1`, n.id) // failing that, its silence will do
+		_ = n.conn.Close(ctx)
+	}
+}
+
+// working notes that a job runs here, until done is called.
+func (n *node) working(id int64) (done func()) {
+	set := func(ended time.Time) {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.jobs[id] = ended
+	}
+	set(time.Time{})
+	return func() { set(time.Now()) }
+}
+
+// recentJobs returns the jobs that run here, or ended so lately that River may
+// not yet have recorded it.
+func (n *node) recentJobs() []int64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	ids := []int64{}
+	for id, ended := range n.jobs {
+		if !ended.IsZero() && time.Since(ended) > deadAfter {
+			delete(n.jobs, id)
+		} else {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+func (n *node) beat(ctx context.Context) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, deadAfter)
+	defer cancel()
+	if n.conn == nil || n.conn.IsClosed() {
+		if n.conn, err = pgx.ConnectConfig(ctx, n.config); err != nil {
+			return err
+		}
+	}
+	batch := &pgx.Batch{}
+	batch.Queue(`INSERT INTO nodes VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET seen_at = now()`, n.id)
+	// While the database was away no node could beat, so judge others only once
+	// this connection has lasted long enough for them to be back too.
+	batch.Queue(`
+		DELETE FROM nodes WHERE seen_at < now() - $1::interval
+		AND (SELECT backend_start FROM pg_stat_get_activity(pg_backend_pid())) < now() - $1::interval / 2`, deadAfter)
+	batch.Queue(`DELETE FROM river_leader WHERE leader_id NOT IN (SELECT id FROM nodes)`)
+	// This node's own jobs are stranded where a fetch's reply, or the record of
+	// a job's end, was lost with a connection.
+	batch.Queue(`
+		UPDATE river_job SET state = 'available', scheduled_at = now()
+		WHERE state = 'running' AND attempted_at < now() - $1::interval / 2
+		AND (attempted_by[cardinality(attempted_by)] NOT IN (SELECT id FROM nodes)
+			OR attempted_by[cardinality(attempted_by)] = $2 AND id <> ALL ($3))`,
+		deadAfter, n.id, n.recentJobs())
+	return n.conn.SendBatch(ctx, batch).Close()
+}

@@ -1,0 +1,116 @@
+// Package queue works the jobs that are enqueued in Postgres, through River, on
+// any number of nodes.
+//
+// No job is ever given up. One that returns an error is tried again after a
+// second, then twice as long each time up to 30 seconds. One whose node dies is
+// handed back within about ten seconds.
+package queue
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+
+	"carepacs/core/record"
+	"carepacs/storage/postgres"
+)
+
+const (
+	firstRetry   = time.Second
+	longestRetry = 30 * time.Second
+	// jobTimeout leaves room for the largest file that is read.
+	jobTimeout = 30 * time.Minute
+	// stopTimeout is how long running jobs get to finish before they are handed back.
+	stopTimeout = 10 * time.Second
+	// callers is how many jobs may wait on one other machine at once.
+	callers = 4
+)
+
+// A Handler does one job.
+type Handler func(ctx context.Context, job record.Job) error
+
+// Options set a node up.
+type Options struct {
+	Handlers map[record.JobKind]Handler
+	// Workers is how many jobs read voxels at once.
+	Workers int
+	// Peers are those that reports are delivered to.
+	Peers  []string
+	Logger *slog.Logger
+}
+
+// Run works jobs until the context ends, then finishes or hands back those under way.
+func Run(ctx context.Context, store *postgres.Store, options Options) error {
+	node := newNode(store.Pool(), options.Logger)
+	workers := river.NewWorkers()
+	for kind, handle := range options.Handlers {
+		river.AddWorkerArgs(workers, postgres.JobArgs{Job: record.Job{Kind: kind}}, &worker{node: node, handle: handle})
+	}
+	queues := map[string]river.QueueConfig{
+		postgres.QueueOf(record.Job{Kind: record.MeasureJob}):  {MaxWorkers: options.Workers},
+		postgres.QueueOf(record.Job{Kind: record.IdentifyJob}): {MaxWorkers: callers},
+		postgres.QueueOf(record.Job{Kind: record.AnnounceJob}): {MaxWorkers: callers},
+	}
+	for _, peer := range options.Peers {
+		queues[postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer})] = river.QueueConfig{MaxWorkers: callers}
+	}
+	client, err := river.NewClient(riverpgxv5.New(store.Pool()), &river.Config{
+		ID: node.id, Workers: workers, Queues: queues,
+		Logger:                      slog.New(warningsOnly{options.Logger.Handler()}),
+		FetchCooldown:               postgres.FetchCooldown,
+		FetchPollInterval:           250 * time.Millisecond,
+		FetchOnlyKnownKinds:         true,
+		JobTimeout:                  jobTimeout,
+		RescueStuckJobsAfter:        jobTimeout + time.Minute,
+		SoftStopTimeout:             stopTimeout,
+		CompletedJobRetentionPeriod: time.Minute, // the records say what was done
+		RetryPolicy:                 soon{},
+	})
+	if err != nil {
+		return fmt.Errorf("job queue: %w", err)
+	}
+
+	leave, err := node.join(ctx)
+	if err != nil {
+		return fmt.Errorf("job queue: %w", err)
+	}
+	defer leave()
+	if err := client.Start(ctx); err != nil {
+		return fmt.Errorf("job queue: %w", err)
+	}
+	<-client.Stopped()
+	return nil
+}
+
+type worker struct {
+	river.WorkerDefaults[postgres.JobArgs]
+	node   *node
+	handle Handler
+}
+
+// Work snoozes a job that fails, which uses up none of its attempts. So an
+// attempt after the first means that an earlier one never returned.
+func (w *worker) Work(ctx context.Context, row *river.Job[postgres.JobArgs]) error {
+	defer w.node.working(row.ID)()
+	job := row.Args.Job
+	job.Kind, job.Interrupted = record.JobKind(row.Kind), row.Attempt > 1
+
+	err := w.handle(ctx, job)
+	if err == nil {
+		return nil
+	}
+	var earlier struct{ Snoozes int }
+	_ = json.Unmarshal(row.Metadata, &earlier) // without a count, start again from the first delay
+	delay := retryDelay(earlier.Snoozes)
+	w.node.log.Warn("a job will be tried again", "kind", job.Kind, "id", job.ID, "in", delay, "error", err)
+	return river.JobSnooze(delay)
+}
+
+func retryDelay(earlierFailures int) time.Duration {
+	return min(firstRetry<<min(earlierFailures, 10), longestRetry)
+}
