@@ -2,6 +2,11 @@
 package report
 
 import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"carepacs/core/decision"
@@ -10,13 +15,21 @@ import (
 	"carepacs/core/study"
 )
 
+const (
+	// Device is the manufacturer and the algorithm that reports name.
+	Device = "carepacs"
+	// Notice is on every report of a measurement, and on every summary.
+	Notice = "carepacs is not a certified medical device."
+)
+
 // Report is the content of one structured report. Encoding it twice gives the
 // same bytes: every other UID in it is derived from those in Instance.
 type Report struct {
 	// Instance is the report's own series, SOP class and UID.
 	Instance       study.Instance
 	InstanceNumber int
-	CreatedAt      time.Time
+	// CreatedAt is written in its own time zone, which should be the site's.
+	CreatedAt time.Time
 	// Software is the version of carepacs that measured the case.
 	Software string
 
@@ -32,6 +45,39 @@ type Report struct {
 	// Retraction, where set, is why the predecessors are withdrawn. Such a
 	// report holds no measurement.
 	Retraction string
+}
+
+// Validate returns the first fault that would make the report false or homeless.
+func (r Report) Validate() error {
+	decisions := []decision.Decision{decision.Below, decision.Above, decision.Between, decision.Review}
+	verdicts := []decision.Verdict{decision.VerdictBelow, decision.VerdictAbove, decision.VerdictBetween, decision.VerdictUnusable}
+	switch {
+	case r.Identity.StudyUID == "":
+		return errors.New("it has no Study Instance UID")
+	case !study.ValidUID(r.Instance.UID) || !study.ValidUID(r.Instance.SeriesUID):
+		return errors.New("it needs a valid series and instance UID of its own")
+	case r.CreatedAt.IsZero():
+		return errors.New("it has no time of creation")
+	case r.Retraction != "" && strings.TrimSpace(r.Retraction) == "":
+		return errors.New("a retraction must say why")
+	case r.Retraction != "":
+		return nil
+	case !slices.Contains(decisions, r.Result.Decision):
+		return fmt.Errorf("%q is no decision", r.Result.Decision)
+	case r.Verification != nil && !slices.Contains(verdicts, r.Verification.Verdict):
+		return fmt.Errorf("%q is no verdict", r.Verification.Verdict)
+	}
+	return nil
+}
+
+// HasInterval is false where the result's bounds are only the placeholders 0
+// and 1, which a report must not show as if they had a confidence.
+func (r Report) HasInterval() bool { return r.Result.Calibrated && r.Result.Ratio != nil }
+
+// ConfidencePercent moves the decimal point, since 100 × 0.68 is 68.00000000000001.
+func (r Report) ConfidencePercent() float64 {
+	percent, _ := strconv.ParseFloat(strconv.FormatFloat(r.Result.Confidence, 'f', -1, 64)+"e2", 64)
+	return percent
 }
 
 // Evidence names the objects that a result was measured from. It is empty for
