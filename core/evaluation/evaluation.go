@@ -41,8 +41,8 @@ type Options struct {
 // Validate refuses options that are wrong whatever the cohort.
 func (o Options) Validate() error {
 	for _, m := range o.Methods {
-		if !slices.Contains(allMethods(), m) {
-			return fmt.Errorf("there is no method %q: use one of %s", m, interval.Names(allMethods()))
+		if !slices.Contains(Methods(), m) {
+			return fmt.Errorf("there is no method %q: use one of %s", m, interval.Names(Methods()))
 		}
 	}
 	if len(o.Thresholds) > 0 {
@@ -61,7 +61,8 @@ func (o Options) Validate() error {
 	return o.Level.Validate()
 }
 
-func allMethods() []interval.Method { return append(interval.Clinical(), interval.Baselines()...) }
+// Methods lists every method that can be evaluated.
+func Methods() []interval.Method { return append(interval.Clinical(), interval.Baselines()...) }
 
 // Report is an evaluation, as `evaluate --json` prints it.
 type Report struct {
@@ -134,7 +135,7 @@ func Run(ctx context.Context, c *cohort.Cohort, o Options) (*Report, error) {
 	}
 
 	var trials []trial
-	for _, m := range allMethods() {
+	for _, m := range Methods() {
 		asked := slices.Contains(o.Methods, m)
 		switch why := lacks(c, m); {
 		case len(o.Methods) > 0 && !asked:
@@ -183,11 +184,11 @@ func lacks(c *cohort.Cohort, m interval.Method) string {
 		}
 	case interval.ACQRField, interval.Bootstrap, interval.Subsample:
 		if anyCase(func(c *cohort.Case) bool { return c.ImageML == 0 }) {
-			return "it needs the images, and these cases have only volumes"
+			return "the images are needed, and these cases have only volumes"
 		}
 	case interval.Ensemble1SD, interval.Ensemble3SD:
 		if anyCase(func(c *cohort.Case) bool { return c.Maps < 2 }) {
-			return "it needs several maps of every case, as rows of a manifest that share a case"
+			return "several maps of every case are needed, as rows of a manifest that share a case"
 		}
 	}
 	return ""

@@ -53,6 +53,7 @@ const (
 	StudyCalibrationSize = "calibration size"
 	StudyAlpha           = "fixed α against the search"
 	StudyWidthParts      = "parts of the width"
+	StudyECEPart         = "the ECE part"
 	StudyTemperature     = "temperature"
 	StudyOverlap         = "Dice and IoU"
 )
@@ -108,6 +109,8 @@ func (r *Report) study(ctx context.Context, main []trial) (err error) {
 
 	if s.WidthParts = widthParts(care); s.WidthParts == nil {
 		omit(StudyWidthParts, "the calibration is too small for a CARE interval")
+	} else if s.WidthParts.Method != interval.CareECE {
+		omit(StudyECEPart, cmp.Or(lacks(main[0].bench.cohort, interval.CareECE), "care-ece was not asked for"))
 	}
 
 	benches, ece, why := tempered(main[0].bench)
