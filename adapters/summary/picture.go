@@ -1,0 +1,249 @@
+package summary
+
+import (
+	"cmp"
+	"fmt"
+	"image"
+	"image/color"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/image/font"
+
+	"carepacs/core/decision"
+	"carepacs/core/measure"
+	"carepacs/core/report"
+)
+
+// The layout, in pixels: the key slice on the left, the findings on the right.
+const (
+	width, height = 1024, 680
+	margin        = 24
+	panelSide     = 440
+	bodyTop       = 68
+	textLeft      = 2*margin + panelSide + 8
+	footerTop     = height - 40
+)
+
+// picture draws a report. The key slice is nil where there is none to show, and
+// absence then says why.
+func picture(r report.Report, key *keySlice, absence string) (*image.RGBA, error) {
+	c, err := newCanvas(width, height)
+	if err != nil {
+		return nil, err
+	}
+	c.paragraph(image.Rect(margin, 20, width-margin, 52), c.heading, white, cmp.Or(r.Profile.Title, r.Result.Biomarker))
+	c.fill(image.Rect(margin, footerTop, width-margin, footerTop+1), rule)
+	c.text(margin, footerTop+12, c.small, white, report.Notice)
+	stamp := report.Device + " " + r.Software + " · " + r.CreatedAt.Format("2006-01-02 15:04 -07:00")
+	c.text(width-margin-textWidth(c.small, stamp), footerTop+12, c.small, grey, stamp)
+
+	if r.Retraction != "" {
+		t := column{c, margin, width - margin, bodyTop + 40}
+		t.write(c.large, amber, 1, "Retracted")
+		t.write(c.body, white, 2, "The earlier results in this series are withdrawn. Do not use their numbers.")
+		t.write(c.body, white, 16, "Reason: "+r.Retraction)
+		return c.RGBA, nil
+	}
+
+	panel := image.Rect(margin, bodyTop, margin+panelSide, bodyTop+panelSide)
+	c.fill(panel, black)
+	if key == nil {
+		c.centred(margin+panelSide/2, bodyTop+panelSide/2, c.body, grey, absence)
+	} else {
+		key.draw(c, panel)
+	}
+	legend(column{c, margin, margin + panelSide, panel.Max.Y + 10}, r)
+	findings(column{c, textLeft, width - margin, bodyTop - 4}, r)
+	return c.RGBA, nil
+}
+
+// A column stacks paragraphs, down to the footer.
+type column struct {
+	*canvas
+	left, right, y int
+}
+
+func (t *column) write(face font.Face, colour color.RGBA, maxLines int, s string) {
+	bottom := min(t.y+maxLines*lineHeight(face), footerTop-4)
+	if s != "" && bottom > t.y {
+		t.y = t.paragraph(image.Rect(t.left, t.y, t.right, bottom), face, colour, s) + 4
+	}
+}
+
+func legend(t column, r report.Report) {
+	left := t.left
+	t.left += 22
+	for _, region := range []struct {
+		colour      color.RGBA
+		name, holds string
+		volumeML    *float64
+	}{
+		{numerator, "Numerator", r.Result.Numerator, r.Result.NumeratorML},
+		{denominator, "Denominator", r.Result.Denominator, r.Result.DenominatorML},
+	} {
+		size := "volume unknown"
+		if region.volumeML != nil {
+			size = fmt.Sprintf("%.2f mL", *region.volumeML)
+		}
+		t.fill(image.Rect(left, t.y+1, left+14, t.y+15), region.colour)
+		t.write(t.small, white, 2, region.name+", "+size+": "+region.holds)
+	}
+	if !r.Result.Mask {
+		t.write(t.small, grey, 1, "The stronger the colour, the higher the probability.")
+	}
+}
+
+func findings(t column, r report.Report) {
+	result := r.Result
+	places := decimalPlaces(r)
+	switch {
+	case result.Ratio == nil:
+		t.write(t.large, white, 1, "No ratio")
+	case r.Verification != nil && r.Verification.Verdict == decision.VerdictUnusable:
+		t.write(t.large, amber, 1, fmt.Sprintf("Do not use: %.*f", places, *result.Ratio))
+	default:
+		t.write(t.large, white, 1, fmt.Sprintf("%s %.*f", result.Biomarker, places, *result.Ratio))
+	}
+	if r.HasInterval() {
+		t.write(t.body, white, 1, fmt.Sprintf("%g%% interval: %.*f to %.*f (%s)", r.ConfidencePercent(), places, result.Lower, places, result.Upper, result.Method))
+	} else {
+		t.write(t.body, white, 1, "No confidence interval could be made.")
+	}
+	axis(&t, r)
+
+	heading, colour := sides(result.Decision), white
+	if r.Verification != nil {
+		expert(&t, r.Verification)
+		t.write(t.body, grey, 1, "Before review: "+strings.ToLower(heading))
+	} else {
+		if result.Decision == decision.Review {
+			colour = amber
+		}
+		t.write(t.heading, colour, 1, heading)
+		t.write(t.small, grey, 1, "Preliminary: no expert has verified this result.")
+	}
+	var reasons []string
+	for _, reason := range result.Reasons {
+		reasons = append(reasons, reason.Explain()+".")
+	}
+	t.write(t.body, white, 4, strings.Join(reasons, " "))
+	t.y += 8
+	cautions(&t, result.Warnings)
+}
+
+// cautions lists as many warnings as fit. That of an unvalidated threshold comes
+// first, since it must never be the one left out.
+func cautions(t *column, warnings []string) {
+	if i := slices.Index(warnings, measure.IllustrativeWarning); i > 0 {
+		warnings = slices.Concat(warnings[i:i+1], warnings[:i], warnings[i+1:])
+	}
+	for i, warning := range warnings {
+		if room := (footerTop - t.y - 8) / lineHeight(t.small); room < 5 && (i < len(warnings)-1 || room < 3) {
+			t.write(t.small, amber, 1, fmt.Sprintf("%d more in the structured report.", len(warnings)-i))
+			break
+		}
+		t.write(t.small, amber, 3, "Warning: "+warning)
+	}
+}
+
+func sides(d decision.Decision) string {
+	return map[decision.Decision]string{
+		decision.Below: "Below threshold", decision.Above: "Above threshold",
+		decision.Between: "Between thresholds", decision.Review: "Expert review required",
+	}[d]
+}
+
+func expert(t *column, v *report.Verification) {
+	verdict := "segmentation unusable"
+	if v.Verdict != decision.VerdictUnusable {
+		verdict = strings.ToLower(sides(decision.Decision(v.Verdict)))
+	}
+	t.write(t.heading, pale, 1, "Expert: "+verdict)
+	if v.Ratio != nil {
+		t.write(t.body, white, 1, "Ratio measured by the expert: "+strconv.FormatFloat(*v.Ratio, 'g', 6, 64))
+	}
+	alphabetic, _, _ := strings.Cut(v.Reviewer, "=")
+	name := strings.Join(strings.FieldsFunc(alphabetic, func(r rune) bool { return r == '^' }), ", ")
+	if name == "" || !canDraw(t.small, name) {
+		name = "the reviewer named in the structured report"
+	}
+	t.write(t.small, grey, 1, "Signed "+v.SignedAt.Format("2006-01-02")+" by "+name)
+	if !canDraw(t.small, strings.Join(strings.Fields(v.Comment), " ")) {
+		t.write(t.small, white, 1, "The expert's comment is in the structured report.")
+	} else {
+		t.write(t.small, white, 3, v.Comment)
+	}
+}
+
+// decimalPlaces is 3, or as many more as keep a number from being rounded onto
+// or across a threshold, which would seem to contradict the decision.
+func decimalPlaces(r report.Report) int {
+	values := []float64{r.Result.Lower, r.Result.Upper}
+	if r.Result.Ratio != nil {
+		values = append(values, *r.Result.Ratio)
+	}
+	places := 3
+	misleads := func(v float64) bool {
+		scale := math.Pow10(places)
+		return slices.ContainsFunc(r.Result.Thresholds, func(t float64) bool {
+			return cmp.Compare(math.Round(v*scale)/scale, t) != cmp.Compare(v, t)
+		})
+	}
+	for places < 8 && slices.ContainsFunc(values, misleads) {
+		places++
+	}
+	return places
+}
+
+// axis draws the interval against the thresholds, from 0 to a round number
+// beyond them all.
+func axis(t *column, r report.Report) {
+	result := r.Result
+	furthest := slices.Max(append([]float64{0}, result.Thresholds...))
+	if r.HasInterval() {
+		furthest = max(furthest, result.Upper)
+	} else if result.Ratio != nil {
+		furthest = max(furthest, *result.Ratio)
+	}
+	end := 1.0
+	for _, round := range []float64{0.5, 0.25, 0.1, 0.05} {
+		if furthest <= 0.95*round {
+			end = round
+		}
+	}
+	left, right, y := t.left+8, t.right-16, t.y+52
+	x := func(value float64) int { return left + int(math.Round(min(max(value/end, 0), 1)*float64(right-left))) }
+
+	t.fill(image.Rect(left, y+22, right+1, y+23), rule)
+	for i := range 6 {
+		tick := end * float64(i) / 5
+		t.fill(image.Rect(x(tick), y+22, x(tick)+1, y+28), rule)
+		t.centred(x(tick), y+30, t.small, grey, strconv.FormatFloat(tick, 'g', 3, 64))
+	}
+	if r.HasInterval() {
+		t.fill(image.Rect(x(result.Lower), y-7, x(result.Upper)+1, y+8), denominator)
+	}
+	free := 0 // labels that would overlap are left out; their lines are not
+	for _, threshold := range result.Thresholds {
+		t.fill(image.Rect(x(threshold), y-20, x(threshold)+2, y+22), amber)
+		label := strconv.FormatFloat(threshold, 'g', -1, 64)
+		if len(result.Thresholds) == 1 {
+			label = "threshold " + label
+		}
+		size := textWidth(t.small, label)
+		if from := min(max(x(threshold)-size/2, t.left), t.right-size); from >= free {
+			t.text(from, y-40, t.small, amber, label)
+			free = from + size + 6
+		}
+	}
+	if result.Ratio != nil {
+		for dy := -8; dy <= 8; dy++ {
+			half := 8 - max(dy, -dy)
+			t.fill(image.Rect(x(*result.Ratio)-half, y+dy, x(*result.Ratio)+half+1, y+dy+1), white)
+		}
+	}
+	t.y = y + 66
+}
