@@ -15,6 +15,7 @@ CREATE TABLE objects (
 );
 CREATE INDEX objects_sop_uid ON objects (sop_uid) WHERE sop_uid IS NOT NULL;
 CREATE INDEX objects_hash ON objects (hash);
+CREATE INDEX objects_kept ON objects (received_at) WHERE NOT expired;
 
 -- The state of the work, and the patient. All of it lies outside the audit chain.
 CREATE TABLE cases (
@@ -64,6 +65,7 @@ CREATE TABLE parts (
     content_key text NOT NULL,
     instance    json NOT NULL,
     segments    text[] NOT NULL,
+    labels      json NOT NULL DEFAULT 'null',
     PRIMARY KEY (case_id, content_key)
 );
 CREATE INDEX parts_object ON parts (object_id);

@@ -15,6 +15,11 @@ const (
 	AnnounceJob  JobKind = "announce"  // a result: call the webhook
 )
 
+// JobKinds lists every kind.
+func JobKinds() []JobKind {
+	return []JobKind{SortJob, MeasureJob, IdentifyJob, SummariseJob, DeliverJob, AnnounceJob}
+}
+
 // Job is work to be done at least once. It is enqueued in the transaction that
 // writes its cause, and doing it twice must do no harm.
 type Job struct {
@@ -27,6 +32,4 @@ type Job struct {
 
 	// Delay holds the job back when it is enqueued.
 	Delay time.Duration `json:"-"`
-	// Interrupted tells a worker that a process died while it ran this job.
-	Interrupted bool `json:"-"`
 }

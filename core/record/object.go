@@ -57,4 +57,6 @@ type Part struct {
 	Instance study.Instance
 	// Segments names the profile's segments that the object describes.
 	Segments []string
+	// Labels are the object's own names for its segments, in lower case.
+	Labels []string
 }

@@ -92,6 +92,18 @@ func (d *Disk) Fetch(_ context.Context, hash string) (path string, release func(
 	return path, func() {}, err
 }
 
+// Has reports whether a blob is there.
+func (d *Disk) Has(_ context.Context, hash string) (bool, error) {
+	path, err := d.path(hash)
+	if err == nil {
+		_, err = os.Stat(path)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
 // Delete removes a blob, if it is there.
 func (d *Disk) Delete(_ context.Context, hash string) error {
 	path, err := d.path(hash)

@@ -14,13 +14,20 @@ func objectFields(o *record.Object) []any {
 	return []any{&o.ID, &o.Hash, &o.Size, &o.Origin, &o.ReceivedAt, &o.Expired}
 }
 
+func scanObject(row pgx.CollectableRow) (o record.Object, err error) {
+	err = row.Scan(objectFields(&o)...)
+	return o, err
+}
+
 // AddObject stores an object unless one has its arrival key, and returns the ID
 // of whichever is kept.
 func (s *Store) AddObject(ctx context.Context, arrivalKey string, o record.Object) (id int64, repeat bool, err error) {
 	// xmax is 0 in a row that this statement inserted.
 	err = s.db(ctx).QueryRow(ctx, `
 		INSERT INTO objects (arrival_key, hash, size, origin, received_at) VALUES ($1, $2, $3, $4, $5)
-		ON CONFLICT (arrival_key) DO UPDATE SET expired = false
+		ON CONFLICT (arrival_key) DO UPDATE SET expired = false,
+			origin = CASE WHEN objects.expired THEN excluded.origin ELSE objects.origin END,
+			received_at = CASE WHEN objects.expired THEN excluded.received_at ELSE objects.received_at END
 		RETURNING id, xmax <> 0`,
 		arrivalKey, o.Hash, o.Size, o.Origin, o.ReceivedAt).Scan(&id, &repeat)
 	return id, repeat, err
@@ -28,10 +35,7 @@ func (s *Store) AddObject(ctx context.Context, arrivalKey string, o record.Objec
 
 // Object returns a received file's record.
 func (s *Store) Object(ctx context.Context, id int64) (record.Object, error) {
-	return one(ctx, s, func(row pgx.CollectableRow) (o record.Object, err error) {
-		err = row.Scan(objectFields(&o)...)
-		return o, err
-	}, `SELECT `+objectColumns+` FROM objects o WHERE id = $1`, id)
+	return one(ctx, s, scanObject, `SELECT `+objectColumns+` FROM objects o WHERE id = $1`, id)
 }
 
 // ClaimUID notes an object's SOP Instance UID and content, and reports whether
@@ -54,19 +58,19 @@ func (s *Store) ClaimUID(ctx context.Context, objectID int64, uid, contentKey st
 // there. A repeat takes the place of a file that is no longer stored.
 func (s *Store) AddPart(ctx context.Context, caseID int64, p record.Part) (added bool, err error) {
 	return one(ctx, s, pgx.RowTo[bool], `
-		INSERT INTO parts (case_id, object_id, content_key, instance, segments)
-		VALUES ($1, $2, $3, $4, coalesce($5::text[], '{}'))
+		INSERT INTO parts (case_id, object_id, content_key, instance, segments, labels)
+		VALUES ($1, $2, $3, $4, coalesce($5::text[], '{}'), coalesce($6::json, 'null'))
 		ON CONFLICT (case_id, content_key) DO UPDATE SET object_id =
 			CASE WHEN (SELECT expired FROM objects WHERE id = parts.object_id) THEN $2 ELSE parts.object_id END
 		RETURNING xmax = 0`,
-		caseID, p.Object.ID, p.ContentKey, p.Instance, p.Segments)
+		caseID, p.Object.ID, p.ContentKey, p.Instance, p.Segments, p.Labels)
 }
 
 // Parts returns a case's objects, in the order in which they came.
 func (s *Store) Parts(ctx context.Context, caseID int64) ([]record.Part, error) {
 	return all(ctx, s, func(row pgx.CollectableRow) (p record.Part, err error) {
-		err = row.Scan(append(objectFields(&p.Object), &p.ContentKey, &p.Instance, &p.Segments)...)
+		err = row.Scan(append(objectFields(&p.Object), &p.ContentKey, &p.Instance, &p.Segments, &p.Labels)...)
 		return p, err
-	}, `SELECT `+objectColumns+`, p.content_key, p.instance, p.segments
+	}, `SELECT `+objectColumns+`, p.content_key, p.instance, p.segments, p.labels
 		FROM parts p JOIN objects o ON o.id = p.object_id WHERE p.case_id = $1 ORDER BY o.id`, caseID)
 }

@@ -95,3 +95,8 @@ func (s *Store) Result(ctx context.Context, id int64) (record.Result, error) {
 func (s *Store) Review(ctx context.Context, id int64) (record.Review, error) {
 	return one(ctx, s, scanContent[record.Review], `SELECT content FROM reviews WHERE id = $1`, id)
 }
+
+// Retracted reports whether a result has been withdrawn.
+func (s *Store) Retracted(ctx context.Context, resultID int64) (bool, error) {
+	return one(ctx, s, pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM retractions WHERE result_id = $1)`, resultID)
+}

@@ -31,12 +31,10 @@ const (
 	callers = 4
 )
 
-// A Handler does one job.
-type Handler func(ctx context.Context, job record.Job) error
-
 // Options set a node up.
 type Options struct {
-	Handlers map[record.JobKind]Handler
+	// Work does one job.
+	Work func(ctx context.Context, job record.Job) error
 	// Workers is how many jobs read voxels at once.
 	Workers int
 	// Peers are those that reports are delivered to.
@@ -48,8 +46,8 @@ type Options struct {
 func Run(ctx context.Context, store *postgres.Store, options Options) error {
 	node := newNode(store.Pool(), options.Logger)
 	workers := river.NewWorkers()
-	for kind, handle := range options.Handlers {
-		river.AddWorkerArgs(workers, postgres.JobArgs{Job: record.Job{Kind: kind}}, &worker{node: node, handle: handle})
+	for _, kind := range record.JobKinds() {
+		river.AddWorkerArgs(workers, postgres.JobArgs{Job: record.Job{Kind: kind}}, &worker{node: node, handle: options.Work})
 	}
 	queues := map[string]river.QueueConfig{
 		postgres.QueueOf(record.Job{Kind: record.MeasureJob}):  {MaxWorkers: options.Workers},
@@ -90,15 +88,14 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 type worker struct {
 	river.WorkerDefaults[postgres.JobArgs]
 	node   *node
-	handle Handler
+	handle func(context.Context, record.Job) error
 }
 
-// Work snoozes a job that fails, which uses up none of its attempts. So an
-// attempt after the first means that an earlier one never returned.
+// Work snoozes a job that fails, which uses up none of its attempts.
 func (w *worker) Work(ctx context.Context, row *river.Job[postgres.JobArgs]) error {
 	defer w.node.working(row.ID)()
 	job := row.Args.Job
-	job.Kind, job.Interrupted = record.JobKind(row.Kind), row.Attempt > 1
+	job.Kind = record.JobKind(row.Kind)
 
 	err := w.handle(ctx, job)
 	if err == nil {

@@ -1,0 +1,47 @@
+package pipeline
+
+import (
+	"context"
+	"time"
+
+	"carepacs/core/record"
+)
+
+// Expire removes the files that came before a time, and returns how many. It
+// keeps those of any case that waits: for a worker, a retry, its study, a review,
+// a spot check or a delivery. Results stay for ever.
+func (p *Pipeline) Expire(ctx context.Context, before time.Time) (expired int, err error) {
+	for {
+		objects, err := p.store.ObjectsToExpire(ctx, before)
+		if err != nil || len(objects) == 0 {
+			return expired, err
+		}
+		for _, o := range objects {
+			if err := p.release(ctx, o.Hash, func(ctx context.Context) error { return p.store.ExpireObject(ctx, o.ID, before) }); err != nil {
+				return expired, err
+			}
+			expired++
+		}
+	}
+}
+
+// drop forgets an object, and its file, unless it is part of a case.
+func (p *Pipeline) drop(ctx context.Context, o record.Object) error {
+	return p.release(ctx, o.Hash, func(ctx context.Context) error { return p.store.DropObject(ctx, o.ID) })
+}
+
+// release lets go of a blob in the records, and deletes it if nothing else holds it.
+func (p *Pipeline) release(ctx context.Context, hash string, letGo func(context.Context) error) error {
+	return p.store.Atomically(ctx, func(ctx context.Context) error {
+		if err := p.store.LockBlob(ctx, hash); err != nil {
+			return err
+		}
+		if err := letGo(ctx); err != nil {
+			return err
+		}
+		if used, err := p.store.BlobInUse(ctx, hash); err != nil || used {
+			return err
+		}
+		return p.with.Blobs.Delete(ctx, hash)
+	})
+}

@@ -1,0 +1,140 @@
+// Package pipeline is the service's work, from a received file to a delivered
+// report:
+//
+//	receive → sort into cases → measure → (identify) → publish → deliver
+//
+// Each step commits its records together with the job for the next, and can be
+// done twice without harm. An error from a step is one that will pass, and the
+// step is tried again; a fault of the file is recorded on its case instead.
+package pipeline
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"carepacs/core/archive"
+	"carepacs/core/measure"
+	"carepacs/core/record"
+	"carepacs/core/report"
+)
+
+// Options are a pipeline's parts and settings.
+type Options struct {
+	Store  Store
+	Blobs  Blobs
+	Reader Reader
+	Models []Model
+
+	// Peers are sent every report. Without any, reports are kept in DefaultClassUID.
+	Peers           []Peer
+	DefaultClassUID string
+	Encode          func(report.Report) ([]byte, error)
+	Studies         archive.StudyFinder
+	// Announce, where set, is told of each result that asks for review.
+	Announce func(context.Context, record.Result) error
+
+	MaxFileBytes    int64
+	SpotCheckShare  float64
+	DriftAlarmLevel float64
+	Software        string
+
+	Observer record.Observer
+	Logger   *slog.Logger
+}
+
+// Peer is an archive that takes reports.
+type Peer struct {
+	Name string
+	// ClassUID is the SOP class of its structured reports.
+	ClassUID string
+	// Summary also sends it a picture of each.
+	Summary bool
+	Storer  archive.Storer
+}
+
+// Pipeline does the service's work. It is safe for concurrent use, by any
+// number of nodes.
+type Pipeline struct {
+	with   Options
+	store  Store
+	log    *slog.Logger
+	models map[string]preparedModel
+}
+
+type preparedModel struct {
+	Model
+	measurer *measure.Measurer
+	// settings is the hash of the snapshot of Model.Settings.
+	settings string
+}
+
+// New checks the models, and stores their settings and calibrations as they are now.
+func New(ctx context.Context, options Options) (*Pipeline, error) {
+	p := &Pipeline{with: options, store: options.Store, log: options.Logger, models: map[string]preparedModel{}}
+	for _, model := range options.Models {
+		prepared, err := p.prepare(ctx, model)
+		if err != nil {
+			return nil, fmt.Errorf("model %s: %w", model.Name, err)
+		}
+		p.models[model.Name] = prepared
+	}
+	return p, nil
+}
+
+func (p *Pipeline) prepare(ctx context.Context, model Model) (m preparedModel, err error) {
+	m.Model = model
+	if m.measurer, err = measure.New(model.Settings); err != nil {
+		return m, err
+	}
+	if calibration := model.Settings.Calibration; calibration != nil {
+		if _, err := p.store.AddSnapshot(ctx, calibration.Bytes()); err != nil {
+			return m, err
+		}
+	}
+	settings, err := json.Marshal(model.Settings)
+	if err != nil {
+		return m, err
+	}
+	m.settings, err = p.store.AddSnapshot(ctx, settings)
+	return m, err
+}
+
+// Models returns the models, in the configuration's order.
+func (p *Pipeline) Models() []Model { return slices.Clone(p.with.Models) }
+
+// Work does one job.
+func (p *Pipeline) Work(ctx context.Context, job record.Job) error {
+	switch job.Kind {
+	case record.SortJob:
+		return p.sort(ctx, job.ID)
+	case record.MeasureJob:
+		return p.measure(ctx, job.ID, job.Revision)
+	case record.IdentifyJob:
+		return p.identify(ctx, job.ID)
+	case record.SummariseJob:
+		return p.summarise(ctx, job.ID)
+	case record.DeliverJob:
+		return p.deliver(ctx, job.ID)
+	case record.AnnounceJob:
+		return p.announce(ctx, job.ID)
+	default:
+		return fmt.Errorf("no job is of the kind %q", job.Kind)
+	}
+}
+
+// change locks a case, lets edit change it, and saves it, in one transaction.
+func (p *Pipeline) change(ctx context.Context, caseID int64, edit func(ctx context.Context, c *record.Case) error) error {
+	return p.store.Atomically(ctx, func(ctx context.Context) error {
+		c, err := p.store.LockCase(ctx, caseID)
+		if err != nil {
+			return fmt.Errorf("case %d: %w", caseID, err)
+		}
+		if err := edit(ctx, &c); err != nil {
+			return err
+		}
+		return p.store.SaveCase(ctx, c)
+	})
+}

@@ -1,0 +1,108 @@
+package pipeline
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"carepacs/core/drift"
+	"carepacs/core/profile"
+	"carepacs/core/record"
+	"carepacs/core/report"
+	"carepacs/core/sums"
+	"carepacs/core/voxel"
+)
+
+// Store keeps the records.
+type Store interface {
+	record.Transactor
+	objectStore
+	caseStore
+	evidenceStore
+	reportStore
+	Enqueue(ctx context.Context, job record.Job) error
+}
+
+type objectStore interface {
+	// LockBlob keeps others from storing or deleting a blob's objects until the transaction ends.
+	LockBlob(ctx context.Context, hash string) error
+	BlobInUse(ctx context.Context, hash string) (bool, error)
+	AddObject(ctx context.Context, arrivalKey string, o record.Object) (id int64, repeat bool, err error)
+	Object(ctx context.Context, id int64) (record.Object, error)
+	ClaimUID(ctx context.Context, objectID int64, uid, contentKey string) (conflict bool, err error)
+	// DropObject forgets an object, unless it is part of a case.
+	DropObject(ctx context.Context, id int64) error
+	// ObjectsToExpire returns some objects from before a time that no case waits for.
+	ObjectsToExpire(ctx context.Context, before time.Time) ([]record.Object, error)
+	// ExpireObject marks one of those as expired, if it still is one.
+	ExpireObject(ctx context.Context, id int64, before time.Time) error
+}
+
+type caseStore interface {
+	Case(ctx context.Context, id int64) (record.Case, error)
+	LockCase(ctx context.Context, id int64) (record.Case, error)
+	LockCaseByKey(ctx context.Context, key, model string) (record.Case, error)
+	OpenCase(ctx context.Context, key, model string, receivedAt time.Time) (record.Case, error)
+	SaveCase(ctx context.Context, c record.Case) error
+	AddPart(ctx context.Context, caseID int64, p record.Part) (added bool, err error)
+	Parts(ctx context.Context, caseID int64) ([]record.Part, error)
+}
+
+type evidenceStore interface {
+	AddSnapshot(ctx context.Context, content []byte) (hash string, err error)
+	Snapshot(ctx context.Context, hash string) ([]byte, error)
+	AppendResult(ctx context.Context, r *record.Result) error
+	Result(ctx context.Context, id int64) (record.Result, error)
+	Review(ctx context.Context, id int64) (record.Review, error)
+	AppendRetraction(ctx context.Context, r *record.Retraction) error
+	Retracted(ctx context.Context, resultID int64) (bool, error)
+	Audit(ctx context.Context, e record.Entry) error
+	LockMonitor(ctx context.Context, model, calibration string) (drift.Monitor, error)
+	SaveMonitor(ctx context.Context, model, calibration string, monitor drift.Monitor) error
+	CountSeries(ctx context.Context, model, series string) (first bool, err error)
+}
+
+type reportStore interface {
+	AddDocument(ctx context.Context, d record.Document) (int64, error)
+	Document(ctx context.Context, id int64) (record.Document, error)
+	Documents(ctx context.Context, caseID int64) ([]record.Document, error)
+	AddDelivery(ctx context.Context, documentID int64, peer string) (int64, error)
+	Delivery(ctx context.Context, id int64) (record.Delivery, error)
+	NoteAttempt(ctx context.Context, deliveryID int64, status record.Status, cause string) error
+	ReopenDeliveries(ctx context.Context, caseID int64) ([]record.Delivery, error)
+}
+
+// Blobs keeps received files under their hash.
+type Blobs interface {
+	// Put returns once the file would survive a power cut.
+	Put(ctx context.Context, content io.Reader) (hash string, size int64, err error)
+	Has(ctx context.Context, hash string) (bool, error)
+	Delete(ctx context.Context, hash string) error
+}
+
+// A Reader does all that touches a stored file's voxels. A fault of the file is
+// a [*record.UnreadableError] or [record.ErrExpired].
+type Reader interface {
+	// Describe returns what it could learn even with an error.
+	Describe(ctx context.Context, input record.Input) (Description, error)
+	Sum(ctx context.Context, inputs []record.Input, p profile.Profile, options sums.Options) (Reading, error)
+	// Draw encodes a report's summary picture. Without inputs it shows no slice.
+	Draw(ctx context.Context, inputs []record.Input, r report.Report) ([]byte, error)
+}
+
+// Description is what sorting needs to know of a file.
+type Description struct {
+	Header voxel.Header
+	// Fingerprint is the same for the same voxels, however they are encoded.
+	Fingerprint string
+	// Ours is set for a report or a picture that carepacs made.
+	Ours bool
+}
+
+// Reading is what measuring needs to know of a case's files.
+type Reading struct {
+	Totals   sums.Totals
+	Evidence report.Evidence
+	// StudyUID is the study that the evidence lies in.
+	StudyUID string
+}
