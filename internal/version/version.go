@@ -9,18 +9,32 @@ const Number = "0.1.0"
 // commit is set by the Makefile through -ldflags.
 var commit string
 
-// String returns the version with its commit, such as "0.1.0+1a2b3c4d5e6f".
+// String returns the version with its commit, such as "0.1.0+1a2b3c4d5e6f", and
+// with ".modified" after that where the checkout had changes.
 func String() string {
 	revision := commit
 	if info, ok := debug.ReadBuildInfo(); ok && revision == "" {
-		for _, setting := range info.Settings {
-			if setting.Key == "vcs.revision" {
-				revision = setting.Value[:min(12, len(setting.Value))]
-			}
-		}
+		revision = stamped(info.Settings)
 	}
 	if revision == "" {
 		return Number
 	}
 	return Number + "+" + revision
+}
+
+// stamped returns the commit that the go command recorded, as in `go install`.
+func stamped(settings []debug.BuildSetting) string {
+	revision, suffix := "", ""
+	for _, setting := range settings {
+		switch {
+		case setting.Key == "vcs.revision":
+			revision = setting.Value[:min(12, len(setting.Value))]
+		case setting.Key == "vcs.modified" && setting.Value == "true":
+			suffix = ".modified"
+		}
+	}
+	if revision == "" {
+		return ""
+	}
+	return revision + suffix
 }

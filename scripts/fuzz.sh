@@ -1,0 +1,17 @@
+#!/bin/sh
+# Runs each fuzz target in turn, since go test takes only one at a time.
+#
+# usage: fuzz.sh TIME [PACKAGE...]
+set -eu
+duration=$1
+shift
+[ $# -gt 0 ] || set -- ./...
+
+packages=$(go list "$@")
+for package in $packages; do
+	names=$(go test -list '^Fuzz' "$package")
+	for target in $(echo "$names" | grep '^Fuzz'); do
+		echo "== $package $target"
+		go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" "$package"
+	done
+done
