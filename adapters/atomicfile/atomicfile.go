@@ -1,0 +1,58 @@
+// Package atomicfile writes a file wholly or not at all.
+package atomicfile
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Write puts what content writes at path, on disk. After an error, whatever was
+// at path is still there. A pipe or a device, such as /dev/stdout, is written in place.
+func Write(path string, mode fs.FileMode, content func(io.Writer) error) error {
+	err := write(path, mode, content)
+	if inner, ok := err.(*fs.PathError); ok { //nolint:errorlint // only our own draft's name is to be dropped
+		err = inner.Err
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func write(path string, mode fs.FileMode, content func(io.Writer) error) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(fill(file, content), file.Close())
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	draft, err := os.CreateTemp(filepath.Dir(path), ".carepacs-*")
+	if err != nil {
+		return err
+	}
+	err = errors.Join(fill(draft, content), draft.Chmod(mode), draft.Sync(), draft.Close())
+	if err == nil {
+		err = os.Rename(draft.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(draft.Name()))
+	}
+	return nil
+}
+
+func fill(file *os.File, content func(io.Writer) error) error {
+	buffered := bufio.NewWriterSize(file, 256<<10)
+	if err := content(buffered); err != nil {
+		return err
+	}
+	return buffered.Flush()
+}
