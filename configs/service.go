@@ -34,6 +34,9 @@ type S3 struct {
 type Service struct {
 	// Workers is how many cases are measured at once.
 	Workers int `json:"workers"`
+	// WorkerMemoryMB and ReadTimeout bound what reading one file may take.
+	WorkerMemoryMB int64         `json:"worker_memory_mb"`
+	ReadTimeout    time.Duration `json:"read_timeout"`
 	// MaxFileMB is the largest file that is taken in.
 	MaxFileMB int64 `json:"max_file_mb"`
 }
@@ -64,7 +67,7 @@ type Model struct {
 	Debias     bool      `json:"debias"`
 
 	// ObjectPerSegment says that the model sends each segment as an object of
-	// its own. SegmentWait is how long a case waits for the rest.
+	// its own. SegmentWait is how long a case waits for the rest; 0 is two minutes.
 	ObjectPerSegment bool          `json:"object_per_segment"`
 	SegmentWait      time.Duration `json:"segment_wait"`
 }
@@ -81,7 +84,7 @@ type Match struct {
 }
 
 func (c *Config) defaultService() {
-	c.Service = Service{Workers: min(runtime.NumCPU(), 8), MaxFileMB: 16 << 10}
+	c.Service = Service{Workers: min(runtime.NumCPU(), 8), WorkerMemoryMB: 4 << 10, ReadTimeout: 5 * time.Minute, MaxFileMB: 16 << 10}
 	c.Oversight = Oversight{SpotCheckShare: 0.05, DriftAlarmLevel: 100}
 }
 
@@ -91,6 +94,10 @@ func (c *Config) validateService() error {
 		return errors.New("service.workers must be from 1 to 256")
 	case c.Service.MaxFileMB < 1 || c.Service.MaxFileMB > 1<<20:
 		return errors.New("service.max_file_mb must be from 1 to 1048576")
+	case c.Service.WorkerMemoryMB < 32 || c.Service.WorkerMemoryMB > 1<<20:
+		return errors.New("service.worker_memory_mb must be from 32 to 1048576")
+	case c.Service.ReadTimeout < time.Second || c.Service.ReadTimeout > 10*time.Minute:
+		return errors.New("service.read_timeout must be from 1s to 10m")
 	case !(share >= 0 && share <= 1):
 		return errors.New("oversight.spot_check_share must be from 0 to 1")
 	case !(c.Oversight.DriftAlarmLevel > 1):

@@ -111,7 +111,7 @@ func (p *Pipeline) conclude(ctx context.Context, c *record.Case, model preparedM
 	if !c.Identified {
 		return p.awaitIdentity(ctx, c)
 	}
-	return p.publishOrHold(ctx, c, statement{result: *result, profile: model.Settings.Profile})
+	return p.publishOrHold(ctx, c, statement{result: *result, settings: model.Settings})
 }
 
 // drawSpotCheck draws once for each case, whatever its decision, so that spot

@@ -87,7 +87,7 @@ type Reader interface {
 	Describe(ctx context.Context, input record.Input) (Description, error)
 	Sum(ctx context.Context, inputs []record.Input, p profile.Profile, options sums.Options) (Reading, error)
 	// Draw encodes a report's summary picture. Without inputs it shows no slice.
-	Draw(ctx context.Context, inputs []record.Input, r report.Report) ([]byte, error)
+	Draw(ctx context.Context, inputs []record.Input, r report.Report, options sums.Options) ([]byte, error)
 }
 
 // Description is what sorting needs to know of a file.

@@ -10,7 +10,6 @@ import (
 	"strconv"
 
 	"carepacs/core/measure"
-	"carepacs/core/profile"
 	"carepacs/core/record"
 	"carepacs/core/report"
 	"carepacs/core/study"
@@ -19,7 +18,7 @@ import (
 // A statement is what a report says: a result, an expert's word on it, or its withdrawal.
 type statement struct {
 	result     record.Result
-	profile    profile.Profile
+	settings   measure.Settings
 	review     *record.Review
 	retraction string
 }
@@ -39,7 +38,7 @@ func (p *Pipeline) Publish(ctx context.Context, c record.Case, review *record.Re
 	return p.publish(ctx, c, s)
 }
 
-// recall loads a result with its profile as it was, and a review unless that is 0.
+// recall loads a result with its settings as they were, and a review unless that is 0.
 func (p *Pipeline) recall(ctx context.Context, resultID, reviewID int64) (s statement, err error) {
 	if s.result, err = p.store.Result(ctx, resultID); err != nil {
 		return s, err
@@ -48,12 +47,8 @@ func (p *Pipeline) recall(ctx context.Context, resultID, reviewID int64) (s stat
 	if err != nil {
 		return s, err
 	}
-	var settings measure.Settings
-	if err := json.Unmarshal(snapshot, &settings); err != nil {
+	if err := json.Unmarshal(snapshot, &s.settings); err != nil || reviewID == 0 {
 		return s, err
-	}
-	if s.profile = settings.Profile; reviewID == 0 {
-		return s, nil
 	}
 	review, err := p.store.Review(ctx, reviewID)
 	s.review = &review
@@ -159,7 +154,7 @@ func (s statement) document(c record.Case, instance study.Instance) record.Docum
 func (s statement) report(c record.Case, d record.Document) report.Report {
 	r := report.Report{
 		Instance: d.Instance, InstanceNumber: d.Number, CreatedAt: d.CreatedAt.Local(), Software: s.result.Software,
-		Identity: c.Identity, Profile: s.profile, Result: s.result.Measurement, Evidence: c.Evidence, Retraction: s.retraction,
+		Identity: c.Identity, Profile: s.settings.Profile, Result: s.result.Measurement, Evidence: c.Evidence, Retraction: s.retraction,
 	}
 	if v := s.review; v != nil && s.retraction == "" {
 		r.Verification = &report.Verification{

@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"carepacs/core/calibration"
+	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/core/study"
 )
@@ -31,14 +33,18 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 		s.retraction, s.result.Inputs = "The structured report gives the reason.", nil
 	}
 
+	measurer, err := p.measurerOf(ctx, s)
+	if err != nil {
+		return err
+	}
 	picture := source
 	picture.Kind = record.Summary
 	picture.Instance = study.Instance{
 		SeriesUID: seriesUID(c, "SC"), ClassUID: secondaryCaptureClassUID, UID: study.DeriveUID(source.Instance.UID, "summary"),
 	}
-	picture.Content, err = p.with.Reader.Draw(ctx, s.result.Inputs, s.report(c, picture))
+	picture.Content, err = p.with.Reader.Draw(ctx, s.result.Inputs, s.report(c, picture), measurer.Options())
 	if _, lasting := faultOfFile(err); lasting {
-		picture.Content, err = p.with.Reader.Draw(ctx, nil, s.report(c, picture))
+		picture.Content, err = p.with.Reader.Draw(ctx, nil, s.report(c, picture), measurer.Options())
 	}
 	if err != nil {
 		return err
@@ -53,6 +59,21 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 		_, err = p.send(ctx, picture, wantsSummary)
 		return err
 	})
+}
+
+// measurerOf returns the measurer that made a result, so that its picture shows
+// the probabilities that were summed.
+func (p *Pipeline) measurerOf(ctx context.Context, s statement) (*measure.Measurer, error) {
+	if hash := s.result.Measurement.Calibration; hash != "" {
+		snapshot, err := p.store.Snapshot(ctx, hash)
+		if err != nil {
+			return nil, err
+		}
+		if s.settings.Calibration, err = calibration.Parse(snapshot); err != nil {
+			return nil, err
+		}
+	}
+	return measure.New(s.settings)
 }
 
 // describes reports whether a case still has the identity that a report was made under.

@@ -3,6 +3,7 @@
 package blob
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -14,6 +15,14 @@ import (
 
 	"carepacs/core/record"
 )
+
+// Store is a [Disk] or an [S3] bucket.
+type Store interface {
+	Put(ctx context.Context, content io.Reader) (hash string, size int64, err error)
+	Fetch(ctx context.Context, hash string) (path string, release func(), err error)
+	Has(ctx context.Context, hash string) (bool, error)
+	Delete(ctx context.Context, hash string) error
+}
 
 const hashPrefix = "sha256:"
 

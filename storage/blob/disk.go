@@ -8,14 +8,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
 
 	"carepacs/core/record"
 )
-
-// abandonedAfter is when a spooled file is taken for the remains of a crash.
-// Another process may share the folder, so a fresh one is left alone.
-const abandonedAfter = time.Hour
 
 // Disk keeps blobs in a folder.
 type Disk struct{ root, spool string }
@@ -28,24 +23,11 @@ func OpenDisk(root string) (*Disk, error) {
 	}
 	// With every folder made and synced now, a Put has only its own to sync.
 	for i := range 256 {
-		if err := os.MkdirAll(filepath.Join(root, "v1", fmt.Sprintf("%02x", i)), 0o700); err != nil {
+		if err := makeFolder(filepath.Join(root, "v1", fmt.Sprintf("%02x", i))); err != nil {
 			return nil, fmt.Errorf("blob store: %w", err)
 		}
 	}
 	return d, errors.Join(syncFolder(filepath.Join(root, "v1")), syncFolder(root), syncFolder(filepath.Dir(root)))
-}
-
-func prepareSpool(folder string) error {
-	if err := os.MkdirAll(folder, 0o700); err != nil {
-		return err
-	}
-	entries, err := os.ReadDir(folder)
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > abandonedAfter {
-			_ = os.Remove(filepath.Join(folder, entry.Name())) // at worst it stays until the next start
-		}
-	}
-	return err
 }
 
 // Put stores a file, and returns once it would survive a power cut.
@@ -56,7 +38,7 @@ func (d *Disk) Put(_ context.Context, content io.Reader) (hash string, size int6
 	}
 	path, err := d.path(hash)
 	if err == nil {
-		err = errors.Join(file.Sync(), file.Close())
+		err = errors.Join(checkReserve(d.root), inheritOwner(file.Name()), file.Sync(), file.Close())
 	}
 	if err == nil {
 		err = os.Rename(file.Name(), path)
@@ -119,13 +101,4 @@ func (d *Disk) Delete(_ context.Context, hash string) error {
 func (d *Disk) path(hash string) (string, error) {
 	key, err := keyOf(hash)
 	return filepath.Join(d.root, key), err
-}
-
-func syncFolder(path string) error {
-	folder, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer folder.Close()
-	return folder.Sync()
 }

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -84,4 +85,20 @@ func (s *Store) SaveCase(ctx context.Context, c record.Case) error {
 // CasesToRetry returns the cases that have failed or are unmatched.
 func (s *Store) CasesToRetry(ctx context.Context) ([]int64, error) {
 	return all(ctx, s, pgx.RowTo[int64], `SELECT id FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased ORDER BY id`)
+}
+
+// OpenCases returns the cases that are failed, unmatched or not yet measured, or
+// whose last attempt to deliver a report did not succeed. Such a case's Cause is the delivery's.
+func (s *Store) OpenCases(ctx context.Context) ([]record.Case, error) {
+	return all(ctx, s, func(row pgx.CollectableRow) (c record.Case, err error) {
+		var undelivered string
+		err = row.Scan(append(caseFields(&c), &undelivered)...)
+		c.Cause = cmp.Or(c.Cause, undelivered)
+		return c, err
+	}, `WITH stuck AS (
+			SELECT d.case_id, string_agg(DISTINCT 'report ' || v.status || ' at ' || v.peer || ': ' || v.cause, '; ') AS cause
+			FROM deliveries v JOIN documents d ON d.id = v.document_id
+			WHERE v.status <> 'delivered' AND v.attempts > 0 GROUP BY 1)
+		SELECT `+caseColumns+`, coalesce(stuck.cause, '') FROM cases c LEFT JOIN stuck ON stuck.case_id = c.id
+		WHERE NOT c.erased AND (c.state IN ('queued', 'failed', 'unmatched') OR stuck.case_id IS NOT NULL) ORDER BY c.id`)
 }

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -14,8 +15,11 @@ import (
 	"carepacs/migrations"
 )
 
-// migrate applies River's migrations and ours, one node at a time.
-func (s *Store) migrate(ctx context.Context) error {
+// latestSchema asks for every migration.
+const latestSchema = 0
+
+// migrate applies River's migrations, and ours up to a version, one node at a time.
+func (s *Store) migrate(ctx context.Context, schema int64) error {
 	// A connection of its own holds the lock, which ends with it.
 	guard, err := pgx.ConnectConfig(ctx, s.pool.Config().ConnConfig)
 	if err != nil {
@@ -41,8 +45,10 @@ func (s *Store) migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if stored > known {
-		return fmt.Errorf("its schema is version %d, and this carepacs knows only up to %d: upgrade carepacs", stored, known)
+	if schema = cmp.Or(schema, known); max(stored, schema) > known {
+		return fmt.Errorf("its schema is version %d, and this carepacs knows only up to %d: upgrade carepacs", max(stored, schema), known)
+	} else if stored > schema {
+		return fmt.Errorf("it is already at schema version %d, past the backup's %d: restore into a new one", stored, schema)
 	}
 
 	rivers, err := rivermigrate.New(riverpgxv5.New(s.pool), &rivermigrate.Config{Logger: slog.New(slog.DiscardHandler)})
@@ -52,6 +58,6 @@ func (s *Store) migrate(ctx context.Context) error {
 	if _, err := rivers.Migrate(ctx, rivermigrate.DirectionUp, nil); err != nil {
 		return err
 	}
-	_, err = ours.Up(ctx)
+	_, err = ours.UpTo(ctx, schema)
 	return err
 }

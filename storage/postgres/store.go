@@ -28,6 +28,10 @@ type Store struct {
 
 // Open connects, and brings the schema up to date.
 func Open(ctx context.Context, config *pgxpool.Config) (*Store, error) {
+	return open(ctx, config, latestSchema)
+}
+
+func open(ctx context.Context, config *pgxpool.Config, schema int64) (*Store, error) {
 	config = config.Copy()
 	if config.ConnConfig.ConnectTimeout == 0 {
 		config.ConnConfig.ConnectTimeout = 30 * time.Second
@@ -41,7 +45,7 @@ func Open(ctx context.Context, config *pgxpool.Config) (*Store, error) {
 	if s.jobs, err = river.NewClient(riverpgxv5.New(pool), &river.Config{
 		Logger: slog.New(slog.DiscardHandler), MaxAttempts: maxAttempts, FetchCooldown: FetchCooldown,
 	}); err == nil {
-		err = s.migrate(ctx)
+		err = s.migrate(ctx, schema)
 	}
 	if err != nil {
 		pool.Close()

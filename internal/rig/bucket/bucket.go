@@ -1,0 +1,42 @@
+// Package bucket serves an S3-compatible bucket from memory, on loopback.
+package bucket
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+
+	"github.com/johannesboyne/gofakes3"
+	"github.com/johannesboyne/gofakes3/backend/s3mem"
+
+	"carepacs/storage/blob"
+)
+
+// Bucket is a running bucket.
+type Bucket struct {
+	Options blob.S3Options
+	Backend *s3mem.Backend
+	// Down makes every request fail.
+	Down atomic.Bool
+}
+
+// Start serves an empty bucket until the test ends.
+func Start(tb testing.TB) *Bucket {
+	tb.Helper()
+	b := &Bucket{Backend: s3mem.New()}
+	if err := b.Backend.CreateBucket("blobs"); err != nil {
+		tb.Fatal(err)
+	}
+	s3 := gofakes3.New(b.Backend).Server()
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if b.Down.Load() {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		s3.ServeHTTP(w, r)
+	}))
+	tb.Cleanup(server.Close)
+	b.Options = blob.S3Options{URL: server.URL, Bucket: "blobs", Region: "us-east-1", AccessKey: "test", SecretKey: "test"}
+	return b
+}
