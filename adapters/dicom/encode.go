@@ -149,3 +149,15 @@ func padding(vr Tag) byte {
 	}
 	return ' '
 }
+
+// AppendFragments ends an explicit little-endian data set with encapsulated
+// pixel data (PS3.5 §A.4). The basic offset table may be empty.
+func AppendFragments(b, offsetTable []byte, fragments [][]byte) []byte {
+	le := binary.LittleEndian
+	b = le.AppendUint32(append(appendTag(b, PixelData), 'O', 'B', 0, 0), undefinedLength)
+	for _, item := range append([][]byte{offsetTable}, fragments...) {
+		b = le.AppendUint32(appendTag(b, itemStart), uint32(len(item)+len(item)%2))
+		b = append(append(b, item...), make([]byte, len(item)%2)...)
+	}
+	return le.AppendUint32(appendTag(b, sequenceEnd), 0)
+}

@@ -116,3 +116,14 @@ func (d *DataSet) SetCode(t Tag, code study.Code) *DataSet {
 func (d *DataSet) Group(frame *DataSet, group Tag) *DataSet {
 	return cmp.Or(frame.Item(group), d.Item(SharedFunctionalGroupsSequence).Item(group))
 }
+
+// Rescale returns the slope and intercept that turn stored values into the
+// modality's (PS3.3 §C.11.1), or 1 and 0 where they are not stated.
+func (d *DataSet) Rescale() (slope, intercept float64, err error) {
+	slope, hasSlope := d.Float(RescaleSlope)
+	intercept, hasIntercept := d.Float(RescaleIntercept)
+	if !hasSlope && d.String(RescaleSlope) != "" || !hasIntercept && d.String(RescaleIntercept) != "" {
+		return 0, 0, malformed("its rescale slope or intercept is not a number")
+	}
+	return cmp.Or(slope, 1), intercept, nil
+}

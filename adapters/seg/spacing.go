@@ -1,0 +1,131 @@
+package seg
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+const (
+	// sameSliceMM is how near two frames must be, along the normal, to be one slice.
+	sameSliceMM = 0.01
+	// jitterMM is how far a gap may be out when both its ends are rounded to 0.01 mm.
+	jitterMM = 2 * sameSliceMM
+	// agreement is how near two spacings must be, as a share, to be the same.
+	agreement = 0.001
+	// cosineTolerance is how near two direction cosines must be to be the same.
+	cosineTolerance = 0.001
+	maxSlices       = 1 << 20
+)
+
+func agree(a, b float64) bool { return math.Abs(a-b) <= agreement*max(a, b) }
+
+// levelsOf groups heights into slices, and returns the lowest height of each in order.
+func levelsOf(heights []float64, tolerance float64) []float64 {
+	slices.Sort(heights)
+	levels := heights[:1]
+	for _, h := range heights[1:] {
+		if h-levels[len(levels)-1] > tolerance*(1+1e-6) {
+			levels = append(levels, h)
+		}
+	}
+	return levels
+}
+
+// levelOf returns the index of the level that a height belongs to.
+func levelOf(levels []float64, height float64) int {
+	at, exact := slices.BinarySearch(levels, height)
+	if exact {
+		return at
+	}
+	return max(at-1, 0)
+}
+
+// fit returns each level's slice, or nil unless every gap is a whole number of steps.
+func fit(levels []float64, stepMM float64) []int32 {
+	if stepMM == 0 || (levels[len(levels)-1]-levels[0])/stepMM > math.MaxInt32/2 {
+		return nil
+	}
+	indices := make([]int32, len(levels))
+	for i := 1; i < len(levels); i++ {
+		gap := levels[i] - levels[i-1]
+		steps := math.Round(gap / stepMM)
+		if steps < 1 || math.Abs(gap-steps*stepMM) > min(max(jitterMM, stepMM/20)+agreement*gap, stepMM/4) {
+			return nil
+		}
+		indices[i] = indices[i-1] + int32(steps)
+	}
+	return indices
+}
+
+// gapsOf returns the smallest gap between levels, and the mean of the gaps that
+// only jitter tells from it. The smallest alone would be biased low.
+func gapsOf(levels []float64) (smallestMM, typicalMM float64) {
+	smallestMM = math.Inf(1)
+	for i := 1; i < len(levels); i++ {
+		smallestMM = min(smallestMM, levels[i]-levels[i-1])
+	}
+	var sum, count float64
+	for i := 1; i < len(levels); i++ {
+		if gap := levels[i] - levels[i-1]; gap < 1.25*smallestMM {
+			sum, count = sum+gap, count+1
+		}
+	}
+	return smallestMM, sum / count
+}
+
+// isMultiple reports whether a gap is two or more whole steps.
+func isMultiple(gapMM, stepMM float64) bool {
+	indices := fit([]float64{0, gapMM}, stepMM)
+	return indices != nil && indices[1] > 1
+}
+
+// near is agree with room for the rounding of positions.
+func near(a, b float64) bool { return math.Abs(a-b) <= min(jitterMM, b/20)+agreement*b }
+
+// loneSpacing is the spacing where positions can show none. It is 0 if unknown.
+func (s *source) loneSpacing(m measures) float64 {
+	if m.betweenSlices == 0 && m.thickness != 0 {
+		s.warn("the slice spacing is not stated and positions cannot show it, so the slice thickness, %.6g mm, was used", m.thickness)
+		return m.thickness
+	}
+	return m.betweenSlices
+}
+
+// sliceSpacing finds the distance between slice centres, and each level's slice.
+// Empty frames are left out, so a gap may be any whole number of slices.
+func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, indices []int32, err error) {
+	if len(levels) == 1 {
+		return s.loneSpacing(m), []int32{0}, nil
+	}
+	span := levels[len(levels)-1] - levels[0]
+	smallest, typical := gapsOf(levels)
+	if indices = fit(levels, m.betweenSlices); indices != nil && near(span, m.betweenSlices*float64(indices[len(indices)-1])) {
+		if isMultiple(typical, m.betweenSlices) && !near(m.thickness, m.betweenSlices) {
+			s.warn("no two frames are neighbours: the stated slice spacing of %.6g mm was used, but the nearest are %.6g mm apart", m.betweenSlices, smallest)
+			s.header.Grid.Doubtful = s.header.Grid.Doubtful || near(m.thickness, typical)
+		}
+		return m.betweenSlices, indices, nil
+	}
+	if indices = fit(levels, typical); indices == nil {
+		// No two frames need be neighbours, and then only the thickness can show the step.
+		if indices = fit(levels, m.thickness); indices == nil {
+			return 0, nil, fmt.Errorf("its slices are unevenly spaced (the gaps are not multiples of the smallest, %.6g mm); resample the segmentation to even spacing", smallest)
+		}
+	}
+	spacingMM = span / float64(indices[len(indices)-1])
+	switch {
+	case m.betweenSlices != 0:
+		s.warn("the stated slice spacing of %.6g mm does not fit the frames' positions, so their spacing of %.6g mm was used", m.betweenSlices, spacingMM)
+		s.header.Grid.Doubtful = true
+	case isMultiple(spacingMM, m.thickness):
+		s.warn("the slice spacing was inferred from the frames' positions as %.6g mm, a multiple of the slice thickness of %.6g mm; if empty slices were left out, the volumes are too large",
+			spacingMM, m.thickness)
+		s.header.Grid.Doubtful = true
+	case m.thickness != 0 && !near(spacingMM, m.thickness):
+		s.warn("the slice spacing was inferred from the frames' positions as %.6g mm, which differs from the slice thickness of %.6g mm", spacingMM, m.thickness)
+	default:
+		s.warn("the slice spacing is not stated, and was inferred from the frames' positions as %.6g mm", spacingMM)
+	}
+	return spacingMM, indices, nil
+}
