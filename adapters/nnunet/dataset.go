@@ -50,6 +50,9 @@ func parseDataset(text []byte) (Dataset, error) {
 	}
 	if d.Regions {
 		d.Channels = slices.DeleteFunc(d.Channels, func(c Channel) bool { return slices.Max(c.Labels) == 0 })
+		if err := checkOrder(d.Channels, root.Get("regions_class_order")); err != nil {
+			return Dataset{}, err
+		}
 		return d, nil
 	}
 	slices.SortStableFunc(d.Channels, func(a, b Channel) int { return cmp.Compare(a.Labels[0], b.Labels[0]) })
@@ -59,6 +62,17 @@ func parseDataset(text []byte) (Dataset, error) {
 		}
 	}
 	return d, nil
+}
+
+// checkOrder catches a file whose keys a tool has sorted. nnU-Net paints the
+// label order[i] where channel i is on, so that label belongs to region i.
+func checkOrder(regions []Channel, order textfile.JSON) error {
+	for i, item := range order.Items {
+		if label, _ := labelValue(item.Text); len(order.Items) != len(regions) || !slices.Contains(regions[i].Labels, label) {
+			return item.Errorf("regions_class_order does not fit the order of labels, which is the order of the channels: use the file as nnU-Net wrote it, with its keys unsorted")
+		}
+	}
+	return nil
 }
 
 func parseChannel(entry textfile.JSON) (Channel, error) {

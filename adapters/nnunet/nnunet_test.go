@@ -16,7 +16,7 @@ const (
 	summary = `{"mean": {"1": {"Dice": NaN}}, "metric_per_case": [{"metrics": {
 	"1": {"Dice": NaN, "n_pred": 0, "n_ref": 12.0}, "(3, 1, 2)": {"n_pred": 7, "n_ref": 9}, "(3,)": {"n_pred": 1, "n_ref": 2}},
 	"reference_file": "D:\\gt\\NaN_1.5.nii.gz"}]}`
-	regions = `{"labels": {"background": 0, "whole": [1, 2, 3], "core": [2, 3], "enhancing": 3, "ignore": 4}}`
+	regions = `{"labels": {"background": 0, "whole": [1, 2, 3], "core": [2, 3], "enhancing": 3, "ignore": 4}, "regions_class_order": [1, 2, 3]}`
 )
 
 func TestSummaryOfLabelsAndRegions(t *testing.T) {
@@ -86,6 +86,7 @@ func TestDatasetGivesChannelsInTheModelsOrder(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]string{
+		`{"labels": {"core": [2, 3], "enhancing": 3, "whole": [1, 2, 3]}, "regions_class_order": [1, 2, 3]}`: "with its keys unsorted",
 		`{"name": "x"}`:                "no labels",
 		`{"labels": {"a": 1, "b": 1}}`: "label 1 has two names",
 		`{"labels": {"a": []}}`:        `line 1, column 18: "a" needs a label value`,

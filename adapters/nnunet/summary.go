@@ -80,6 +80,7 @@ func parseCase(item textfile.JSON) (Case, error) {
 		}
 		c.Counts = append(c.Counts, count)
 	}
+	slices.SortFunc(c.Counts, func(a, b Count) int { return slices.Compare(a.Labels, b.Labels) })
 	return c, nil
 }
 

@@ -3,6 +3,7 @@ package table
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -47,7 +48,8 @@ func parseManifest(text []byte, dir string) ([]ManifestRow, error) {
 }
 
 // resolve finds a file whose path may have been typed on Windows, with
-// backslashes, or on macOS, with accents apart from their letters.
+// backslashes and in any code page, or on macOS, with accents apart from their
+// letters. Unless exactly one other spelling exists, the path stays as it was read.
 func resolve(path, dir string) string {
 	place := func(path string) string {
 		if filepath.IsAbs(path) {
@@ -55,11 +57,23 @@ func resolve(path, dir string) string {
 		}
 		return filepath.Join(dir, path)
 	}
-	slashed := strings.ReplaceAll(path, `\`, "/")
-	for _, spelling := range []string{path, slashed, norm.NFC.String(slashed), norm.NFD.String(slashed)} {
-		if _, err := os.Stat(place(spelling)); err == nil {
-			return place(spelling)
+	exists := func(path string) bool {
+		_, err := os.Stat(place(path))
+		return err == nil
+	}
+	if exists(path) {
+		return place(path)
+	}
+	var found []string
+	for _, reading := range append([]string{path}, textfile.OtherReadings(path)...) {
+		slashed := strings.ReplaceAll(reading, `\`, "/")
+		spellings := []string{slashed, norm.NFC.String(slashed), norm.NFD.String(slashed)}
+		if i := slices.IndexFunc(spellings, exists); i >= 0 && !slices.Contains(found, spellings[i]) {
+			found = append(found, spellings[i])
 		}
+	}
+	if len(found) == 1 {
+		return place(found[0])
 	}
 	return place(path)
 }

@@ -1,10 +1,6 @@
 package table
 
-import (
-	"strings"
-
-	"carepacs/core/typed"
-)
+import "carepacs/core/typed"
 
 // largestML is more than any organ or tumour, so 108,952 cannot be thousands of millilitres.
 const largestML = 50_000
@@ -43,23 +39,21 @@ func (s *numberStyle) observe(text string, volume bool) {
 			continue
 		}
 		other, otherOK := typed.Read(text, mark.Other())
-		if holds(text, mark) && (!otherOK || other > largestML) {
+		if mark.In(text) && (!otherOK || other > largestML) {
 			s.decimal[mark] = true
 		}
-		if holds(text, mark.Other()) && !otherOK {
+		if mark.Other().In(text) && !otherOK {
 			s.grouping[mark.Other()] = true
 		}
-		if volume && value != 0 && !strings.ContainsAny(text, ".,") {
+		if volume && value != 0 && !mark.In(text) && !mark.Other().In(text) {
 			s.wholeVolumes = true
 		}
 	}
 }
 
-func holds(text string, mark typed.Mark) bool { return strings.IndexByte(text, byte(mark)) >= 0 }
-
 func (s numberStyle) read(c cell) (float64, error) {
 	mark := typed.Point
-	if holds(c.text, typed.Comma) {
+	if typed.Comma.In(c.text) {
 		mark = typed.Comma
 	}
 	asDecimal, decimalOK := typed.Read(c.text, mark)

@@ -207,12 +207,35 @@ func (h header) row(record []string, line int, columns []column) ([]cell, error)
 		if at := h.at[i]; at >= 0 && at < len(record) {
 			row[i].text = plain(record[at])
 		}
-		if row[i].text == "" && !c.optional {
-			return nil, row[i].errorf("the cell is empty: fill it in, or remove the row")
+	}
+	if !slices.ContainsFunc(record, func(text string) bool { return typed.Trim(text) != "" && !isUnit(text) }) {
+		return nil, checkUnits(row)
+	}
+	for i, c := range row {
+		if c.text == "" && !columns[i].optional {
+			return nil, c.errorf("the cell is empty: fill it in, or remove the row")
+		}
+		if strings.ContainsFunc(c.text, func(r rune) bool { return r < ' ' }) {
+			return nil, c.errorf("%s holds a line break, a tab or another control character: remove it", typed.Quote(c.text))
 		}
 	}
 	return row, nil
 }
+
+// checkUnits holds a row of units to what the header says.
+func checkUnits(row []cell) error {
+	for _, c := range row {
+		if c.text != "" && !c.inUnit(c.text) {
+			return c.errorf("the unit %s is not this column's: convert the values, and remove the row", typed.Quote(c.text))
+		}
+	}
+	return nil
+}
+
+func isUnit(text string) bool { return slices.Contains([]string{"ml", "mm3"}, typed.Fold(text)) }
+
+// inUnit reports whether the name of the cell's column ends in that unit.
+func (c cell) inUnit(unit string) bool { return strings.HasSuffix(c.name, "_"+typed.Fold(unit)) }
 
 // width counts the cells up to the last that is not empty.
 func width(record []string) int {

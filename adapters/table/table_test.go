@@ -32,6 +32,8 @@ func savedForms() map[string]string {
 		"tabs, empty cell": "note\t" + headWith("\t") + "\té1\t1.5\t1234.5\t2.125\t20\nx\tb\t0\t10\t3\t30",
 		"title and gaps":   "Our \"best\" case, 2024\n,,,,\n\n" + head + "\n,,,,\né1,1.5,1234.5,2.125,20\n  \n# second site\nb,0,10,3,30,,\n",
 		"loose quotes":     "note," + head + `a 12" screen,"é1" ,1.5,1234.5,2.125,20` + "\n,b,0,10,3,30",
+		"units":            head + ",(mL),(mL),(mL),(mL)\né1,1.5 mL,1234.5ml,２．１２５,20\nb,0,10,3,30",
+		"Markdown fence":   "```csv\n" + head + rows + "```\n",
 		"joined tables":    head + "é1,1.5,1234.5,2.125,20\n" + head + "b,0,10,3,30",
 		"header and order": "Notes, True Denominator (mL) ,CASE ID,Pred-Numerator-ML,predDenominatorMl,TRUE_NUMERATOR_ML\n" +
 			"\"a, b\nc\",20, \"é1\", 1.5 ,1.2345E3,2.125\n,30,b\u00a0,0,10,3\n",
@@ -88,6 +90,9 @@ func TestBadVolumesAreRefusedWithLineAndColumn(t *testing.T) {
 		head + "a,3,2,1,2":                          "line 2, column 2 (pred_numerator_ml): the numerator 3 is over",
 		head + "a,1,2,3,2":                          "line 2, column 4 (true_numerator_ml): the numerator 3 is over",
 		head + "a,1,NaN,1,2":                        "line 2, column 3 (pred_denominator_ml): \"NaN\" is not a number",
+		head + "a,1,2 mm3,1,2":                      "\"2 mm3\" is not a number",
+		head + ",mm3,mm3,mm3,mm3\na,1,2,1,2":        "line 2, column 2 (pred_numerator_ml): the unit \"mm3\" is not this column's",
+		head + "\x1b[32ma,1,2,1,2":                  "line 2, column 1 (case): \"\\x1b[32ma\" holds a line break, a tab or another control",
 		head + "a,1,2,1":                            "line 2, column 5 (true_denominator_ml): the cell is empty",
 		head + "a,1,5,20,30,40":                     "line 2, column 6: a value stands beyond the header's 5 columns",
 		head + "a,1,\"2,1,2\nb,1,2,1,2":             "line 2, column 3: a quotation mark is not closed",
@@ -115,6 +120,17 @@ func TestManifestPathsStartFromItsFolder(t *testing.T) {
 	want := []ManifestRow{{2, "007", prediction, "/t/a.nii"}, {4, "007", filepath.Join(dir, "b.nii"), filepath.Join(dir, "t, 2.nii")}}
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Errorf("%v\n%s", err, diff)
+	}
+}
+
+func TestManifestInAnotherCodePageFindsItsFiles(t *testing.T) {
+	for raw, name := range map[string]string{"\xcc\xee\xe7\xe3": "Мозг", "\x8d\xf8\x95\x5c": "鮭表", "\xa3\xf3d\x9f": "Łódź"} {
+		dir := t.TempDir()
+		want := write(t, dir, name+".nii", "")
+		rows, err := ReadManifest(write(t, dir, "m.csv", "case,prediction,truth\na,"+raw+".nii,t.nii\n"))
+		if err != nil || rows[0].Prediction != want {
+			t.Errorf("got %v, %v; want %s", rows, err, want)
+		}
 	}
 }
 

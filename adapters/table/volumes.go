@@ -36,6 +36,11 @@ func parseVolumes(text []byte) ([]VolumeRow, error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, cells := range s.rows {
+		for i := 1; i < len(cells); i++ {
+			cells[i].text = withoutUnit(cells[i])
+		}
+	}
 	style := numberStyleOf(s)
 	rows, seen := make([]VolumeRow, len(s.rows)), map[string]int{}
 	for i, cells := range s.rows {
@@ -50,6 +55,14 @@ func parseVolumes(text []byte) ([]VolumeRow, error) {
 		}
 	}
 	return rows, nil
+}
+
+// withoutUnit drops a unit after a number, if it is the unit of the cell's column.
+func withoutUnit(c cell) string {
+	if i := strings.IndexAny(c.text, "mM"); i > 0 && c.inUnit(c.text[i:]) {
+		return typed.Trim(c.text[:i])
+	}
+	return c.text
 }
 
 func volumeRow(name cell, cells []cell, style numberStyle) (VolumeRow, error) {

@@ -14,7 +14,6 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
@@ -101,16 +100,23 @@ func Decode(raw []byte) (text []byte, assumedLine int, err error) {
 			line = line[len(bom):]
 		}
 		if !utf8.Valid(line) {
-			if line, err = charmap.Windows1252.NewDecoder().Bytes(line); err != nil {
-				return nil, 0, fmt.Errorf("line %d: %w", number, err)
-			}
+			line = fromWindows1252(line)
 			if assumedLine == 0 {
 				assumedLine = number
 			}
 		}
 		text = append(text, line...)
 	}
-	return text, assumedLine, nil
+	return unfence(text), assumedLine, nil
+}
+
+// unfence empties the ``` lines round text that was copied from Markdown.
+func unfence(text []byte) []byte {
+	inner, closed := bytes.CutSuffix(bytes.TrimRight(text, " \n"), []byte("\n```"))
+	if first := bytes.IndexByte(inner, '\n'); closed && first >= 0 && bytes.HasPrefix(inner, []byte("```")) {
+		return inner[first:]
+	}
+	return text
 }
 
 // refuseContainer names the files that are most often given in place of text.

@@ -24,7 +24,7 @@ func Number(s string) (float64, error) {
 	withPoint, pointOK := Read(s, Point)
 	withComma, commaOK := Read(s, Comma)
 	switch {
-	case pointOK && commaOK && withPoint != withComma && strings.Contains(s, ","):
+	case pointOK && commaOK && withPoint != withComma && Comma.In(s):
 		return 0, fmt.Errorf("%s could be %v or %v: write the one that you mean", Quote(s), withComma, withPoint)
 	case pointOK:
 		return withPoint, nil
@@ -33,6 +33,9 @@ func Number(s string) (float64, error) {
 	}
 	return 0, fmt.Errorf("%s is not a number", Quote(s))
 }
+
+// In reports whether a number is written with the mark.
+func (m Mark) In(s string) bool { return strings.ContainsRune(strings.Map(plainSign, s), rune(m)) }
 
 // Read reads a finite number with the given decimal mark. Thousands may be
 // grouped in threes by the other mark, a space or an apostrophe.
@@ -66,6 +69,9 @@ func plainSign(r rune) rune {
 		return '-'
 	case '\u00a0', '\u202f', '\u2009', '\'', '\u2019': // no-break and thin spaces, apostrophes
 		return ' '
+	}
+	if r >= '＋' && r <= '９' { // the full-width signs, marks and digits of East Asian keyboards
+		return r - '＋' + '+'
 	}
 	return r
 }
