@@ -40,7 +40,7 @@ type Options struct {
 	// Exact puts the model's surfaces where the true ones are, so that a test can
 	// count on a decision: Ratio 0.25 then goes to review, 0.05 is below and 0.55 above.
 	Exact bool
-	// Size is the image's width in voxels. The default, 64, takes milliseconds.
+	// Size is the image's width in voxels. The default, 48, takes milliseconds.
 	Size int
 }
 
@@ -59,7 +59,7 @@ type Phantom struct {
 
 // New draws a phantom.
 func New(o Options) *Phantom {
-	size := cmp.Or(o.Size, 64)
+	size := cmp.Or(o.Size, 48)
 	pixelMM, sliceMM := widthMM/float64(size), heightMM/float64(size/2)
 	p := &Phantom{
 		Identity: study.Identity{
@@ -78,8 +78,13 @@ func New(o Options) *Phantom {
 	}
 	t := newTumour(rand.New(rand.NewPCG(o.Seed, 0)), o)
 	var counts [tissues]float64
-	for i := range int(p.grid.Voxels()) {
-		truth, predicted := t.at(p.position(i))
+	for i := 0; i < int(p.grid.Voxels()); i++ {
+		point := p.position(i)
+		if i%size == 0 && math.Hypot(point[1]-t.centre[1], point[2]-t.centre[2]) > t.reachMM() {
+			i += size - 1 // the whole row is empty
+			continue
+		}
+		truth, predicted := t.at(point)
 		if truth < tissues {
 			p.truth[truth][i] = 1
 			counts[truth]++

@@ -64,6 +64,9 @@ type tumour struct {
 func newTumour(rng *rand.Rand, o Options) tumour {
 	// Everything is drawn in any case, so that setting one option changes nothing else.
 	drawnRatio, drawnRadiusMM := 0.04+0.46*rng.Float64(), 19+11*rng.Float64()
+	if o.Exact {
+		drawnRadiusMM = 27 // a small tumour's interval is too wide to count on
+	}
 	ratio, radiusMM := cmp.Or(o.Ratio, drawnRatio), cmp.Or(o.RadiusMM, drawnRadiusMM)
 	side := float64(1 - 2*rng.IntN(2))
 	inner := radiusMM * math.Cbrt(ratio)
@@ -80,12 +83,15 @@ func newTumour(rng *rand.Rand, o Options) tumour {
 	return t
 }
 
+// reachMM is the distance from the centre beyond which there is nothing.
+func (t *tumour) reachMM() float64 { return 1.42*t.radiusMM[2] + 8*blurMM }
+
 // at returns the true tissue at a point, or tissues for none, and the model's
 // probability of each.
 func (t *tumour) at(point voxel.Vector) (truth int, predicted [tissues]float64) {
 	from := voxel.Vector{point[0] - t.centre[0], point[1] - t.centre[1], point[2] - t.centre[2]}
 	distance := max(length(from), 1e-9)
-	if distance > 1.45*t.radiusMM[2]+8*blurMM {
+	if distance > t.reachMM() {
 		return tissues, predicted
 	}
 	direction := voxel.Vector{from[0] / distance, from[1] / distance, from[2] / distance}
