@@ -23,7 +23,7 @@ var (
 	observerType        = study.Code{Value: "121005", Scheme: "DCM", Meaning: "Observer Type"}
 	person              = study.Code{Value: "121006", Scheme: "DCM", Meaning: "Person"}
 	device              = study.Code{Value: "121007", Scheme: "DCM", Meaning: "Device"}
-	personName          = study.Code{Value: "121008", Scheme: "DCM", Meaning: "Person Observer Name"}
+	personObserverName  = study.Code{Value: "121008", Scheme: "DCM", Meaning: "Person Observer Name"}
 	personOrganization  = study.Code{Value: "121009", Scheme: "DCM", Meaning: "Person Observer's Organization Name"}
 	deviceObserverUID   = study.Code{Value: "121012", Scheme: "DCM", Meaning: "Device Observer UID"}
 	deviceName          = study.Code{Value: "121013", Scheme: "DCM", Meaning: "Device Observer Name"}

@@ -20,8 +20,8 @@ const (
 	valueType                         = dicom.CS | 0x0040_A040
 	conceptNameCodeSequence           = dicom.SQ | 0x0040_A043
 	continuityOfContent               = dicom.CS | 0x0040_A050
-	personNameValue                   = dicom.PN | 0x0040_A123
-	uidValue                          = dicom.UI | 0x0040_A124
+	personName                        = dicom.PN | 0x0040_A123
+	uid                               = dicom.UI | 0x0040_A124
 	textValue                         = dicom.UT | 0x0040_A160
 	floatingPointValue                = dicom.FD | 0x0040_A161
 	conceptCodeSequence               = dicom.SQ | 0x0040_A168
@@ -80,11 +80,11 @@ func textItem(r relationship, concept study.Code, text string) item {
 }
 
 func nameItem(r relationship, concept study.Code, name string) item {
-	return item{relationship: r, valueType: "PNAME", concept: concept, setValue: func(d *dicom.DataSet) { d.Set(personNameValue, asPersonName(name)) }}
+	return item{relationship: r, valueType: "PNAME", concept: concept, setValue: func(d *dicom.DataSet) { d.Set(personName, asPersonName(name)) }}
 }
 
-func uidItem(r relationship, concept study.Code, uid string) item {
-	return item{relationship: r, valueType: "UIDREF", concept: concept, setValue: func(d *dicom.DataSet) { d.Set(uidValue, uid) }}
+func uidItem(r relationship, concept study.Code, value string) item {
+	return item{relationship: r, valueType: "UIDREF", concept: concept, setValue: func(d *dicom.DataSet) { d.Set(uid, value) }}
 }
 
 func imageItem(r relationship, concept study.Code, seg study.Instance, segments []int) item {

@@ -20,7 +20,7 @@ const (
 	codingSchemeName                            = dicom.ST | 0x0008_0115
 	codingSchemeResponsibleOrganization         = dicom.ST | 0x0008_0116
 	referencedPerformedProcedureStepSequence    = dicom.SQ | 0x0008_1111
-	deviceUIDTag                                = dicom.UI | 0x0018_1002
+	deviceUID                                   = dicom.UI | 0x0018_1002
 	contributingEquipmentSequence               = dicom.SQ | 0x0018_A001
 	verifyingOrganization                       = dicom.LO | 0x0040_A027
 	verificationDateTime                        = dicom.DT | 0x0040_A030
@@ -57,8 +57,8 @@ func ClassUID(name string) (string, error) {
 	return "", fmt.Errorf("%q is no SR class: use enhanced, comprehensive or comprehensive-3d", name)
 }
 
-func isReportClass(uid string) bool {
-	return uid == dicom.EnhancedSRStorage || uid == dicom.ComprehensiveSRStorage || uid == dicom.Comprehensive3DSRStorage
+func isReportClass(class string) bool {
+	return class == dicom.EnhancedSRStorage || class == dicom.ComprehensiveSRStorage || class == dicom.Comprehensive3DSRStorage
 }
 
 // Ours reports whether an object is a report or a summary that carepacs wrote.
@@ -86,7 +86,7 @@ func Encode(r report.Report) ([]byte, error) {
 			Set(codingSchemeName, report.Device+" private codes").
 			Set(codingSchemeResponsibleOrganization, report.Device)).
 		SetItems(contributingEquipmentSequence, setEquipment(dicom.New(), r).
-			Set(deviceUIDTag, deviceUID()).
+			Set(deviceUID, observerUID()).
 			SetCode(purposeOfReferenceCodeSequence, processingEquipment))
 	setStatus(d, r)
 	setReferences(d, predecessorDocumentsSequence, r.Identity.StudyUID, r.Predecessors)
@@ -182,8 +182,8 @@ func setReferences(d *dicom.DataSet, tag dicom.Tag, studyUID string, instances [
 		bySeries[instance.SeriesUID] = append(bySeries[instance.SeriesUID], reference(instance))
 	}
 	var series []*dicom.DataSet
-	for _, uid := range order {
-		series = append(series, dicom.New().Set(dicom.SeriesInstanceUID, uid).SetItems(referencedSOPSequence, bySeries[uid]...))
+	for _, seriesUID := range order {
+		series = append(series, dicom.New().Set(dicom.SeriesInstanceUID, seriesUID).SetItems(referencedSOPSequence, bySeries[seriesUID]...))
 	}
 	if len(series) > 0 {
 		// Copied as the header's is, so that even a malformed UID joins its study.

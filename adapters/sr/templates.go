@@ -12,8 +12,8 @@ import (
 	"carepacs/core/study"
 )
 
-// deviceUID identifies carepacs as an observer, at every site and in every version.
-func deviceUID() string { return study.DeriveUID(report.Device, "device") }
+// observerUID identifies carepacs as an observer, at every site and in every version.
+func observerUID() string { return study.DeriveUID(report.Device, "device") }
 
 // document fills the templates of PS3.16 from a report.
 type document struct {
@@ -64,7 +64,7 @@ func (d document) root() item {
 func (d document) observers() []item {
 	items := []item{
 		codeItem(hasObsContext, observerType, device),
-		uidItem(hasObsContext, deviceObserverUID, deviceUID()),
+		uidItem(hasObsContext, deviceObserverUID, observerUID()),
 		textItem(hasObsContext, deviceName, report.Device),
 		textItem(hasObsContext, deviceManufacturer, report.Device),
 		textItem(hasObsContext, deviceModel, report.Device),
@@ -72,7 +72,7 @@ func (d document) observers() []item {
 	if v := d.Verification; v != nil {
 		items = append(items,
 			codeItem(hasObsContext, observerType, person),
-			nameItem(hasObsContext, personName, v.Reviewer),
+			nameItem(hasObsContext, personObserverName, v.Reviewer),
 			textItem(hasObsContext, personOrganization, v.Organization))
 	}
 	return items
