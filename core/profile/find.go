@@ -186,6 +186,9 @@ func match(targets []Tissue, described []voxel.Segment) (members [][]int, warnin
 			}
 		}
 		chosen := byLabel(targets, d.Label)
+		if chosen < 0 {
+			chosen = byAliases(targets, d.Aliases)
+		}
 		if len(coded) == 1 {
 			if chosen >= 0 && chosen != coded[0] {
 				warnings = append(warnings, fmt.Sprintf("segment %d is labelled %q but coded as %s; the code was followed",
@@ -214,10 +217,12 @@ func scheme(designator string) string {
 }
 
 // byLabel returns the target that a label names, or -1. Where the whole label
-// names none, a side or a count is set aside, as in "Left kidney" or "Tumor 2".
+// names none, a side, a count or the kind of map is set aside, as in "Left
+// kidney", "Tumor 2" or "Necrosis probability map".
 func byLabel(targets []Tissue, label string) int {
 	bare := slices.DeleteFunc(words(label), func(word string) bool {
-		return word == "left" || word == "right" || strings.TrimFunc(word, unicode.IsDigit) == ""
+		return slices.Contains([]string{"left", "right", "probability", "prob", "map", "mask"}, word) ||
+			strings.TrimFunc(word, unicode.IsDigit) == ""
 	})
 	for _, key := range []string{fold(label), fold(strings.Join(bare, ""))} {
 		same := func(name string) bool { return key != "" && fold(name) == key }
@@ -228,6 +233,20 @@ func byLabel(targets []Tissue, label string) int {
 		}
 	}
 	return -1
+}
+
+// byAliases returns the one target that any of the aliases name, or -1.
+func byAliases(targets []Tissue, aliases []string) int {
+	chosen := -1
+	for _, alias := range aliases {
+		if t := byLabel(targets, alias); t >= 0 {
+			if chosen >= 0 && chosen != t {
+				return -1
+			}
+			chosen = t
+		}
+	}
+	return chosen
 }
 
 func words(label string) []string {

@@ -47,6 +47,9 @@ func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []O
 		}
 	}
 	h := src.Header()
+	if h.Unit != "" {
+		return nil, fmt.Errorf("its values are in the unit %q, so they are not probabilities; give the model's probability map", h.Unit)
+	}
 	bound, err := p.Find(h)
 	if err != nil {
 		return nil, err

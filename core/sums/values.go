@@ -1,7 +1,6 @@
 package sums
 
 import (
-	"errors"
 	"fmt"
 	"math"
 
@@ -49,8 +48,10 @@ type byteMapError struct{ layer int }
 
 func (byteMapError) Error() string { return "bytes run above 1" }
 
+func (byteMapError) Unwrap() error { return voxel.ErrRestart }
+
 // errNoBackground stops a trial of channel 0 as the background.
-var errNoBackground = errors.New("the channels do not add up to 1")
+var errNoBackground = fmt.Errorf("the channels do not add up to 1: %w", voxel.ErrRestart)
 
 // checkValues turns the batch's columns into probabilities in k.unit, or refuses them.
 func (k *kernel) checkValues(n int) error {

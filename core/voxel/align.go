@@ -64,7 +64,7 @@ func Align(from, to Grid) (Mapping, error) {
 	}
 	// Headers round positions, but by far less than this share of a voxel.
 	const slack, farthest = 0.05, 1 << 24
-	offset := inBasis(from.Placement.Origin.plus(to.Placement.Origin, -1), basis)
+	offset := inBasis(from.Placement.Origin.Plus(to.Placement.Origin, -1), basis)
 	for i, v := range offset {
 		if !(math.Abs(v-math.Round(v)) <= slack && math.Abs(v) < farthest) {
 			return Mapping{}, errors.New("one is shifted against the other by part of a voxel")
@@ -79,8 +79,8 @@ func Align(from, to Grid) (Mapping, error) {
 func (p *Placement) steps() [3]Vector {
 	steps := [3]Vector{p.ColumnStep, p.RowStep, p.SliceStep}
 	if p.SliceStep == (Vector{}) {
-		normal := p.ColumnStep.cross(p.RowStep)
-		steps[2] = Vector{}.plus(normal, 1/normal.length())
+		normal := p.ColumnStep.Cross(p.RowStep)
+		steps[2] = Vector{}.Plus(normal, 1/normal.Length())
 	}
 	return steps
 }
@@ -89,7 +89,7 @@ func (p *Placement) steps() [3]Vector {
 func asStep(v Vector, basis [3]Vector) (step Index, ok bool) {
 	for axis, b := range basis {
 		for _, sign := range []int{1, -1} {
-			if v.plus(b, float64(-sign)).length() <= 1e-3*b.length() {
+			if v.Plus(b, float64(-sign)).Length() <= 1e-3*b.Length() {
 				step[axis] = sign
 				return step, true
 			}
@@ -100,31 +100,6 @@ func asStep(v Vector, basis [3]Vector) (step Index, ok bool) {
 
 // inBasis gives v's coordinates, by Cramer's rule.
 func inBasis(v Vector, b [3]Vector) Vector {
-	volume := b[0].dot(b[1].cross(b[2]))
-	return Vector{v.dot(b[1].cross(b[2])) / volume, v.dot(b[2].cross(b[0])) / volume, v.dot(b[0].cross(b[1])) / volume}
-}
-
-// VoxelMM3 is the volume that the three steps span.
-func (p *Placement) VoxelMM3() float64 {
-	return math.Abs(p.ColumnStep.dot(p.RowStep.cross(p.SliceStep)))
-}
-
-func (v Vector) plus(w Vector, times float64) Vector {
-	return Vector{v[0] + times*w[0], v[1] + times*w[1], v[2] + times*w[2]}
-}
-
-func (v Vector) dot(w Vector) float64 { return v[0]*w[0] + v[1]*w[1] + v[2]*w[2] }
-
-func (v Vector) length() float64 { return math.Sqrt(v.dot(v)) }
-
-func (v Vector) cross(w Vector) Vector {
-	return Vector{v[1]*w[2] - v[2]*w[1], v[2]*w[0] - v[0]*w[2], v[0]*w[1] - v[1]*w[0]}
-}
-
-// Voxels is the number of voxels in each of the block's planes.
-func (b *Block) Voxels() int { return b.Rows * b.Columns }
-
-// Index returns the grid index of the block's i-th voxel.
-func (b *Block) Index(i int) Index {
-	return Index{b.Column + i%b.Columns, b.Row + i/b.Columns, b.Slice}
+	volume := b[0].Dot(b[1].Cross(b[2]))
+	return Vector{v.Dot(b[1].Cross(b[2])) / volume, v.Dot(b[2].Cross(b[0])) / volume, v.Dot(b[0].Cross(b[1])) / volume}
 }

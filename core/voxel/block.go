@@ -8,6 +8,14 @@ type Block struct {
 	Planes []Plane
 }
 
+// Voxels is the number of voxels in each of the block's planes.
+func (b *Block) Voxels() int { return b.Rows * b.Columns }
+
+// Index returns the grid index of the block's i-th voxel.
+func (b *Block) Index(i int) Index {
+	return Index{b.Column + i%b.Columns, b.Row + i/b.Columns, b.Slice}
+}
+
 // Encoding says which of a [Plane]'s slices holds its values.
 type Encoding int
 

@@ -1,6 +1,13 @@
 package voxel
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
+
+// ErrRestart marks a visitor's error that finds no fault with the file: the
+// visitor means to scan it again.
+var ErrRestart = errors.New("the scan has to start again")
 
 // Formats of the warnings that only a file's values can give rise to. Measuring
 // and inspecting word them alike.

@@ -11,7 +11,9 @@ import (
 type Part struct {
 	// Name is the profile's segment that the file holds. Without one, the file
 	// has to describe its own segments, as DICOM does.
-	Name   string
+	Name string
+	// Title stands for the file in errors. Without one, its number does.
+	Title  string
 	Source Source
 }
 
@@ -42,8 +44,8 @@ func Join(parts []Part) (Source, error) {
 }
 
 func (p Part) title(i int) string {
-	if p.Name != "" {
-		return "the file for " + p.Name
+	if p.Title != "" {
+		return p.Title
 	}
 	return fmt.Sprintf("part %d", i+1)
 }
@@ -91,6 +93,7 @@ func (j *joined) describe(i int) error {
 		j.layers, j.header.Layers = append(j.layers, held), append(j.header.Layers, s)
 	}
 	j.header.Model = Model{max(j.header.Model.Name, h.Model.Name), max(j.header.Model.Version, h.Model.Version)}
+	j.header.Unit = max(j.header.Unit, h.Unit)
 	if h.Object == nil {
 		j.header.Format = h.Format
 	} else if first := j.header.Object; first == nil {
@@ -134,7 +137,7 @@ func (j *joined) place() error {
 	if grid.Placement != nil {
 		moved := *grid.Placement
 		for axis, step := range moved.steps() {
-			moved.Origin = moved.Origin.plus(step, float64(low[axis]))
+			moved.Origin = moved.Origin.Plus(step, float64(low[axis]))
 			for i := range j.mappings {
 				j.mappings[i].Origin[axis] -= low[axis]
 			}

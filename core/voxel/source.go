@@ -65,7 +65,9 @@ type Header struct {
 	Labels []Segment
 	// Regions is set where the layers are known to be overlapping regions.
 	Regions bool
-	Model   Model
+	// Unit is set where the values are a physical quantity, and so no probabilities.
+	Unit  string
+	Model Model
 	// Object is nil unless the file is DICOM.
 	Object   *study.Object
 	Warnings []string
@@ -76,6 +78,8 @@ type Segment struct {
 	// Number is the SEG's segment number, or the channel's index.
 	Number int
 	Label  string
+	// Aliases are other texts that may name it, as a Parametric Map has no label.
+	Aliases []string
 	// Type is the segmented property type, where the file has one.
 	Type study.Code
 	// Background marks a label that stands for no tissue.

@@ -1,0 +1,158 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"carepacs/adapters/nifti"
+	"carepacs/adapters/nnunet"
+	"carepacs/adapters/npz"
+	"carepacs/core/voxel"
+)
+
+// split parts a path from its extension, which it gives in lower case and
+// without any .gz. Only a known extension counts, since UIDs are full of dots.
+func split(path string) (stem, extension string) {
+	cut := func(known ...string) string {
+		found := strings.ToLower(filepath.Ext(stem))
+		if !slices.Contains(known, found) {
+			return ""
+		}
+		stem = strings.TrimSuffix(stem, filepath.Ext(stem))
+		return found
+	}
+	stem = path
+	cut(".gz")
+	extension = cut(".nii", ".hdr", ".img", ".npz", ".dcm", ".dicom", ".seg")
+	if extension == ".dcm" {
+		cut(".seg")
+	}
+	return stem, extension
+}
+
+// CaseName is a file's name without its folder and extensions.
+func CaseName(path string) string {
+	stem, _ := split(filepath.Base(path))
+	if stem == "" {
+		return filepath.Base(path)
+	}
+	return stem
+}
+
+// Cases lists the files in a folder that are cases, in order of name. It leaves
+// out folders, hidden files, notes and tables, the .img of a pair, and the
+// label image beside an .npz.
+func Cases(dir string) ([]string, error) {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, err
+	}
+	present := map[string]bool{}
+	for _, entry := range entries {
+		stem, extension := split(entry.Name())
+		present[stem+extension] = true
+	}
+	var paths []string
+	for _, entry := range entries {
+		name, path := strings.ToLower(entry.Name()), filepath.Join(dir, entry.Name())
+		stem, extension := split(entry.Name())
+		info, err := os.Stat(path) // a broken link stays in, to be reported when opened
+		switch {
+		case err == nil && info.IsDir(), name[0] == '.', slices.Contains([]string{"dicomdir", "thumbs.db", "desktop.ini", "readme", "license"}, name):
+		case slices.Contains([]string{".json", ".pkl", ".csv", ".tsv", ".txt", ".md", ".log", ".yaml", ".yml", ".html", ".png", ".pdf", ".xlsx"}, filepath.Ext(name)):
+		case extension == ".img" && present[stem+".hdr"], extension == ".nii" && present[stem+".npz"]:
+		default:
+			paths = append(paths, path)
+		}
+	}
+	return paths, nil
+}
+
+// sibling finds a file with this one's stem and the given extension, gzipped or
+// not. Of two, it takes the one that is zipped as this one is.
+func (in *opening) sibling(extension string) string {
+	if in.Alone {
+		return ""
+	}
+	stem, _ := split(in.path)
+	endings := []string{extension, extension + ".gz"}
+	if !strings.EqualFold(filepath.Ext(in.path), ".hdr") && !strings.EqualFold(filepath.Ext(in.path), ".img") {
+		slices.Reverse(endings)
+	}
+	for _, ending := range endings {
+		for _, path := range []string{stem + ending, stem + strings.ToUpper(ending)} {
+			if _, err := os.Stat(path); err == nil && path != in.path {
+				return path
+			}
+		}
+	}
+	return ""
+}
+
+// headerOfPair finds the .hdr of a file named .img, which has no mark to know it by.
+func (in *opening) headerOfPair() string {
+	if _, extension := split(in.path); extension != ".img" {
+		return ""
+	}
+	return in.sibling(".hdr")
+}
+
+func (in *opening) imageOfPair() (nifti.File, error) {
+	path := in.sibling(".img")
+	if path == "" {
+		return nifti.File{}, errors.New("it is the header of a NIfTI pair, without its .img; put that beside it, or write one .nii file")
+	}
+	f, err := in.file(path)
+	if err != nil {
+		return f, fmt.Errorf("its voxels, %s: %w", path, err)
+	}
+	return f, nil
+}
+
+func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
+	var beside npz.Beside
+	if path := in.sibling(".nii"); path != "" {
+		image, err := in.file(path)
+		var grid voxel.Grid
+		if err == nil {
+			grid, err = nifti.Grid(image)
+		}
+		if err == nil {
+			beside.Image = &grid
+		} else if in.VoxelMM3 == 0 {
+			return nil, fmt.Errorf("the image beside it, %s, cannot give its spacing: %w", path, err)
+		}
+	}
+	if err := in.readDataset(&beside); err != nil {
+		return nil, err
+	}
+	src, err := npz.Open(f, f.Size, beside)
+	if errors.Is(err, npz.ErrOtherImage) && in.VoxelMM3 > 0 {
+		beside.Image = nil
+		return npz.Open(f, f.Size, beside)
+	}
+	return src, err
+}
+
+func (in *opening) readDataset(beside *npz.Beside) error {
+	if in.Alone {
+		return nil
+	}
+	path := filepath.Join(filepath.Dir(in.path), "dataset.json")
+	if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	dataset, err := nnunet.ReadDataset(path)
+	if err != nil {
+		return err
+	}
+	beside.Regions = dataset.Regions
+	for _, channel := range dataset.Channels {
+		beside.Channels = append(beside.Channels, channel.Name)
+	}
+	return nil
+}

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"encoding/json"
+
+	"github.com/spf13/cobra"
+
+	"carepacs/adapters/input"
+)
+
+func init() { register(newInspectCommand) }
+
+func newInspectCommand() *cobra.Command {
+	var asJSON bool
+	var options input.Options
+	cmd := &cobra.Command{
+		Use:   "inspect FILE...",
+		Short: "Describe a file: its format, geometry and segments",
+		Long: "Describe a DICOM Segmentation, Parametric Map, NIfTI or nnU-Net .npz file, reading every voxel,\n" +
+			"or say what any other DICOM file is. It needs no profile.",
+		Args: cobra.MinimumNArgs(1),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a file")
+	cmd.Flags().Float64Var(&options.VoxelMM3, "voxel-mm3", 0, "voxel volume in mm³, for a file that has none")
+	cmd.RunE = func(cmd *cobra.Command, paths []string) (failed error) {
+		if cmd.Flags().Changed("voxel-mm3") && !(options.VoxelMM3 > 0) {
+			return usagef("--voxel-mm3 must be above 0")
+		}
+		encoder := json.NewEncoder(cmd.OutOrStdout())
+		encoder.SetEscapeHTML(false)
+		for _, path := range paths {
+			description, err := input.Describe(cmd.Context(), path, options)
+			switch {
+			case err != nil:
+			case asJSON:
+				err = encoder.Encode(description)
+			default:
+				err = description.WriteText(cmd.OutOrStdout(), path)
+			}
+			if err != nil {
+				printError(cmd.ErrOrStderr(), err)
+				failed = errReported
+			}
+		}
+		return failed
+	}
+	return cmd
+}
