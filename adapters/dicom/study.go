@@ -110,20 +110,3 @@ func (d *DataSet) SetCode(t Tag, code study.Code) *DataSet {
 	}
 	return d.SetItems(t, New().Set(value, code.Value).Set(CodingSchemeDesignator, code.Scheme).SetText(CodeMeaning, code.Meaning))
 }
-
-// Group returns a frame's item of a functional group: its own if it has one,
-// and otherwise the shared one (PS3.3 §C.7.6.16). The frame may be nil.
-func (d *DataSet) Group(frame *DataSet, group Tag) *DataSet {
-	return cmp.Or(frame.Item(group), d.Item(SharedFunctionalGroupsSequence).Item(group))
-}
-
-// Rescale returns the slope and intercept that turn stored values into the
-// modality's (PS3.3 §C.11.1), or 1 and 0 where they are not stated.
-func (d *DataSet) Rescale() (slope, intercept float64, err error) {
-	slope, hasSlope := d.Float(RescaleSlope)
-	intercept, hasIntercept := d.Float(RescaleIntercept)
-	if !hasSlope && d.String(RescaleSlope) != "" || !hasIntercept && d.String(RescaleIntercept) != "" {
-		return 0, 0, malformed("its rescale slope or intercept is not a number")
-	}
-	return cmp.Or(slope, 1), intercept, nil
-}

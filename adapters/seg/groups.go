@@ -194,20 +194,20 @@ func measuresOf(d *dicom.DataSet, fallback measures) measures {
 func (g *frameGroups) addMeasures(item *dicom.DataSet) error {
 	shared := g.sharedMeasures
 	m := measuresOf(item.Item(dicom.PixelMeasuresSequence), shared)
-	differs := func(own, shared float64) bool { return shared != 0 && !agree(own, shared) }
+	differs := func(own, shared float64) bool { return shared != 0 && !voxel.Agree(own, shared) }
 	g.overridden = g.overridden || differs(m.betweenRows, shared.betweenRows) || differs(m.betweenColumns, shared.betweenColumns) ||
 		differs(m.betweenSlices, shared.betweenSlices) || differs(m.thickness, shared.thickness)
 	if len(g.frames) == 0 {
 		g.measures = m
 	}
-	if !agree(m.betweenRows, g.measures.betweenRows) || !agree(m.betweenColumns, g.measures.betweenColumns) {
+	if !voxel.Agree(m.betweenRows, g.measures.betweenRows) || !voxel.Agree(m.betweenColumns, g.measures.betweenColumns) {
 		return fmt.Errorf("frames 1 and %d differ in pixel spacing, so they make no one volume; resample the segmentation to one grid", len(g.frames)+1)
 	}
 	// Where frames disagree on these, only their positions can be believed.
-	if !agree(m.betweenSlices, g.measures.betweenSlices) {
+	if !voxel.Agree(m.betweenSlices, g.measures.betweenSlices) {
 		g.measures.betweenSlices = 0
 	}
-	if !agree(m.thickness, g.measures.thickness) {
+	if !voxel.Agree(m.thickness, g.measures.thickness) {
 		g.measures.thickness = 0
 	}
 	return nil

@@ -50,12 +50,10 @@ func isTiledFull(top *dicom.DataSet) bool {
 func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 	var across, down, normal voxel.Vector
 	if g.orientation != nil {
-		across, down = voxel.Vector(g.orientation[:3]), voxel.Vector(g.orientation[3:])
-		const slack = 0.01
-		if math.Abs(length(across)-1) > slack || math.Abs(length(down)-1) > slack || math.Abs(dot(across, down)) > slack {
+		if !dicom.IsOrientation(g.orientation) {
 			return 0, faulty("its orientation is not two unit vectors at right angles")
 		}
-		across, down = unit(across), unit(down)
+		across, down = unit(voxel.Vector(g.orientation[:3])), unit(voxel.Vector(g.orientation[3:]))
 		normal = unit(cross(across, down))
 	} else {
 		normal = s.lineOfPositions()

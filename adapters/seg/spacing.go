@@ -18,8 +18,6 @@ const (
 	maxSlices       = 1 << 20
 )
 
-func agree(a, b float64) bool { return math.Abs(a-b) <= agreement*max(a, b) }
-
 // levelsOf groups heights into slices, and returns the lowest height of each in order.
 func levelsOf(heights []float64, tolerance float64) []float64 {
 	slices.Sort(heights)
@@ -80,7 +78,7 @@ func isMultiple(gapMM, stepMM float64) bool {
 	return indices != nil && indices[1] > 1
 }
 
-// near is agree with room for the rounding of positions.
+// near is [voxel.Agree] with room for the rounding of positions.
 func near(a, b float64) bool { return math.Abs(a-b) <= min(jitterMM, b/20)+agreement*b }
 
 // loneSpacing is the spacing where positions can show none. It is 0 if unknown.
