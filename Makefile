@@ -18,7 +18,7 @@ PLATFORMS = linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 TRIMPATH = true
 
 NODE_MODULES = tools/node_modules/.package-lock.json
-SHELL_SCRIPTS = .ci/run $(wildcard scripts/*.sh packaging/*.sh)
+SHELL_SCRIPTS = .ci/run $(wildcard scripts/*.sh packaging/*.sh packaging/testdata/*.sh)
 LINTERS = lint-go lint-shell lint-lua lint-python lint-js
 
 .PHONY: help build demo test lint bench fuzz dist clean go compiled packages node-modules go-test $(LINTERS)

@@ -1,0 +1,134 @@
+# The configuration of `carepacs serve`. docs/configuration.md has the details.
+#
+# Lines with no space after the # are settings: remove the # to use one. Paths
+# are relative to this file. Every key can also be set in the environment, which
+# is the place for secrets: peers[0].password is CAREPACS_PEERS_0_PASSWORD.
+
+# This node's DICOM listener.
+dicom:
+  ae_title: CAREPACS
+  # Loopback only. For a PACS on another machine, use "0.0.0.0:11112".
+  listen: "127.0.0.1:11112"
+  # With a certificate it speaks TLS only; with a CA it also demands the sender's.
+  #tls_certificate: dicom.crt
+  #tls_key: dicom.key
+  #tls_client_ca: senders-ca.crt
+  #max_associations: 64
+  #idle_timeout: 1m
+  # For a PACS that can only route everything: acknowledge images, and drop them.
+  #discard_other_classes: false
+
+# Only the peers listed here may send.
+peers:
+  - name: pacs
+    ae_title: ORTHANC
+    address: "127.0.0.1:4242"
+    # Send it every report.
+    reports: true
+    # Also ask it for new SEGs, since Orthanc does not retry a route that failed.
+    poll_interval: 1m
+    # Where it may call from, if not the host of its address.
+    #hosts: [pacs-2.example.org, 192.0.2.0/24]
+    # One of enhanced, comprehensive and comprehensive-3d.
+    #sr_class: enhanced
+    # Send a picture of each result too, for viewers that do not show reports.
+    #summary: false
+    # Keep study look-ups and the viewer away from it.
+    #skip_queries: false
+    #retrieve: c-get
+    #tls: true
+    #tls_ca: pacs-ca.crt
+    #tls_server_name: pacs.example.org
+    #tls_certificate: client.crt
+    #tls_key: client.key
+
+  # An archive that is reached by DICOMweb. Give one of the four secrets.
+  #- name: archive
+    #dicomweb: "https://pacs.example.org/dicom-web"
+    #reports: true
+    #username: carepacs
+    #password_file: archive.password
+    #token_file: archive.token
+    #password: ""
+    #token: ""
+
+# Each file is measured by every model whose match fits it.
+models:
+  - name: kidney
+    # Every key that is set must agree, and at least one must be set.
+    match:
+      algorithm_name: my-kidney-model
+      #algorithm_version: "1.0"
+      #calling_ae_title: ORTHANC
+      #series_description: Kidney segmentation
+      #manufacturer: Example
+      #manufacturer_model: Segmenter
+      #sender: pacs
+    # A built-in name (see `carepacs profiles`) or a file.
+    profile: tkr-kits
+    # From `carepacs calibrate`. Until it has one, every case goes to review.
+    #calibration: kidney.json
+    # These override the profile's. Its 0.25 is an illustration, so set your own.
+    #thresholds: [0.25]
+    #method: care-vbias
+    #confidence: 0.68
+    # These work as the flags of `carepacs measure` do.
+    #alpha: 0.02
+    #binarize: false
+    #logits: false
+    #debias: false
+    # For a model that sends each segment as an object of its own.
+    #object_per_segment: true
+    #segment_wait: 2m
+
+# The worklist and the API.
+http:
+  listen: "127.0.0.1:8080"
+  # The address that users open, for links.
+  #public_url: "https://carepacs.example.org"
+  #tls_certificate: https.crt
+  #tls_key: https.key
+
+#review:
+  # Named in verified reports.
+  #organization: Example Hospital
+
+# Folders to watch for files. NIfTI and npz files need a JSON sidecar to find their study.
+#folders:
+  #- path: /srv/segmentations
+    #name: segmentations
+    #settle: 2s
+    #sidecar_wait: 1m
+
+# A signed call for each case that goes to review, with no patient data. Give one of the secrets.
+#webhook:
+  #url: "https://chat.example.org/hooks/carepacs"
+  #secret_file: webhook.secret
+  #secret: ""
+
+# Without a URL, carepacs runs a private Postgres cluster under --data.
+#database:
+  #url: "postgres://carepacs@db.example.org/carepacs?sslmode=verify-full"
+
+# Received files are kept under --data, or in a bucket that several nodes share.
+#blobs:
+  # Without this they are kept for ever. Results always are.
+  #retention: 365d
+  #s3:
+    #url: "https://s3.example.org"
+    #bucket: carepacs
+    #region: eu-west-1
+    #access_key: ""
+    #secret_key: ""
+
+#service:
+  # The default is the number of cores, up to 8.
+  #workers: 2
+  #worker_memory_mb: 4096
+  #read_timeout: 5m
+  #max_file_mb: 16384
+
+#oversight:
+  # The share of all cases for which an expert's measurement is asked.
+  #spot_check_share: 0.05
+  #drift_alarm_level: 100
