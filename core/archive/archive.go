@@ -14,6 +14,27 @@ import (
 // a SOP class that the peer does not take.
 var ErrRefused = errors.New("refused")
 
+// ErrUnsupported marks a service or a SOP class that the peer does not offer.
+var ErrUnsupported = errors.New("not accepted")
+
+// ErrIncomplete marks a query whose answer the archive cut short.
+var ErrIncomplete = errors.New("the archive did not return every match")
+
+// Level is what a query asks for (PS3.4 §C.6.2).
+type Level string
+
+// The levels of the Study Root model.
+const (
+	StudyLevel    Level = "STUDY"
+	SeriesLevel   Level = "SERIES"
+	InstanceLevel Level = "IMAGE"
+)
+
+// Selection names a series to retrieve, or with InstanceUID one object in it.
+type Selection struct {
+	StudyUID, SeriesUID, InstanceUID string
+}
+
 // A Storer takes reports.
 type Storer interface {
 	// Store sends one DICOM file. A warning status counts as stored.

@@ -1,0 +1,190 @@
+package dimse
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"time"
+
+	"carepacs/adapters/dicom"
+	"carepacs/adapters/dimse/pdu"
+	"carepacs/core/archive"
+)
+
+// Client calls one peer. Each operation has an association to itself, so a
+// Client may be used from several goroutines.
+type Client struct {
+	Address        string
+	CallingAETitle string
+	CalledAETitle  string
+	// TLS must name the server.
+	TLS *tls.Config
+	// IdleTimeout is how long the peer may stay silent; the default is a minute.
+	IdleTimeout time.Duration
+}
+
+// littleEndian proposes a class in both syntaxes that this node writes. Each
+// has its own context, since some peers look only at a context's first.
+func littleEndian(class string) []pdu.Context {
+	return []pdu.Context{
+		{Class: class, Syntaxes: []string{dicom.ExplicitLittleEndian}},
+		{Class: class, Syntaxes: []string{dicom.ImplicitLittleEndian}},
+	}
+}
+
+// call runs an exchange in a new association. The exchange is given the first
+// accepted context of the first class proposed.
+func (c *Client) call(ctx context.Context, proposed []pdu.Context, providerRoles []string, exchange func(*association, accepted) error) (err error) {
+	defer func() {
+		if err != nil && ctx.Err() != nil {
+			err = ctx.Err()
+		}
+		if err != nil {
+			err = fmt.Errorf("%s at %s: %w", c.CalledAETitle, c.Address, err)
+		}
+	}()
+	raw, err := (&net.Dialer{Timeout: negotiationTimeout}).DialContext(ctx, "tcp", c.Address)
+	if err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
+	conn := newPatientConn(raw)
+	a := newAssociation(conn)
+	if c.TLS != nil {
+		a = newAssociation(tls.Client(conn, c.TLS))
+	}
+	defer a.conn.Close()
+
+	idle := cmp.Or(c.IdleTimeout, defaultIdleTimeout)
+	conn.within(min(negotiationTimeout, idle))
+	if err := c.associate(a, proposed, providerRoles); err != nil {
+		return err
+	}
+	conn.timeout = idle
+	class := proposed[0].Class
+	if i := slices.IndexFunc(a.contexts, func(c accepted) bool { return c.class == class }); i >= 0 {
+		err = exchange(a, a.contexts[i])
+	} else {
+		err = fmt.Errorf("%w: SOP class %s is %w by the peer in any transfer syntax offered", archive.ErrRefused, class, archive.ErrUnsupported)
+	}
+
+	// The outcome is known, and how the association ends does not change it.
+	conn.within(time.Second)
+	if err != nil && !errors.Is(err, archive.ErrRefused) {
+		_ = a.writeEmpty(pdu.Abort)
+	} else if a.writeEmpty(pdu.ReleaseRQ) == nil {
+		_, _ = a.in.Next()
+	}
+	return err
+}
+
+func (c *Client) associate(a *association, proposed []pdu.Context, providerRoles []string) error {
+	request := newAssociate(c.CallingAETitle, c.CalledAETitle)
+	request.Contexts, request.ProviderRoles = proposed, providerRoles
+	for i := range proposed {
+		proposed[i].ID = byte(2*i + 1)
+	}
+	if err := a.writePDU(pdu.AssociateRQ, request.Marshal(pdu.AssociateRQ)); err != nil {
+		return err
+	}
+	unit, err := a.in.Next()
+	switch {
+	case errors.Is(err, io.EOF):
+		return errors.New("the peer hung up without an answer: check the port, and whether it expects TLS")
+	case err != nil:
+		return err
+	case unit.Type == pdu.AssociateRJ:
+		why, permanent := pdu.ParseRejection(unit.Body)
+		if permanent {
+			return fmt.Errorf("%w: association from %s rejected: %v", archive.ErrRefused, c.CallingAETitle, why)
+		}
+		return fmt.Errorf("association rejected for now: %v", why)
+	case unit.Type == pdu.Abort:
+		return errAborted
+	case unit.Type != pdu.AssociateAC:
+		return fmt.Errorf("%w: PDU type %d in answer to an association request", errProtocol, unit.Type)
+	}
+	answer, err := pdu.ParseAssociate(unit.Body)
+	a.maxSend = answer.MaxLength
+	for _, asked := range proposed {
+		for _, got := range answer.Contexts {
+			if got.ID == asked.ID && got.Result == pdu.Accepted && len(got.Syntaxes) > 0 && slices.Contains(asked.Syntaxes, got.Syntaxes[0]) {
+				a.contexts = append(a.contexts, accepted{asked.ID, asked.Class, got.Syntaxes[0]})
+			}
+		}
+	}
+	return err
+}
+
+// answers checks that a message is the response to a request.
+func (m message) answers(request command) error {
+	if m.field != request.field|response || m.id != request.id {
+		return fmt.Errorf("%w: command 0x%04X for message %d is not the response that was due", errProtocol, m.field, m.id)
+	}
+	return nil
+}
+
+// ask sends a request that has one response.
+func (a *association) ask(on accepted, request command, dataSet []byte) (command, error) {
+	if err := a.send(on.id, request, dataSet); err != nil {
+		return command{}, err
+	}
+	m, err := a.receive()
+	if err != nil {
+		return command{}, err
+	}
+	return m.command, cmp.Or(m.answers(request), m.dataSet.finish())
+}
+
+// Echo sends a C-ECHO.
+func (c *Client) Echo(ctx context.Context) error {
+	return c.call(ctx, littleEndian(dicom.Verification), nil, func(a *association, on accepted) error {
+		reply, err := a.ask(on, command{field: cEcho, id: 1, class: on.class}, nil)
+		if err == nil && reply.status != statusSuccess {
+			err = reply.failure("C-ECHO")
+		}
+		return err
+	})
+}
+
+// Accepts checks that the peer accepts a SOP class, without sending anything.
+func (c *Client) Accepts(ctx context.Context, class string) error {
+	return c.call(ctx, littleEndian(class), nil, func(*association, accepted) error { return nil })
+}
+
+// Store sends a DICOM file by C-STORE, as it is if the peer accepts its
+// transfer syntax. A little endian file is otherwise written in the other one.
+func (c *Client) Store(ctx context.Context, file []byte) error {
+	parsed, err := dicom.Parse(file)
+	if err != nil {
+		return err
+	}
+	request := command{field: cStore, id: 1, class: parsed.String(dicom.SOPClassUID), instance: parsed.String(dicom.SOPInstanceUID)}
+	proposed := littleEndian(request.class)
+	switch parsed.Syntax {
+	case dicom.ExplicitLittleEndian:
+	case dicom.ImplicitLittleEndian: // without a dictionary its VRs are unknown, and every peer must take it
+		proposed = proposed[1:]
+	default:
+		proposed = []pdu.Context{{Class: request.class, Syntaxes: []string{parsed.Syntax}}}
+	}
+	return c.call(ctx, proposed, nil, func(a *association, on accepted) (err error) {
+		dataSet := file[parsed.Offset:]
+		if on.syntax != parsed.Syntax {
+			if dataSet, err = dicom.Encode(parsed.DataSet, on.syntax); err != nil {
+				return err
+			}
+		}
+		reply, err := a.ask(on, request, dataSet)
+		// A duplicate is a retry of what did arrive.
+		if err != nil || reply.status == statusSuccess || reply.status.warning() || reply.status == statusDuplicate {
+			return err
+		}
+		return reply.failure("C-STORE")
+	})
+}

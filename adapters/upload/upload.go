@@ -1,0 +1,168 @@
+// Package upload takes in a file from an HTML form or from `curl -F`, with the
+// fields that tie it to its study.
+package upload
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"mime/multipart"
+	"net/http"
+	"net/url"
+	"os"
+
+	"carepacs/adapters/sidecar"
+	"carepacs/core/intake"
+)
+
+const (
+	maxParts      = 64
+	maxFieldBytes = 4 << 10
+)
+
+// Handler serves a multipart/form-data POST. The part "file" is the file; the
+// fields come as parts of their own or as a JSON part "sidecar", in any order.
+// It answers 202 with an [intake.Receipt], or with an RFC 9457 problem. It does
+// not check who is calling.
+type Handler struct {
+	Receiver intake.Receiver
+	// Sender names the signed-in user.
+	Sender func(*http.Request) string
+	// SpoolDir holds the file, unnamed, until the fields after it have come.
+	SpoolDir     string
+	MaxFileBytes int64
+	Log          *slog.Logger
+}
+
+// refusal is the caller's mistake.
+type refusal struct {
+	status int
+	detail string
+}
+
+func (r refusal) Error() string { return r.detail }
+
+func badRequest(format string, args ...any) error {
+	return refusal{http.StatusBadRequest, fmt.Sprintf(format, args...)}
+}
+
+var errCutShort = refusal{http.StatusBadRequest, "the form is malformed or was cut short: send it again"}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	receipt, err := h.receive(r)
+	status, kind, body := http.StatusAccepted, "application/json", any(receipt)
+	if err != nil {
+		problem, known := errors.AsType[refusal](err)
+		switch {
+		case errors.Is(err, intake.ErrTooLarge):
+			problem = refusal{http.StatusRequestEntityTooLarge, intake.ErrTooLarge.Error() + ": compress it, or raise service.max_file_mb"}
+		case !known:
+			h.Log.Error("an upload was not stored", "error", err)
+			problem = refusal{http.StatusServiceUnavailable, "the file was not stored: send it again later"}
+		}
+		status, kind = problem.status, "application/problem+json"
+		body = map[string]any{"type": "about:blank", "title": http.StatusText(status), "status": status, "detail": problem.detail}
+	}
+	w.Header().Set("Content-Type", kind)
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // a client that has gone will send again
+}
+
+// form is what has been read so far.
+type form struct {
+	file     *os.File
+	fileName string
+	fileSize int64
+	sidecar  []byte
+	values   url.Values
+}
+
+func (h *Handler) receive(r *http.Request) (intake.Receipt, error) {
+	parts, err := r.MultipartReader()
+	if err != nil {
+		return intake.Receipt{}, refusal{http.StatusUnsupportedMediaType, "send multipart/form-data, as `curl -F file=@FILE -F study_uid=UID` does"}
+	}
+	f := form{values: r.URL.Query()}
+	if f.file, err = os.CreateTemp(h.SpoolDir, "upload-"); err != nil {
+		return intake.Receipt{}, err
+	}
+	defer f.file.Close()
+	if err := os.Remove(f.file.Name()); err != nil { // so that not even a crash leaves it behind
+		return intake.Receipt{}, err
+	}
+	for n := 0; ; n++ {
+		part, err := parts.NextPart()
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the body was cut short
+			break
+		}
+		if err != nil || n == maxParts {
+			return intake.Receipt{}, errCutShort
+		}
+		if err := h.readPart(&f, part); err != nil {
+			return intake.Receipt{}, err
+		}
+	}
+	if f.fileSize == 0 {
+		return intake.Receipt{}, badRequest(`the part "file" is missing or empty`)
+	}
+	fields, err := f.fields()
+	if err != nil {
+		return intake.Receipt{}, err
+	}
+	origin := intake.Origin{Channel: intake.Upload, Sender: h.Sender(r), FileName: f.fileName, Fields: fields}
+	return h.Receiver.Receive(r.Context(), io.NewSectionReader(f.file, 0, f.fileSize), origin)
+}
+
+func (h *Handler) readPart(f *form, part *multipart.Part) (err error) {
+	switch name := part.FormName(); {
+	case name == "file" && f.fileSize > 0, name == "sidecar" && len(f.sidecar) > 0:
+		return badRequest("the part %q comes twice: send one case in each request", name)
+	case name == "file" && part.FileName() == "":
+		return badRequest(`the part "file" is empty or is text: attach a file (with curl, put @ before its name)`)
+	case name == "file":
+		f.fileName = part.FileName()
+		f.fileSize, err = io.Copy(f.file, io.LimitReader(part, h.MaxFileBytes+1))
+		if f.fileSize > h.MaxFileBytes {
+			return intake.ErrTooLarge
+		}
+		if errors.As(err, new(*os.PathError)) { // the spool's fault, not the sender's
+			return err
+		}
+	case name == "sidecar":
+		f.sidecar, err = io.ReadAll(io.LimitReader(part, sidecar.MaxBytes+1))
+	case part.FileName() != "":
+		return badRequest(`a file came as the part %.64q: call it "file" or "sidecar"`, name)
+	default:
+		var value []byte
+		value, err = io.ReadAll(io.LimitReader(part, maxFieldBytes)) // longer than any valid field
+		f.values.Add(name, string(value))
+	}
+	if err != nil {
+		return errCutShort
+	}
+	return nil
+}
+
+// fields joins the form's fields to the sidecar's. Where both give one, they must agree.
+func (f *form) fields() (intake.Fields, error) {
+	if len(f.sidecar) > 0 {
+		given, err := sidecar.Parse(f.sidecar)
+		if err != nil {
+			return given, badRequest("sidecar: %v", err)
+		}
+		var byName map[string]any
+		if text, err := json.Marshal(given); err != nil || json.Unmarshal(text, &byName) != nil {
+			return given, badRequest("sidecar: voxel_mm3 is not a finite number")
+		}
+		for name, value := range byName {
+			f.values.Add(name, fmt.Sprint(value))
+		}
+	}
+	fields, err := sidecar.FromForm(f.values)
+	if err != nil {
+		return fields, badRequest("%v", err)
+	}
+	return fields, nil
+}

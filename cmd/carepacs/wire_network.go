@@ -1,0 +1,184 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+
+	"golang.org/x/sync/errgroup"
+
+	"carepacs/adapters/credential"
+	"carepacs/adapters/dicom"
+	"carepacs/adapters/dicomweb"
+	"carepacs/adapters/dimse"
+	"carepacs/adapters/pacs"
+	"carepacs/adapters/pixels"
+	"carepacs/adapters/upload"
+	"carepacs/adapters/webhook"
+	"carepacs/configs"
+	"carepacs/core/intake"
+	"carepacs/core/pipeline"
+	"carepacs/core/pull"
+	"carepacs/core/record"
+)
+
+// network is everything that talks to a PACS. Making one opens no connection.
+type network struct {
+	config configs.Config
+	log    *slog.Logger
+
+	// peers are those that can be called, by name.
+	peers map[string]*pacs.Peer
+	// archives finds studies and fetches series, over all peers that take queries.
+	archives pacs.Archives
+	// reportPeers are sent every report.
+	reportPeers []pipeline.Peer
+	// announce calls the webhook, and is nil without one.
+	announce func(context.Context, record.Result) error
+
+	syntaxes  []string
+	serverTLS *tls.Config
+	moves     dimse.Moves
+}
+
+func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
+	n := &network{config: config, log: log, peers: map[string]*pacs.Peer{}}
+	for _, syntax := range pixels.Syntaxes() {
+		if syntax.Install == "" {
+			n.syntaxes = append(n.syntaxes, syntax.UID)
+		}
+	}
+	for _, p := range config.Peers {
+		if !p.Callable() {
+			continue
+		}
+		peer, err := n.newPeer(p)
+		if err != nil {
+			return nil, fmt.Errorf("peer %s: %w", p.Name, err)
+		}
+		n.peers[p.Name] = peer
+		if !p.SkipQueries {
+			n.archives = append(n.archives, peer)
+		}
+		if p.Reports {
+			n.reportPeers = append(n.reportPeers, pipeline.Peer{Name: p.Name, ClassUID: reportClassUID(p.SRClass), Summary: p.Summary, Storer: peer})
+		}
+	}
+	if hook := config.Webhook; hook.URL != "" {
+		secret := credential.Secret{Value: hook.Secret, File: string(hook.SecretFile)}
+		if _, err := secret.Read(); err != nil {
+			return nil, fmt.Errorf("webhook.secret_file: %w", err)
+		}
+		scheme := "http://"
+		if config.HTTP.TLSCertificate != "" {
+			scheme = "https://"
+		}
+		sender := &webhook.Sender{URL: hook.URL, Secret: secret.Read, PagesURL: cmp.Or(config.HTTP.PublicURL, scheme+config.HTTP.Listen)}
+		n.announce = sender.Announce
+	}
+	return n, nil
+}
+
+// reportClassUID gives the SOP class that a peer's sr_class names.
+func reportClassUID(name string) string {
+	return cmp.Or(map[string]string{"comprehensive": dicom.ComprehensiveSRStorage, "comprehensive-3d": dicom.Comprehensive3DSRStorage}[name], dicom.EnhancedSRStorage)
+}
+
+func (n *network) newPeer(p configs.Peer) (*pacs.Peer, error) {
+	peer := &pacs.Peer{Name: p.Name, Retrieve: p.Retrieve, Moves: &n.moves, Syntaxes: n.syntaxes}
+	files := credential.TLS{Certificate: string(p.TLSCertificate), Key: string(p.TLSKey), CA: string(p.TLSCA)}
+	secure, err := files.Client(p.TLSServerName)
+	if err != nil {
+		return nil, err
+	}
+	if p.Address != "" {
+		peer.DIMSE = &dimse.Client{Address: p.Address, CallingAETitle: n.config.DICOM.AETitle, CalledAETitle: p.AETitle, IdleTimeout: n.config.DICOM.IdleTimeout}
+		if p.TLS {
+			peer.DIMSE.TLS = secure.Clone()
+			peer.DIMSE.TLS.ServerName = cmp.Or(p.TLSServerName, peerHost(p))
+		}
+	}
+	if p.DICOMweb == "" {
+		return peer, nil
+	}
+	authorization := credential.Authorization(p.Username,
+		credential.Secret{Value: p.Password, File: string(p.PasswordFile)}, credential.Secret{Value: p.Token, File: string(p.TokenFile)})
+	if authorization != nil {
+		if _, err := authorization(); err != nil {
+			return nil, err
+		}
+	}
+	peer.Web, err = dicomweb.NewClient(p.DICOMweb, dicomweb.Options{TLS: secure, Authorization: authorization, IdleTimeout: n.config.DICOM.IdleTimeout})
+	return peer, err
+}
+
+func peerHost(p configs.Peer) string { return (&url.URL{Host: p.Address}).Hostname() }
+
+func (n *network) listenerFiles() credential.TLS {
+	d := n.config.DICOM
+	return credential.TLS{Certificate: string(d.TLSCertificate), Key: string(d.TLSKey), CA: string(d.TLSClientCA)}
+}
+
+// listen opens the DICOM port.
+func (n *network) listen() (listener net.Listener, err error) {
+	if n.serverTLS, err = n.listenerFiles().Server(); err != nil {
+		return nil, fmt.Errorf("dicom: %w", err)
+	}
+	if listener, err = net.Listen("tcp", n.config.DICOM.Listen); err != nil {
+		return nil, fmt.Errorf("%w; end what uses the port, or change dicom.listen", err)
+	}
+	return listener, nil
+}
+
+// serve runs the DICOM node, the pollers and the watched folders until ctx ends.
+func (n *network) serve(ctx context.Context, listener net.Listener, receiver intake.Receiver, ledger pull.Ledger) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return n.dicomServer(receiver).Serve(ctx, listener) })
+	for _, p := range n.config.Peers {
+		if p.PollInterval > 0 {
+			poller := pull.Poller{Puller: n.puller(p, receiver), Ledger: ledger, Interval: p.PollInterval, Log: n.log}
+			group.Go(func() error { poller.Run(ctx); return nil })
+		}
+	}
+	return group.Wait()
+}
+
+func (n *network) puller(p configs.Peer, receiver intake.Receiver) pull.Puller {
+	return pull.Puller{Peer: p.Name, AETitle: p.AETitle, Source: n.peers[p.Name], Receiver: receiver}
+}
+
+func (n *network) dicomServer(receiver intake.Receiver) *dimse.Server {
+	d := n.config.DICOM
+	server := &dimse.Server{
+		AETitle: d.AETitle, Receiver: receiver, Syntaxes: n.syntaxes, DiscardOtherClasses: d.DiscardOtherClasses, Moves: &n.moves,
+		TLS: n.serverTLS, MaxAssociations: d.MaxAssociations, IdleTimeout: d.IdleTimeout, Log: n.log,
+	}
+	for _, p := range n.config.Peers {
+		caller := dimse.Caller{Name: p.Name, AETitle: p.AETitle, Hosts: p.Hosts}
+		if len(p.Hosts) == 0 && p.Address != "" {
+			caller.Hosts = []string{peerHost(p)}
+		}
+		if p.AETitle != "" {
+			server.Callers = append(server.Callers, caller)
+		}
+	}
+	return server
+}
+
+// stowHandler serves POST /dicom-web/studies and /dicom-web/studies/{study}.
+// It must be mounted behind sign-in, and sender names the user.
+func (n *network) stowHandler(receiver intake.Receiver, sender func(*http.Request) string) http.Handler {
+	return &dicomweb.StoreHandler{
+		Receiver: receiver, Sender: sender, Takes: dimse.Takes, DiscardOtherClasses: n.config.DICOM.DiscardOtherClasses, Syntaxes: n.syntaxes, Log: n.log,
+	}
+}
+
+// uploadHandler serves POST /api/v1/cases, on the same terms.
+func (n *network) uploadHandler(receiver intake.Receiver, sender func(*http.Request) string, dataDir string) http.Handler {
+	return &upload.Handler{Receiver: receiver, Sender: sender, SpoolDir: dataDir, MaxFileBytes: n.config.Service.MaxFileMB << 20, Log: n.log}
+}
