@@ -11,8 +11,8 @@ import (
 	"carepacs/core/evaluation"
 )
 
-// printable keeps a name from a file from moving the cursor or starting a line.
-func printable(s string) string {
+// Printable keeps a name from a file from moving the cursor or starting a line.
+func Printable(s string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return utf8.RuneError
@@ -24,7 +24,7 @@ func printable(s string) string {
 // Warn writes a line for each warning.
 func Warn(w io.Writer, warnings ...string) {
 	for _, warning := range warnings {
-		fmt.Fprintln(w, "warning:", printable(warning))
+		fmt.Fprintln(w, "warning:", Printable(warning))
 	}
 }
 
@@ -32,7 +32,7 @@ func Warn(w io.Writer, warnings ...string) {
 type text struct{ strings.Builder }
 
 func (t *text) line(format string, args ...any) {
-	t.WriteString(strings.TrimRight(printable(fmt.Sprintf(format, args...)), " ") + "\n")
+	t.WriteString(strings.TrimRight(Printable(fmt.Sprintf(format, args...)), " ") + "\n")
 }
 
 // table aligns the first column left and the figures right.

@@ -15,7 +15,7 @@ func (c *Contents) CheckProfile(p profile.Profile) error {
 	case ours.Name != p.Name:
 		return fmt.Errorf("the calibration is for the profile %q, not %q", ours.Name, p.Name)
 	case !sameRegion(ours.Numerator, p.Numerator) || !sameRegion(ours.Denominator, p.Denominator) ||
-		ours.TumourSize != p.TumourSize || !sameSegments(ours.Segments, p.Segments):
+		ours.TumourSize != p.TumourSize || ours.Regions != p.Regions || !sameSegments(ours.Segments, p.Segments):
 		return fmt.Errorf("the segments or regions of the profile %q have changed since the calibration was made", p.Name)
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"carepacs/core/calibration"
 	"carepacs/core/decision"
 	"carepacs/core/estimate"
+	"carepacs/core/sums"
 	"carepacs/core/voxel"
 )
 
@@ -23,10 +24,8 @@ type Case struct {
 
 	// ImageML is the volume of the prediction's whole grid.
 	ImageML float64
-	// Overlap is nil where prediction and truth were not on one grid, and
-	// Unaligned then says why.
-	Overlap   *Overlap
-	Unaligned string
+	// Scores is nil where prediction and truth were not on one grid.
+	Scores *sums.Scores
 	// Bootstrap and Subsample are the ratios of resampled voxels, in order.
 	Bootstrap, Subsample []float64
 	// Tempered is the case at each of [StudyTemperatures].
@@ -36,14 +35,6 @@ type Case struct {
 	// one. [New] sets it, and Maps, which counts them all.
 	Members []float64
 	Maps    int
-}
-
-// Overlap scores the prediction's regions against the truth's.
-type Overlap struct {
-	NumeratorDice   float64 `json:"numerator_dice"`
-	NumeratorIoU    float64 `json:"numerator_iou"`
-	DenominatorDice float64 `json:"denominator_dice"`
-	DenominatorIoU  float64 `json:"denominator_iou"`
 }
 
 // StudyTemperatures are those at which an evaluation compares ECE and width.

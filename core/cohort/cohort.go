@@ -11,14 +11,9 @@ import (
 	"strings"
 
 	"carepacs/core/calibration"
-	"carepacs/core/decision"
 	"carepacs/core/profile"
 	"carepacs/core/voxel"
 )
-
-// barelyOverlap is the denominator's Dice under which two files probably show
-// different things, or one's header is wrong.
-const barelyOverlap = 0.1
 
 // A Cohort is the usable cases of one model.
 type Cohort struct {
@@ -158,20 +153,14 @@ func (w *warnings) inspect(c *Case) {
 	for _, warning := range c.Warnings {
 		w.add(warning, c.Name)
 	}
-	if slices.Contains(c.Reasons, decision.MissingSegment) {
-		w.add("the prediction does not describe a segment that the profile needs, which counts as 0", c.Name)
-	}
-	if slices.Contains(c.Reasons, decision.InvalidVoxels) {
-		w.add("the prediction has voxels that are not numbers, which count as 0", c.Name)
-	}
 	if c.Maps > 1 {
 		w.add("repeated under one name, so only the first counts, except in an ensemble", c.Name)
 	}
-	if c.Unaligned != "" {
+	if c.ImageML > 0 && c.Scores == nil {
 		w.add("the grids of prediction and truth do not match, so the volumes are kept but ECE, Dice and IoU are left out "+
 			"(if only the headers are wrong, use --align index)", c.Name)
 	}
-	if c.Overlap != nil && c.Overlap.DenominatorDice < barelyOverlap {
+	if c.Scores != nil && c.Scores.BarelyOverlap() {
 		w.add("prediction and truth barely overlap (check that they belong together; if the headers are wrong, use --align index)", c.Name)
 	}
 }

@@ -119,13 +119,21 @@ type Size struct {
 	RatioMSE     float64 `json:"ratio_mse"`
 	SquaredError float64 `json:"squared_error"`
 	// Overlap is the mean over the cases that have one.
-	Overlap *cohort.Overlap `json:"overlap"`
+	Overlap *Overlap `json:"overlap"`
+}
+
+// Overlap scores the prediction's regions against the truth's.
+type Overlap struct {
+	NumeratorDice   float64 `json:"numerator_dice"`
+	NumeratorIoU    float64 `json:"numerator_iou"`
+	DenominatorDice float64 `json:"denominator_dice"`
+	DenominatorIoU  float64 `json:"denominator_iou"`
 }
 
 func (b *bench) sizes() Thirds[Size] {
 	return thirds(func(third int) Size {
 		var size Size
-		var sum cohort.Overlap
+		var sum Overlap
 		var aligned float64
 		members := slices.DeleteFunc(b.all(), func(s *subject) bool { return s.third != third })
 		for i, s := range members {
@@ -137,16 +145,16 @@ func (b *bench) sizes() Thirds[Size] {
 			miss := s.estimate.Ratio - s.trueRatio
 			size.RatioMSE += miss * miss / float64(len(members))
 			size.SquaredError += s.SquaredError / float64(len(members))
-			if o := s.Overlap; o != nil {
+			if o := s.Scores; o != nil {
 				aligned++
-				sum.NumeratorDice += o.NumeratorDice
-				sum.NumeratorIoU += o.NumeratorIoU
-				sum.DenominatorDice += o.DenominatorDice
-				sum.DenominatorIoU += o.DenominatorIoU
+				sum.NumeratorDice += o.Numerator.Dice
+				sum.NumeratorIoU += o.Numerator.IoU
+				sum.DenominatorDice += o.Denominator.Dice
+				sum.DenominatorIoU += o.Denominator.IoU
 			}
 		}
 		if aligned > 0 {
-			size.Overlap = &cohort.Overlap{
+			size.Overlap = &Overlap{
 				NumeratorDice: sum.NumeratorDice / aligned, NumeratorIoU: sum.NumeratorIoU / aligned,
 				DenominatorDice: sum.DenominatorDice / aligned, DenominatorIoU: sum.DenominatorIoU / aligned,
 			}

@@ -42,18 +42,15 @@ func vBiasScores(c *calibration.Case) (a, b float64) {
 	return math.Abs(c.NumeratorML - c.TrueNumeratorML), math.Abs(c.DenominatorML - c.TrueDenominatorML)
 }
 
+func eceScores(c *calibration.Case) (a, b float64) { return c.ECE.NumeratorML, c.ECE.DenominatorML }
+
 // fitCareECE calibrates on those cases that have ECE scores.
 func fitCareECE(cases []calibration.Case, level Level) (Rule, error) {
 	scored := slices.DeleteFunc(slices.Clone(cases), func(c calibration.Case) bool { return c.ECE == nil })
 	if len(scored) == 0 {
 		return nil, ErrNoECE
 	}
-	return fitCare(scored, func(c *calibration.Case) (a, b float64) {
-		// On one grid ECE is never below V-Bias. It can be where two headers were
-		// aligned by index and give different voxel volumes.
-		a, b = vBiasScores(c)
-		return max(a, c.ECE.NumeratorML), max(b, c.ECE.DenominatorML)
-	}, level)
+	return fitCare(scored, eceScores, level)
 }
 
 func fitCare(cases []calibration.Case, score scorer, level Level) (Rule, error) {

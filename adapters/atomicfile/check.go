@@ -1,0 +1,54 @@
+package atomicfile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// WriteBytes is [Write] for content that is already in memory. A file that
+// exists keeps its mode.
+func WriteBytes(path string, mode fs.FileMode, data []byte) error {
+	if old, err := os.Stat(path); err == nil {
+		mode = old.Mode().Perm()
+	}
+	return Write(path, mode, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
+// Check says, before any long work is done, why path cannot be written. It also
+// refuses a path that is one of the work's inputs.
+func Check(path string, inputs ...string) error {
+	if err := check(path, inputs); err != nil {
+		return fmt.Errorf("%s: cannot be written (%w): choose another path", path, err)
+	}
+	return nil
+}
+
+func check(path string, inputs []string) error {
+	if old, err := os.Stat(path); err == nil {
+		for _, input := range inputs {
+			if info, err := os.Stat(input); err == nil && os.SameFile(old, info) {
+				return errors.New("it is one of the inputs")
+			}
+		}
+		if old.IsDir() {
+			return errors.New("it is a folder")
+		}
+		if !old.Mode().IsRegular() {
+			return nil
+		}
+	}
+	probe, err := os.CreateTemp(filepath.Dir(path), ".carepacs-*")
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+}
