@@ -16,3 +16,18 @@ type Observer interface {
 	Decided(model string, d decision.Decision, latency time.Duration)
 	Delivered(peer string, latency time.Duration)
 }
+
+// Unobserved is the [Observer] that counts nothing.
+type Unobserved struct{}
+
+// Received does nothing.
+func (Unobserved) Received(intake.Channel) {}
+
+// Failed does nothing.
+func (Unobserved) Failed(string) {}
+
+// Decided does nothing.
+func (Unobserved) Decided(string, decision.Decision, time.Duration) {}
+
+// Delivered does nothing.
+func (Unobserved) Delivered(string, time.Duration) {}

@@ -1,0 +1,117 @@
+// Package stored reads the files that the service has received.
+//
+// [Files] opens them in this process, for files that have been measured once.
+// [Workers] reads them in child processes, so that no file, however it is made,
+// can crash the service or use up its memory.
+package stored
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+
+	"carepacs/adapters/input"
+	"carepacs/core/record"
+	"carepacs/core/voxel"
+)
+
+// A Fetcher gives a blob a path, at which it can be read until release is called.
+type Fetcher interface {
+	Fetch(ctx context.Context, hash string) (path string, release func(), err error)
+}
+
+// Files opens stored files.
+type Files struct{ Blobs Fetcher }
+
+// Open returns a result's inputs as one source.
+func (f *Files) Open(ctx context.Context, inputs []record.Input) (voxel.Source, error) {
+	files, release, err := fetch(ctx, f.Blobs, inputs)
+	if err != nil {
+		return nil, err
+	}
+	source, _, err := join(files)
+	if err != nil {
+		release()
+		return nil, err
+	}
+	return closing{source, func() error { release(); return nil }}, nil
+}
+
+// localFile is an input on this machine's disk.
+type localFile struct {
+	record.Input
+	Path string
+}
+
+func fetch(ctx context.Context, blobs Fetcher, inputs []record.Input) (files []localFile, release func(), err error) {
+	var releases []func()
+	release = func() {
+		for _, release := range releases {
+			release()
+		}
+	}
+	for _, in := range inputs {
+		path, done, err := blobs.Fetch(ctx, in.Hash)
+		if err != nil {
+			release()
+			return nil, nil, err
+		}
+		files, releases = append(files, localFile{in, path}), append(releases, done)
+	}
+	return files, release, nil
+}
+
+func (f localFile) open() (voxel.Source, error) {
+	file, err := os.Open(f.Path)
+	if err != nil {
+		return nil, err
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	source, err := input.Read(file, info.Size(), input.Options{VoxelMM3: f.VoxelMM3, Model: f.Model})
+	if err != nil {
+		return nil, errors.Join(blame(err), file.Close())
+	}
+	return closing{source, file.Close}, nil
+}
+
+// join opens a case's files as one source, and returns each one's header too.
+func join(files []localFile) (source voxel.Source, headers []*voxel.Header, err error) {
+	var parts []voxel.Part
+	defer func() {
+		for _, part := range parts {
+			if err != nil {
+				_ = part.Source.Close()
+			}
+		}
+	}()
+	for _, file := range files {
+		if source, err = file.open(); err != nil {
+			return nil, nil, err
+		}
+		parts, headers = append(parts, voxel.Part{Source: source}), append(headers, source.Header())
+	}
+	if len(parts) != 1 {
+		source, err = voxel.Join(parts)
+	}
+	return source, headers, blame(err)
+}
+
+// blame takes an error for the file's fault, unless it is the disk's or the caller's.
+func blame(err error) error {
+	if _, disk := errors.AsType[*fs.PathError](err); disk || err == nil || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return &record.UnreadableError{Cause: err.Error()}
+}
+
+// closing is a source with something more to close.
+type closing struct {
+	voxel.Source
+	after func() error
+}
+
+func (c closing) Close() error { return errors.Join(c.Source.Close(), c.after()) }

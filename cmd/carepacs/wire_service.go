@@ -1,0 +1,155 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/user"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/spf13/cobra"
+
+	"carepacs/adapters/stored"
+	"carepacs/configs"
+	"carepacs/core/pipeline"
+	"carepacs/core/record"
+	"carepacs/storage/blob"
+	"carepacs/storage/cluster"
+	"carepacs/storage/postgres"
+)
+
+// serviceFlags say which service a command is about.
+type serviceFlags struct{ config, data string }
+
+func (f *serviceFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.config, "config", "", "the configuration `FILE`")
+	cmd.Flags().StringVar(&f.data, "data", "", "the data folder `DIR`: received files, and the private database")
+	_ = cmd.MarkFlagRequired("data") // fails only for a flag that is not there
+	_ = cmd.MarkFlagDirname("data")
+}
+
+// service is the storage that `serve` and the commands beside it share.
+type service struct {
+	config  configs.Config
+	dataDir string
+	log     *slog.Logger
+
+	database *pgxpool.Config
+	store    *postgres.Store
+	blobs    blob.Store
+	files    *stored.Files
+	// observer counts the pipeline's work. Set it before openPipeline, which sets the pipeline.
+	observer record.Observer
+	pipeline *pipeline.Pipeline
+
+	closers []func()
+}
+
+// open opens a service's storage, whether or not it is being served. A mistyped
+// data folder is an error, and not a service without results.
+func (f *serviceFlags) open(cmd *cobra.Command) (*service, error) {
+	return f.openWith(cmd, (*service).requireData, (*service).findDatabase, (*service).openStorage)
+}
+
+// create is open for a command that may be the first on its data folder.
+func (f *serviceFlags) create(cmd *cobra.Command) (*service, error) {
+	return f.openWith(cmd, (*service).findDatabase, (*service).openStorage)
+}
+
+func (f *serviceFlags) openWith(cmd *cobra.Command, steps ...func(*service, context.Context) error) (s *service, err error) {
+	s = &service{observer: record.Unobserved{}, log: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))}
+	if s.config, err = loadConfig(f.config); err != nil {
+		return nil, err
+	}
+	if s.dataDir, err = filepath.Abs(f.data); err != nil {
+		return nil, err
+	}
+	for _, step := range steps {
+		if err := step(s, cmd.Context()); err != nil {
+			s.Close()
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// Close closes what was opened, last first.
+func (s *service) Close() {
+	for _, closer := range slices.Backward(s.closers) {
+		closer()
+	}
+}
+
+func (s *service) clusterDir() string { return filepath.Join(s.dataDir, "postgres") }
+
+func (s *service) requireData(context.Context) error {
+	if s.config.Database.URL == "" && !cluster.Exists(s.clusterDir()) {
+		return fmt.Errorf("%s holds no carepacs database: check --data, or run `carepacs serve` on it first", s.dataDir)
+	}
+	return nil
+}
+
+func (s *service) findDatabase(ctx context.Context) (err error) {
+	if err := os.MkdirAll(s.dataDir, 0o700); err != nil {
+		return fmt.Errorf("data folder: %w", err)
+	}
+	url := s.config.Database.URL
+	if url == "" {
+		err = s.openCluster(ctx)
+	} else if s.database, err = pgxpool.ParseConfig(url); err != nil {
+		err = fmt.Errorf("database.url: %w", err)
+	}
+	if err == nil && !strings.Contains(url, "pool_max_conns") {
+		s.database.MaxConns = int32(s.config.Service.Workers) + 16
+	}
+	return err
+}
+
+func (s *service) openCluster(ctx context.Context) error {
+	private, err := cluster.Open(ctx, s.clusterDir())
+	if err != nil {
+		return err
+	}
+	s.closers = append(s.closers, func() {
+		if err := private.Close(); err != nil {
+			s.log.Error("the private Postgres did not stop", "error", err)
+		}
+	})
+	s.database, err = private.Config()
+	return err
+}
+
+func (s *service) openStorage(ctx context.Context) (err error) {
+	if s.store, err = postgres.Open(ctx, s.database); err != nil {
+		return err
+	}
+	s.closers = append(s.closers, s.store.Close)
+	return s.openBlobs(ctx)
+}
+
+func (s *service) openBlobs(ctx context.Context) (err error) {
+	if bucket := s.config.Blobs.S3; bucket.URL != "" {
+		s.blobs, err = blob.OpenS3(ctx, blob.S3Options(bucket), filepath.Join(s.dataDir, "spool"))
+	} else {
+		s.blobs, err = blob.OpenDisk(filepath.Join(s.dataDir, "blobs"))
+	}
+	s.files = &stored.Files{Blobs: s.blobs}
+	return err
+}
+
+// shellActor names whoever runs a command, in the audit chain.
+func shellActor() string {
+	name := strconv.Itoa(os.Getuid())
+	if account, err := user.Current(); err == nil {
+		name = account.Username
+	}
+	if asker := os.Getenv("SUDO_USER"); asker != "" {
+		name += " (sudo by " + asker + ")"
+	}
+	return "shell:" + name
+}

@@ -1,0 +1,184 @@
+package pipeline_test
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"carepacs/adapters/dicom"
+	"carepacs/adapters/seg"
+	"carepacs/core/decision"
+	"carepacs/core/intake"
+	"carepacs/core/pipeline"
+	"carepacs/core/record"
+	"carepacs/core/study"
+	"carepacs/internal/rig/validators"
+)
+
+func TestRepeatGivesOneResultHoweverItIsEncoded(t *testing.T) {
+	r := newRig(t, nil)
+	original := tumour(1, 0.05)
+	r.send(original, original)
+	parsed := must(dicom.Parse(must(seg.Encode(original))))
+	transcoded := must(dicom.EncodeFile(parsed.DataSet, dicom.ImplicitLittleEndian))
+	r.sendFile(transcoded, intake.Origin{Sender: "another"})
+
+	if c := r.cases(record.Measured)[0]; c.AwaitingReview || r.results(1, 1)[0].Measurement.Decision != decision.Below {
+		t.Errorf("got %+v, want a case decided below", c)
+	}
+	if must(r.blobs.Has(t.Context(), record.Hash(transcoded))) {
+		t.Error("the repeat's file is kept, though no case leads to it")
+	}
+}
+
+func TestOtherContentUnderOneUIDIsAConflict(t *testing.T) {
+	r := newRig(t, nil)
+	first, otherVoxels, otherPatient := tumour(1, 0.05), tumour(1, 0.55), tumour(1, 0.05)
+	otherVoxels.Object = first.Object
+	otherPatient.Object.Identity.PatientID = "someone else"
+	r.send(first, otherVoxels, otherPatient, otherVoxels, first)
+
+	cases := r.cases(record.Measured, record.Measured, record.Measured)
+	for i, result := range r.results(3, 3) {
+		conflict := slices.Contains(result.Measurement.Reasons, decision.Conflict)
+		if conflict != (i > 0) || cases[i].AwaitingReview != conflict {
+			t.Errorf("case %d has the reasons %v and the flag %v", i, result.Measurement.Reasons, cases[i].AwaitingReview)
+		}
+	}
+}
+
+func TestOneFileFeedsSeveralModels(t *testing.T) {
+	r := newRig(t, func(o *pipeline.Options) { o.Models = append(o.Models, model("ctr", "ctr-brats")) })
+	r.send(tumour(1, 0.05))
+	results := r.results(2, 2)
+	ctr, ntr := results[0].Measurement, results[1].Measurement
+	if ctr.Biomarker != "CTR" || ntr.Biomarker != "NTR" || *ctr.Ratio <= *ntr.Ratio || !slices.Contains(ctr.Reasons, decision.NoCalibration) {
+		t.Errorf("got %+v and %+v", ctr, ntr)
+	}
+}
+
+func TestWhatCannotBeMeasuredIsKeptAndRetried(t *testing.T) {
+	r := newRig(t, func(o *pipeline.Options) { o.Models[0].Match.AlgorithmName = "another" })
+	good := tumour(1, 0.05)
+	cut := must(seg.Encode(tumour(2, 0.05)))
+	r.send(good)
+	r.sendFile(cut[:len(cut)-100], intake.Origin{})
+	r.sendFile([]byte("not an image"), intake.Origin{FileName: "secret name.nii"})
+	r.sendFile(nil, intake.Origin{})
+
+	failed := r.cases(record.Failed, record.Failed, record.Failed, record.Failed)
+	if c := failed[0]; !strings.Contains(c.Cause, `algorithm_name: "phantom-model"`) || c.Identity != good.Object.Identity {
+		t.Errorf("the case with no model is %+v", c)
+	}
+	if c := failed[1]; c.Cause == "" || c.Identity.PatientID != tumour(2, 0.05).Object.Identity.PatientID {
+		t.Errorf("the case cut short is %+v", c)
+	}
+
+	r.restart(func(o *pipeline.Options) { o.Models[0].Match.AlgorithmName = "PHANTOM*" })
+	for _, c := range failed {
+		check(t, r.Retry(t.Context(), "admin", c.ID))
+	}
+	r.work()
+	cases := r.cases(record.Closed, record.Failed, record.Failed, record.Failed, record.Measured)
+	r.results(1, 1)
+	if err := r.Retry(t.Context(), "admin", cases[4].ID); !errors.Is(err, record.ErrState) {
+		t.Errorf("retrying a measured case gave %v", err)
+	}
+	for _, private := range []string{"secret", good.Object.Identity.PatientID, good.Object.Identity.StudyUID} {
+		if strings.Contains(r.log.String(), private) {
+			t.Errorf("the log holds %q", private)
+		}
+	}
+}
+
+func TestFileOverTheLimitIsRefusedWhole(t *testing.T) {
+	r := newRig(t, func(o *pipeline.Options) { o.MaxFileBytes = 10 })
+	if _, err := r.Receive(t.Context(), bytes.NewReader(make([]byte, 11)), intake.Origin{}); !errors.Is(err, intake.ErrTooLarge) {
+		t.Errorf("got %v", err)
+	}
+	r.sendFile(make([]byte, 10), intake.Origin{})
+	r.cases(record.Failed)
+}
+
+func TestOurOwnObjectsAreIgnored(t *testing.T) {
+	r := newRig(t, func(o *pipeline.Options) { o.Peers[0].Summary = true })
+	r.send(tumour(1, 0.25))
+	r.results(1, 2)
+	for _, file := range r.pacs.stored {
+		r.sendFile(file, intake.Origin{})
+	}
+	r.cases(record.Measured)
+	r.results(1, 2)
+	if objects := r.ids("objects"); len(objects) != 1 {
+		t.Errorf("objects %v are kept", objects)
+	}
+}
+
+// split returns a SEG for each segment.
+func split(whole seg.Segmentation) (parts []seg.Segmentation) {
+	for _, segment := range whole.Segments {
+		part := whole
+		part.Segments, part.Object.Instance.UID = []seg.Segment{segment}, study.NewUID()
+		parts = append(parts, part)
+	}
+	return parts
+}
+
+func perSegment(o *pipeline.Options) { o.Models[0].SegmentWait = time.Minute }
+
+func TestPartsAreJoinedBySourceSeriesAndNotByStudy(t *testing.T) {
+	r := newRig(t, perSegment)
+	low, high := tumour(1, 0.05), tumour(2, 0.55)
+	high.Object.Identity = low.Object.Identity
+	a, b := split(low), split(high)
+	r.send(a[2], b[0], a[0], b[1])
+	r.cases(record.Queued, record.Queued)
+	r.send(a[1], b[2])
+	r.later()
+
+	joined := r.results(2, 2)
+	low.Object.SourceSeriesUID, low.Object.Sources = study.NewUID(), nil
+	r.send(low)
+	whole := r.results(3, 3)[2].Measurement
+	if got := joined[0].Measurement; *got.Ratio != *whole.Ratio || got.Decision != decision.Below || len(joined[0].Inputs) != 3 {
+		t.Errorf("the parts give %+v, and the whole %+v", got, whole)
+	}
+	if got := joined[1].Measurement; got.Decision != decision.Above {
+		t.Errorf("the other series gives %+v", got)
+	}
+}
+
+func TestLatePartSupersedes(t *testing.T) {
+	r := newRig(t, perSegment)
+	parts := split(tumour(1, 0.55))
+	r.send(parts[1], parts[2])
+	r.results(0, 0)
+	r.later()
+	first := r.results(1, 1)[0]
+	if !slices.Contains(first.Measurement.Reasons, decision.MissingSegment) {
+		t.Errorf("without necrosis the reasons are %v", first.Measurement.Reasons)
+	}
+
+	r.send(parts[0])
+	second := r.results(2, 2)[1]
+	if second.Supersedes != first.ID || second.Measurement.Decision != decision.Above || r.cases(record.Measured)[0].AwaitingReview {
+		t.Errorf("with necrosis the result is %+v", second)
+	}
+	if second.Drift.Counted {
+		t.Error("the drift monitor counted the series twice")
+	}
+	if earlier := validators.Attribute(t, r.pacs.stored[0], "SOPInstanceUID")[0]; !bytes.Contains(r.pacs.stored[1], []byte(earlier)) {
+		t.Error("the second report does not name the first")
+	}
+
+	again := split(tumour(1, 0.55))[0]
+	again.Segments[0].Values = tumour(1, 0.05).Segments[0].Values
+	r.send(again)
+	third := r.results(3, 3)[2]
+	if m := third.Measurement; !slices.Contains(m.Reasons, decision.Conflict) || *m.NumeratorML >= *second.Measurement.NumeratorML {
+		t.Errorf("a second necrosis must replace the first and ask for review; got %+v", m)
+	}
+}
