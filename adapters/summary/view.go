@@ -49,7 +49,7 @@ func mainAxis(step voxel.Vector) (axis int) {
 // patient at which the screen starts and ends.
 func orient(step voxel.Vector) (lengthMM float64, from, to string) {
 	axis := mainAxis(step)
-	lengthMM = math.Copysign(math.Sqrt(step[0]*step[0]+step[1]*step[1]+step[2]*step[2]), step[axis])
+	lengthMM = math.Copysign(step.Length(), step[axis])
 	if axis == 2 {
 		lengthMM = -lengthMM // z grows towards the head
 	}

@@ -44,5 +44,5 @@ func brightness(p voxel.Vector, tissue int) float64 {
 
 // ellipsoid is under 1 inside the ellipsoid of this centre and these half-axes.
 func ellipsoid(p, centre, halfAxes voxel.Vector) float64 {
-	return length(voxel.Vector{(p[0] - centre[0]) / halfAxes[0], (p[1] - centre[1]) / halfAxes[1], (p[2] - centre[2]) / halfAxes[2]})
+	return voxel.Vector{(p[0] - centre[0]) / halfAxes[0], (p[1] - centre[1]) / halfAxes[1], (p[2] - centre[2]) / halfAxes[2]}.Length()
 }

@@ -11,7 +11,7 @@ import (
 	"carepacs/adapters/seg"
 	"carepacs/configs"
 	"carepacs/core/calibration"
-	"carepacs/core/estimate"
+	"carepacs/core/cohort"
 	"carepacs/core/profile"
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
@@ -27,14 +27,17 @@ func Calibrate(ctx context.Context, count, size int) (*calibration.Calibration, 
 	if err != nil {
 		return nil, err
 	}
-	cases := make([]calibration.Case, count)
+	cases := make([]cohort.Case, count)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i := range cases {
-		group.Go(func() (err error) {
-			if err = ctx.Err(); err == nil {
-				cases[i], err = New(Options{Seed: firstCalibrationSeed + uint64(i), Size: size}).compare(ctx, p)
-				cases[i].Name = fmt.Sprintf("synthetic-%03d", i+1)
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			compared, err := New(Options{Seed: firstCalibrationSeed + uint64(i), Size: size}).compare(ctx, p)
+			if err == nil {
+				cases[i] = cohort.FromImages(fmt.Sprintf("synthetic-%03d", i+1), p, compared, 0)
 			}
 			return err
 		})
@@ -42,10 +45,14 @@ func Calibrate(ctx context.Context, count, size int) (*calibration.Calibration, 
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	return calibration.New(calibration.Contents{Profile: p, Model: voxel.Model{Name: ModelName, Version: modelVersion}, Temperature: 1, Cases: cases})
+	gathered, err := cohort.New(p, voxel.Model{}, 1, cases)
+	if err != nil {
+		return nil, err
+	}
+	return gathered.Calibration()
 }
 
-func (p *Phantom) compare(ctx context.Context, with profile.Profile) (c calibration.Case, err error) {
+func (p *Phantom) compare(ctx context.Context, with profile.Profile) (c sums.Comparison, err error) {
 	var sources [2]voxel.Source
 	for i, s := range []seg.Segmentation{p.Prediction(), p.Truth()} {
 		file, err := seg.Encode(s)
@@ -57,17 +64,5 @@ func (p *Phantom) compare(ctx context.Context, with profile.Profile) (c calibrat
 		}
 		defer sources[i].Close()
 	}
-	compared, err := sums.Compare(ctx, sources[0], sources[1], with, sums.CompareOptions{})
-	if err != nil {
-		return c, err
-	}
-	predicted, truth := estimate.Of(compared.Prediction), estimate.Of(compared.Truth)
-	c = calibration.Case{
-		NumeratorML: predicted.NumeratorML, DenominatorML: predicted.DenominatorML, SquaredError: predicted.SquaredError,
-		TrueNumeratorML: truth.NumeratorML, TrueDenominatorML: truth.DenominatorML,
-	}
-	if s := compared.Scores; s != nil {
-		c.ECE = &calibration.ECE{NumeratorML: s.Numerator.ECEML, DenominatorML: s.Denominator.ECEML}
-	}
-	return c, nil
+	return sums.Compare(ctx, sources[0], sources[1], with, sums.CompareOptions{})
 }

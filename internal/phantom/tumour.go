@@ -37,7 +37,7 @@ func newWaves(rng *rand.Rand, frequency, amplitude float64) waves {
 	w := make(waves, 4)
 	for i := range w {
 		axis := voxel.Vector{rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()}
-		scale := frequency / length(axis)
+		scale := frequency / axis.Length()
 		w[i] = wave{voxel.Vector{axis[0] * scale, axis[1] * scale, axis[2] * scale}, 2 * math.Pi * rng.Float64(), amplitude}
 	}
 	return w
@@ -46,12 +46,10 @@ func newWaves(rng *rand.Rand, frequency, amplitude float64) waves {
 func (w waves) at(v voxel.Vector) float64 {
 	factor := 1.0
 	for _, c := range w {
-		factor += c.amplitude * math.Sin(c.axis[0]*v[0]+c.axis[1]*v[1]+c.axis[2]*v[2]+c.phase)
+		factor += c.amplitude * math.Sin(c.axis.Dot(v)+c.phase)
 	}
 	return factor
 }
-
-func length(v voxel.Vector) float64 { return math.Sqrt(v[0]*v[0] + v[1]*v[1] + v[2]*v[2]) }
 
 // A tumour is three nested surfaces: necrosis, in an enhancing rim, in oedema.
 type tumour struct {
@@ -90,7 +88,7 @@ func (t *tumour) reachMM() float64 { return 1.42*t.radiusMM[2] + 8*blurMM }
 // probability of each.
 func (t *tumour) at(point voxel.Vector) (truth int, predicted [tissues]float64) {
 	from := voxel.Vector{point[0] - t.centre[0], point[1] - t.centre[1], point[2] - t.centre[2]}
-	distance := max(length(from), 1e-9)
+	distance := max(from.Length(), 1e-9)
 	if distance > t.reachMM() {
 		return tissues, predicted
 	}
