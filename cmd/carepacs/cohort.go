@@ -1,0 +1,194 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"carepacs/adapters/cohortfile"
+	"carepacs/adapters/console"
+	"carepacs/core/cohort"
+	"carepacs/core/profile"
+	"carepacs/core/sums"
+	"carepacs/core/voxel"
+)
+
+const cohortHelp = `COHORT is cases that the model was not trained on, each with an expert's truth:
+
+  --pred DIR --truth DIR                  images, paired by name without extension
+  --manifest CSV                          columns case, prediction, truth
+  --volumes CSV                           columns case, pred_numerator_ml, pred_denominator_ml,
+                                          true_numerator_ml, true_denominator_ml, [voxel_mm3]
+  --nnunet-summary FILE... --voxel-mm3 V  nnU-Net's summary.json files`
+
+// A cohortForm is one way of giving a cohort to calibrate and evaluate.
+type cohortForm struct {
+	// flag is the flag that chooses this form.
+	flag string
+	// read returns the form's cases, which cohort.New then judges. It may fill in
+	// the request's profile, model and temperature where they were not given.
+	read func(*cobra.Command, *cohortRequest) ([]cohort.Case, error)
+}
+
+var cohortForms []func(*cobra.Command) cohortForm
+
+// registerCohortForm adds a form from another file. add declares its flags.
+func registerCohortForm(add func(*cobra.Command) cohortForm) { cohortForms = append(cohortForms, add) }
+
+// cohortRequest is what calibrate and evaluate ask of a cohort.
+type cohortRequest struct {
+	forms []cohortForm
+
+	profileName                    string
+	pred, truth, manifest, volumes string
+	summaries                      []string
+	align                          string
+	voxelMM3                       float64
+
+	profile profile.Profile
+	model   voxel.Model
+	compare sums.CompareOptions
+	seed    uint64
+
+	// unread counts the files that could not be read, and have been reported.
+	unread int
+}
+
+func newCohortRequest(cmd *cobra.Command) *cohortRequest {
+	r := &cohortRequest{forms: []cohortForm{
+		{"pred", readCohortFolders}, {"manifest", readCohortManifest},
+		{"volumes", readCohortVolumes}, {"nnunet-summary", readCohortSummaries},
+	}}
+	f := cmd.Flags()
+	f.SortFlags = false
+	f.StringVar(&r.profileName, "profile", "", "a built-in profile's `name`, or a profile's file")
+	f.StringVar(&r.pred, "pred", "", "`folder` of the model's predictions")
+	f.StringVar(&r.truth, "truth", "", "`folder` of the experts' labels")
+	f.StringVar(&r.manifest, "manifest", "", "CSV `file` that pairs predictions with truths")
+	f.StringVar(&r.volumes, "volumes", "", "CSV `file` of predicted and true mask volumes")
+	f.StringArrayVar(&r.summaries, "nnunet-summary", nil, "nnU-Net's summary.json `file`s")
+	for _, add := range cohortForms {
+		r.forms = append(r.forms, add(cmd))
+	}
+	f.Var((*positiveFlag)(&r.voxelMM3), "voxel-mm3", "a voxel's volume in mm³, for files that do not state it")
+	f.StringVar(&r.model.Name, "model", "", "the model's `name` (default: the predictions' own)")
+	f.StringVar(&r.model.Version, "model-version", "", "the model's `version` (default: the predictions' own)")
+	f.Var((*positiveFlag)(&r.compare.Temperature), "temperature", "soften (over 1) or sharpen (under 1) the probabilities")
+	f.BoolVar(&r.compare.Binarize, "binarize", false, "take each voxel's most likely class")
+	f.BoolVar(&r.compare.Logits, "logits", false, "the predictions hold logits")
+	f.StringVar(&r.align, "align", "geometry", "pair voxels by `geometry`, or by index where the headers are wrong")
+	_ = cmd.MarkFlagRequired("profile") // it exists
+	cmd.MarkFlagsRequiredTogether("pred", "truth")
+	cmd.MarkFlagsMutuallyExclusive("temperature", "binarize")
+	return r
+}
+
+// prepare checks the flags, loads the profile, and returns the chosen form.
+func (r *cohortRequest) prepare(cmd *cobra.Command, args []string) (form cohortForm, err error) {
+	var flags []string
+	for _, form := range r.forms {
+		flags = append(flags, "--"+form.flag)
+	}
+	given := slices.DeleteFunc(slices.Clone(r.forms), func(f cohortForm) bool { return !cmd.Flags().Changed(f.flag) })
+	switch {
+	case len(given) != 1:
+		return form, usagef("give the cohort in exactly one way: %s", strings.Join(flags, ", "))
+	case len(args) > 0 && len(r.summaries) == 0:
+		return form, usagef("unexpected argument %q: only --nnunet-summary takes several files", args[0])
+	case len(r.summaries) > 0 && r.voxelMM3 == 0:
+		return form, usagef("--nnunet-summary needs --voxel-mm3, since a summary counts voxels and does not give their size")
+	case r.align != "geometry" && r.align != "index":
+		return form, usagef("--align must be geometry or index, not %q", r.align)
+	}
+	r.summaries = append(r.summaries, args...)
+	r.compare.ByIndex = r.align == "index"
+	r.model.Name, r.model.Version = strings.TrimSpace(r.model.Name), strings.TrimSpace(r.model.Version)
+	r.profile, err = loadProfile(r.profileName)
+	return given[0], err
+}
+
+// inputs lists the files that the flags name, which no output may replace.
+func (r *cohortRequest) inputs() []string {
+	return append([]string{r.profileName, r.manifest, r.volumes}, r.summaries...)
+}
+
+func (r *cohortRequest) read(cmd *cobra.Command, form cohortForm) (*cohort.Cohort, error) {
+	cases, err := form.read(cmd, r)
+	if err != nil {
+		return nil, err
+	}
+	c, err := cohort.New(r.profile, r.model, r.compare.Temperature, cases)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", cmp.Or(r.pred, r.manifest, r.volumes, strings.Join(r.summaries, ", "), "--"+form.flag), err)
+	}
+	return c, nil
+}
+
+// status fails a command that did its work without some of its files.
+func (r *cohortRequest) status() error {
+	if r.unread > 0 {
+		return errReported
+	}
+	return nil
+}
+
+func readCohortFolders(cmd *cobra.Command, r *cohortRequest) ([]cohort.Case, error) {
+	pairs, unpredicted, err := cohortfile.Folders(r.pred, r.truth)
+	if err != nil {
+		return nil, err
+	}
+	if len(unpredicted) > 0 {
+		console.Warn(cmd.ErrOrStderr(), cohort.Warning("a truth but no prediction", unpredicted))
+	}
+	return r.readImages(cmd, pairs)
+}
+
+func readCohortManifest(cmd *cobra.Command, r *cohortRequest) ([]cohort.Case, error) {
+	pairs, err := cohortfile.Manifest(r.manifest)
+	if err != nil {
+		return nil, err
+	}
+	return r.readImages(cmd, pairs)
+}
+
+func readCohortVolumes(_ *cobra.Command, r *cohortRequest) ([]cohort.Case, error) {
+	return cohortfile.Volumes(r.volumes, r.voxelMM3)
+}
+
+func readCohortSummaries(_ *cobra.Command, r *cohortRequest) ([]cohort.Case, error) {
+	return cohortfile.Summaries(r.summaries, r.profile, r.voxelMM3)
+}
+
+func (r *cohortRequest) readImages(cmd *cobra.Command, pairs []cohortfile.Pair) ([]cohort.Case, error) {
+	bar := newCohortBar(cmd.ErrOrStderr(), len(pairs))
+	cases, faults, err := cohortfile.Images{
+		Profile: r.profile, Compare: r.compare, VoxelMM3: r.voxelMM3, Seed: r.seed,
+		Progress: func() { _ = bar.Add(1) }, // a bar that cannot be drawn stops nothing
+	}.Read(cmd.Context(), pairs)
+	_ = bar.Finish()
+	if err != nil {
+		return nil, errors.New("interrupted, and nothing was written")
+	}
+	for _, fault := range faults {
+		printError(cmd.ErrOrStderr(), fault)
+	}
+	r.unread = len(faults)
+	return cases, nil
+}
+
+// newCohortBar returns a bar that is drawn only on a terminal.
+func newCohortBar(w io.Writer, cases int) *progressbar.ProgressBar {
+	file, ok := w.(*os.File)
+	return progressbar.NewOptions(cases,
+		progressbar.OptionSetWriter(w), progressbar.OptionSetVisibility(ok && term.IsTerminal(int(file.Fd()))),
+		progressbar.OptionSetDescription("Reading cases"), progressbar.OptionShowCount(),
+		progressbar.OptionSetRenderBlankState(true), progressbar.OptionClearOnFinish())
+}
