@@ -44,7 +44,7 @@ lint: go ## install what is missing, then run the linters alone
 
 bench: build ## measure carepacs beside the Python that a user would write
 	@scripts/install-packages.sh bench
-	scripts/loopback-only.sh go run ./bench $(ARGS)
+	scripts/loopback-only.sh go run ./bench -binary bin/carepacs $(ARGS)
 
 fuzz: go ## run each fuzz target of PACKAGES for FUZZTIME
 	scripts/fuzz.sh $(FUZZTIME) $(PACKAGES)

@@ -153,7 +153,7 @@ func keysOf(t reflect.Type, path string) (keys []string) {
 	switch {
 	case t.Kind() == reflect.Pointer:
 		return keysOf(t.Elem(), path)
-	case t.Kind() == reflect.Slice && !isScalar(t.Elem()):
+	case t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Struct:
 		return keysOf(t.Elem(), path+"[]")
 	case t.Kind() != reflect.Struct || isScalar(t):
 		return []string{path}
