@@ -98,7 +98,7 @@ func TestTypingHabitsChangeNothing(t *testing.T) {
 func TestFaultsAreGivenWithLineAndColumn(t *testing.T) {
 	for _, c := range []struct{ from, to, want string }{
 		{"listen:", "lisetn:", `line 1, column 23: unknown key "dicom.lisetn": did you mean listen?`},
-		{"calibration: k", "calibraton: k", `line 10, column 5: unknown key "models[0].calibraton": did you mean calibration?`},
+		{"calibration: k", "calibrtion: k", `line 10, column 5: unknown key "models[0].calibrtion": did you mean calibration?`},
 		{"  retention", "retention", "line 5, column 1: unknown key retention: indent it"},
 		{"  retention", "\tretention", "line 5, column 1: YAML cannot be indented with tabs"},
 		{"retention: 30d", "retention:30d", "line 5, column 3: blobs takes keys and values"},
@@ -154,7 +154,7 @@ func TestEnvironmentOverridesAndExtendsTheFile(t *testing.T) {
 	}
 	for variable, want := range map[string]string{
 		"CAREPACS_DICOM_AETITLE=X":            "CAREPACS_DICOM_AETITLE: this variable names no key of the configuration: did you mean CAREPACS_DICOM_AE_TITLE?",
-		"CAREPACS_PEERS_3_ADRESS=X":           "did you mean CAREPACS_PEERS_3_ADDRESS?",
+		"CAREPACS_PEERS_3_ADDRES=X":           "did you mean CAREPACS_PEERS_3_ADDRESS?",
 		"CAREPACS_ZZZ=1":                      "unset it",
 		"CAREPACS_PEERS_2_NAME=x":             "CAREPACS_PEERS_2_NAME: peers[1] is not set",
 		"CAREPACS_SERVICE_WORKERS=0":          "CAREPACS_SERVICE_WORKERS: service.workers must be",
