@@ -1,0 +1,58 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
+
+	"carepacs/core/audit"
+	"carepacs/core/decision"
+)
+
+// StoredResults is a table of results. Its columns are aligned a page at a
+// time, so that it can be of any length.
+func StoredResults() audit.Format {
+	return audit.Format{Name: "table", New: func(w io.Writer) audit.Encoder {
+		return &resultTable{out: tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)}
+	}}
+}
+
+type resultTable struct {
+	out  *tabwriter.Writer
+	rows int
+}
+
+func (t *resultTable) Encode(r *audit.Row) error {
+	if t.rows%audit.MaxPageSize == 0 {
+		if err := t.out.Flush(); err != nil {
+			return err
+		}
+		fmt.Fprintln(t.out, "ID\tCASE\tRECEIVED\tPATIENT\tMODEL\tRATIO\tINTERVAL\tTHRESHOLD\tDECISION\tSTANDING\tREPORT")
+	}
+	t.rows++
+	ratio, interval, decided, patient := "none", "none", string(r.Decision), cmp.Or(r.PatientID, r.Case)
+	if r.Ratio != nil {
+		ratio = fmt.Sprintf("%.4f", *r.Ratio)
+	}
+	if r.Calibrated {
+		interval = fmt.Sprintf("%.4f to %.4f", r.Lower, r.Upper)
+	}
+	for _, reason := range r.Reasons {
+		decided += ", " + string(reason)
+	}
+	if r.Erased {
+		patient = "(erased)"
+	}
+	_, err := fmt.Fprintf(t.out, "%d\t%d\t%s\t%s\t%s\t%s %s\t%s\t%s\t%s\t%s\t%s\n", r.ID, r.CaseID, r.ReceivedAt.Local().Format(time.DateTime),
+		Printable(patient), Printable(r.Model), Printable(r.Biomarker), ratio, interval, decision.List(r.Thresholds), decided, r.Standing(), r.ReportStatus)
+	return err
+}
+
+func (t *resultTable) Close() error {
+	if t.rows == 0 {
+		fmt.Fprintln(t.out, "No result matches.")
+	}
+	return t.out.Flush()
+}

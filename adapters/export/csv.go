@@ -1,0 +1,104 @@
+package export
+
+import (
+	"encoding/csv"
+	"fmt"
+	"io"
+	"reflect"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"carepacs/core/audit"
+	"carepacs/core/measure"
+)
+
+// CSV has a column for each field of the JSON, under the same name (RFC 4180).
+func CSV() audit.Format {
+	return audit.Format{Name: "csv", MediaType: "text/csv; charset=utf-8", New: func(w io.Writer) audit.Encoder {
+		t := &sheet{writer: csv.NewWriter(w)}
+		for _, field := range reflect.VisibleFields(reflect.TypeFor[audit.Row]()) {
+			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" {
+				t.header, t.fields = append(t.header, name), append(t.fields, field.Index)
+			}
+		}
+		return t
+	}}
+}
+
+type sheet struct {
+	writer *csv.Writer
+	// header is nil once it is written.
+	header []string
+	fields [][]int
+}
+
+func (s *sheet) begin() error {
+	if s.header == nil {
+		return nil
+	}
+	defer func() { s.header = nil }()
+	return s.writer.Write(s.header)
+}
+
+func (s *sheet) Encode(row *audit.Row) error {
+	if err := s.begin(); err != nil {
+		return err
+	}
+	cells := make([]string, len(s.fields))
+	for i, index := range s.fields {
+		cells[i] = cell(reflect.ValueOf(row).Elem().FieldByIndex(index))
+	}
+	return s.writer.Write(cells)
+}
+
+func (s *sheet) Close() error {
+	if err := s.begin(); err != nil {
+		return err
+	}
+	s.writer.Flush()
+	return s.writer.Error()
+}
+
+func cell(v reflect.Value) string {
+	if v = reflect.Indirect(v); !v.IsValid() {
+		return ""
+	}
+	switch value := v.Interface().(type) {
+	case float64:
+		return strconv.FormatFloat(value, 'g', -1, 64)
+	case time.Time:
+		return value.Format(time.RFC3339Nano)
+	case measure.SegmentVolume:
+		return inert(value.Name + ": " + cell(reflect.ValueOf(value.VolumeML)))
+	}
+	switch v.Kind() {
+	case reflect.String:
+		return inert(v.String())
+	case reflect.Slice:
+		items := make([]string, v.Len())
+		for i := range items {
+			items[i] = cell(v.Index(i))
+		}
+		return strings.Join(items, "|")
+	default:
+		return fmt.Sprint(v.Interface())
+	}
+}
+
+// inert puts an apostrophe before whatever a spreadsheet could take for the start
+// of a formula. Some split a line at a semicolon or a tab whatever the quotes
+// say, so a cell may also begin after one of those, or after a line break.
+func inert(text string) string {
+	var out strings.Builder
+	begins := true
+	for i, r := range text {
+		if begins && strings.ContainsRune("=+-@＝＋－＠", r) || i == 0 && strings.ContainsRune("\t\r\n", r) {
+			out.WriteByte('\'')
+		}
+		out.WriteRune(r)
+		begins = strings.ContainsRune(";,\t\r\n", r) || begins && (r == '"' || unicode.IsSpace(r) || !unicode.IsGraphic(r))
+	}
+	return out.String()
+}

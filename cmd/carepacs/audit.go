@@ -1,0 +1,119 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"carepacs/adapters/console"
+	"carepacs/adapters/export"
+	"carepacs/adapters/textfile"
+	"carepacs/core/audit"
+	"carepacs/core/calibration"
+)
+
+func init() { register(newAuditCommand) }
+
+func newAuditCommand() *cobra.Command {
+	var asJSON, asCSV bool
+	var keyFile string
+	cmd := &cobra.Command{
+		Use:   "audit --config FILE --data DIR [filters] [--json | --csv]",
+		Short: "List stored results; verify, replay and oversee them",
+		Long:  "List the stored results that meet every filter given. It works whether or not the service runs.",
+		Example: "  carepacs audit --data data --automatic --from 2026-01 --to 2026-03\n" +
+			"  carepacs audit --data data --contains 0.25 --csv --pseudonym-key study.key > results.csv",
+		Args: cobra.NoArgs,
+	}
+	query := addAuditParameters(cmd, audit.QueryParameters(), audit.ParseQuery)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a line")
+	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV")
+	cmd.Flags().StringVar(&keyFile, "pseudonym-key", "", "replace identifiers with pseudonyms, under the secret key in this text `FILE`")
+	cmd.MarkFlagsMutuallyExclusive("json", "csv")
+	runOnService(cmd, query, func(s *service, q audit.Query) error {
+		format := console.StoredResults()
+		switch {
+		case asJSON:
+			format = export.JSONLines()
+		case asCSV:
+			format = export.CSV()
+		}
+		var pseudonyms *audit.Pseudonyms
+		if cmd.Flags().Changed("pseudonym-key") {
+			key, err := textfile.Read(keyFile)
+			if err != nil {
+				return fmt.Errorf("--pseudonym-key: %w", err)
+			}
+			if pseudonyms, err = audit.NewPseudonyms(string(key)); err != nil {
+				return err
+			}
+		}
+		return audit.Results{Store: s.store}.Export(cmd.Context(), shellActor(), q, format, pseudonyms, cmd.OutOrStdout())
+	})
+	return cmd
+}
+
+// runOnService makes a command read its request, and only then open the service and act.
+func runOnService[R any](cmd *cobra.Command, read func() (R, error), act func(*service, R) error) {
+	var where serviceFlags
+	where.add(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		request, err := read()
+		if err != nil {
+			return auditUsage(err)
+		}
+		s, err := where.open(cmd)
+		if err != nil {
+			return err
+		}
+		defer s.Close()
+		return auditUsage(act(s, request))
+	}
+}
+
+// auditUsage words a mistaken parameter as a mistaken flag.
+func auditUsage(err error) error {
+	if mistake, ok := errors.AsType[*audit.RequestError](err); ok {
+		return usagef("--%s: %s", auditFlagName(mistake.Parameter), mistake.Cause)
+	}
+	return err
+}
+
+func auditFlagName(parameter string) string { return strings.ReplaceAll(parameter, "_", "-") }
+
+// addAuditParameters adds a flag for each parameter, and returns a function that parses those given.
+func addAuditParameters[R any](cmd *cobra.Command, parameters []audit.Parameter, parse func(map[string][]string) (R, error)) func() (R, error) {
+	values := map[string][]string{}
+	for _, p := range parameters {
+		set := func(value string) error {
+			// An unset variable in a script must not turn one patient into all.
+			if strings.TrimSpace(value) == "" {
+				return errors.New("it is empty")
+			}
+			if p.Name == "calibration" {
+				value = auditCalibrationHash(value)
+			}
+			values[p.Name] = append(values[p.Name], value)
+			return nil
+		}
+		if p.Value == "" {
+			cmd.Flags().BoolFunc(auditFlagName(p.Name), p.Help, set)
+		} else {
+			cmd.Flags().Func(auditFlagName(p.Name), strings.Replace(p.Help, p.Value, "`"+p.Value+"`", 1), set)
+		}
+	}
+	return func() (R, error) { return parse(values) }
+}
+
+// auditCalibrationHash lets a calibration's file stand for its hash.
+func auditCalibrationHash(hashOrPath string) string {
+	if content, err := os.ReadFile(hashOrPath); err == nil {
+		if c, err := calibration.Parse(content); err == nil {
+			return c.Hash()
+		}
+	}
+	return hashOrPath
+}

@@ -1,0 +1,25 @@
+// Package audit answers an auditor: it finds stored results, says what other
+// settings would have decided, proves that no record was altered, and repeats
+// measurements. It also corrects and erases what identifies a patient.
+//
+// The command, the API and the audit page all go through this package, and
+// whatever shows a patient leaves an entry in the audit chain.
+package audit
+
+import "carepacs/core/record"
+
+// What auditors and admins do, as the audit chain names it.
+const (
+	actionQuery  record.Action = "query"
+	actionExport record.Action = "export"
+)
+
+// A RequestError is a mistake in what was asked. It may quote what was typed,
+// so it is for the asker and not for a log.
+type RequestError struct {
+	// Parameter is the one at fault, as the API spells it.
+	Parameter string
+	Cause     string
+}
+
+func (e *RequestError) Error() string { return e.Parameter + ": " + e.Cause }

@@ -1,0 +1,124 @@
+package audit
+
+import (
+	"time"
+
+	"carepacs/core/decision"
+	"carepacs/core/measure"
+	"carepacs/core/record"
+)
+
+// Stored is a result with all that has become of it.
+type Stored struct {
+	Result record.Result
+	// Case lacks its evidence.
+	Case         record.Case
+	ReportStatus record.Status
+	// SupersededBy is the case's next result, or 0.
+	SupersededBy int64
+	Retraction   *record.Retraction
+	// Reviews are those that no later one amends, oldest first.
+	Reviews   []record.Review
+	Disagreed bool
+}
+
+// Row is a result as the command, the API and the exports give it. It has the
+// fields of `measure --json`.
+type Row struct {
+	ID     int64 `json:"id"`
+	CaseID int64 `json:"case_id"`
+	measure.Result
+	Model string `json:"model"`
+
+	PatientID         string `json:"patient_id"`
+	IssuerOfPatientID string `json:"issuer_of_patient_id"`
+	PatientName       string `json:"patient_name"`
+	StudyUID          string `json:"study_uid"`
+	// StudyDate is as DICOM writes it, YYYYMMDD.
+	StudyDate       string `json:"study_date"`
+	AccessionNumber string `json:"accession_number"`
+	SourceUID       string `json:"source_uid"`
+	// Identified is false while the identifiers are only what a sender claimed.
+	Identified bool `json:"identified"`
+	Erased     bool `json:"erased"`
+
+	ReceivedAt   time.Time     `json:"received_at"`
+	CreatedAt    time.Time     `json:"created_at"`
+	ReportStatus record.Status `json:"report_status"`
+
+	// Inputs and Settings are hashes.
+	Inputs   []string `json:"inputs"`
+	Settings string   `json:"settings"`
+	Software string   `json:"software"`
+
+	Supersedes       *int64 `json:"supersedes"`
+	SupersededBy     *int64 `json:"superseded_by"`
+	Retracted        bool   `json:"retracted"`
+	RetractionReason string `json:"retraction_reason"`
+
+	AwaitingReview bool `json:"awaiting_review"`
+	SpotCheck      bool `json:"spot_check"`
+	// Reviewed is set by a signed verdict. Reviewer and ReviewedAt are that
+	// verdict's, or else those of an expert's measurement.
+	Reviewed    bool             `json:"reviewed"`
+	Reviewer    string           `json:"reviewer"`
+	ReviewedAt  *time.Time       `json:"reviewed_at"`
+	Verdict     decision.Verdict `json:"verdict"`
+	ExpertRatio *float64         `json:"expert_ratio"`
+	Disagreed   bool             `json:"disagreed"`
+}
+
+// Row flattens the result.
+func (s *Stored) Row() Row {
+	r, c, who := &s.Result, &s.Case, &s.Case.Identity
+	row := Row{
+		ID: r.ID, CaseID: r.CaseID, Result: r.Measurement, Model: r.Model,
+		PatientID: who.PatientID, IssuerOfPatientID: who.IssuerOfPatientID, PatientName: who.PatientName,
+		StudyUID: who.StudyUID, StudyDate: who.StudyDate, AccessionNumber: who.AccessionNumber, SourceUID: c.SourceUID,
+		Identified: c.Identified && !c.Erased, Erased: c.Erased,
+		ReceivedAt: r.ReceivedAt.UTC(), CreatedAt: r.CreatedAt.UTC(), ReportStatus: s.ReportStatus,
+		Inputs: make([]string, len(r.Inputs)), Settings: r.Settings, Software: r.Software,
+		Supersedes: orNil(r.Supersedes), SupersededBy: orNil(s.SupersededBy),
+		AwaitingReview: c.AwaitingReview && c.ResultID == r.ID, SpotCheck: r.SpotCheck, Disagreed: s.Disagreed,
+	}
+	row.Case = c.Name
+	for i, input := range r.Inputs {
+		row.Inputs[i] = input.Hash
+	}
+	if s.Retraction != nil {
+		row.Retracted, row.RetractionReason = true, s.Retraction.Reason
+	}
+	for _, review := range s.Reviews {
+		if signed := review.Verdict != ""; signed || !row.Reviewed {
+			row.Reviewed, row.Reviewer, row.ReviewedAt, row.Verdict = signed, review.Reviewer, new(review.CreatedAt.UTC()), review.Verdict
+		}
+		if review.Ratio != nil {
+			row.ExpertRatio = review.Ratio
+		}
+	}
+	return row
+}
+
+// Standing says in a few words what has become of the result.
+func (r *Row) Standing() string {
+	switch {
+	case r.Retracted:
+		return "retracted"
+	case r.SupersededBy != nil:
+		return "superseded"
+	case r.Reviewed:
+		return "signed " + string(r.Verdict)
+	case r.AwaitingReview:
+		return "awaiting review"
+	case r.Decision == decision.Review:
+		return "not reviewed"
+	}
+	return "automatic"
+}
+
+func orNil(id int64) *int64 {
+	if id == 0 {
+		return nil
+	}
+	return &id
+}

@@ -1,0 +1,124 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"carepacs/core/audit"
+)
+
+// conditions gathers a WHERE clause and its arguments.
+type conditions struct {
+	clauses []string
+	args    []any
+}
+
+// when adds a clause if it applies. Each ? in it takes one of the values.
+func (c *conditions) when(applies bool, clause string, values ...any) {
+	if !applies {
+		return
+	}
+	for _, value := range values {
+		c.args = append(c.args, value)
+		clause = strings.Replace(clause, "?", fmt.Sprint("$", len(c.args)), 1)
+	}
+	c.clauses = append(c.clauses, clause)
+}
+
+func (c *conditions) String() string { return strings.Join(append(c.clauses, "true"), " AND ") }
+
+// arguments has the query planned for its values. A prepared statement would
+// settle on one plan for a common value and a rare one.
+func (c *conditions) arguments() []any {
+	return append([]any{pgx.QueryExecModeCacheDescribe}, c.args...)
+}
+
+// standingReviews are those of the result r that no later one amends.
+const standingReviews = `reviews v WHERE v.result_id = r.id AND NOT EXISTS (SELECT FROM reviews later WHERE later.amends = v.id)`
+
+const (
+	expertDisagreed = `EXISTS (SELECT FROM ` + standingReviews + ` AND disagrees(v.result_id, v.verdict, v.ratio))`
+	isRetracted     = `EXISTS (SELECT FROM retractions t WHERE t.result_id = r.id)`
+	isCurrent       = `NOT EXISTS (SELECT FROM results n WHERE n.supersedes = r.id) AND NOT ` + isRetracted
+)
+
+// resultConditions turns a filter into conditions on results AS r.
+func (s *Store) resultConditions(ctx context.Context, f audit.Filter) (*conditions, error) {
+	c := new(conditions)
+	c.when(!f.From.IsZero(), `r.received_at >= ?`, f.From)
+	c.when(!f.Before.IsZero(), `r.received_at < ?`, f.Before)
+	c.when(f.ResultID != 0, `r.id = ?`, f.ResultID)
+	c.when(f.CaseID != 0, `r.case_id = ?`, f.CaseID)
+	c.when(f.Patient != "", `r.case_id IN (SELECT id FROM cases WHERE patient_id = ?)`, label(f.Patient))
+	c.when(f.Study != "", `r.case_id IN (SELECT id FROM cases WHERE study_uid = ?)`, label(f.Study))
+	c.when(f.Biomarker != "", `lower(r.biomarker) = lower(?)`, f.Biomarker)
+	c.when(f.Model != "", `r.model = ?`, f.Model)
+	anyOf(c, `r.decision`, f.Decisions)
+	c.when(f.Reasons != nil, `r.reasons && ?::text[]`, f.Reasons)
+	c.when(f.Reviewer != "", `EXISTS (SELECT FROM reviews v WHERE v.result_id = r.id AND lower(v.reviewer) = lower(?))`, f.Reviewer)
+	c.when(f.Contains != nil, `ratio_range(r.lower, r.upper, '[]') @> ?::double precision`, f.Contains)
+	if o := f.Overlaps; o != nil {
+		c.when(true, `ratio_range(r.lower, r.upper, '[]') && ratio_range(?, ?, '[]')`, o[0], o[1])
+	}
+	c.when(f.MinWidth != nil, `r.upper - r.lower >= ?`, f.MinWidth)
+	c.when(f.MaxWidth != nil, `r.upper - r.lower <= ?`, f.MaxWidth)
+	c.when(f.Automatic, `r.decision IN ('below', 'above', 'between')
+		AND NOT EXISTS (SELECT FROM reviews v WHERE v.result_id = r.id AND v.verdict <> '')`)
+	c.when(f.Disagreed, expertDisagreed)
+	c.when(f.Missed, `EXISTS (SELECT FROM `+standingReviews+` AND misses(v.result_id, v.ratio))`)
+	c.when(f.SpotCheck, `r.spot_check`)
+	c.when(f.Current, isCurrent)
+	c.when(f.Retracted, isRetracted)
+	if f.Calibration == "" {
+		return c, nil
+	}
+	hashes, err := all(ctx, s, pgx.RowTo[string], `SELECT hash FROM snapshots WHERE starts_with(hash, $1)`, f.Calibration)
+	c.when(len(hashes) == 0, `false`)
+	anyOf(c, `r.calibration`, hashes)
+	return c, err
+}
+
+// anyOf writes one value as an equality, which lets an index give the order too.
+func anyOf[T ~string](c *conditions, column string, values []T) {
+	if len(values) == 1 {
+		c.when(true, column+` = ?`, values[0])
+	}
+	c.when(len(values) > 1, column+` = ANY (?::text[])`, values)
+}
+
+// FindResults implements [audit.Finder].
+func (s *Store) FindResults(ctx context.Context, q audit.Query) ([]audit.Stored, error) {
+	c, err := s.resultConditions(ctx, q.Filter)
+	if err != nil {
+		return nil, err
+	}
+	direction, beyond := "", " > "
+	if q.NewestFirst {
+		direction, beyond = " DESC", " < "
+	}
+	order := "r.id" + direction
+	if q.ByReceipt() {
+		order = "r.received_at" + direction + ", " + order
+		c.when(q.After != 0, `(r.received_at, r.id)`+beyond+`((SELECT received_at FROM results WHERE id = ?), ?)`, q.After, q.After)
+	} else {
+		c.when(q.After != 0, `r.id`+beyond+`?`, q.After)
+	}
+	// The page is cut first, so that only its rows are joined and only their keys are sorted.
+	return all(ctx, s, scanStored, fmt.Sprintf(`
+		SELECT %s, r.content, report_status(r.id),
+			coalesce((SELECT n.id FROM results n WHERE n.supersedes = r.id), 0),
+			(SELECT t.content FROM retractions t WHERE t.result_id = r.id),
+			(SELECT json_agg(v.content ORDER BY v.id) FROM %s),
+			coalesce((SELECT bool_or(disagrees(v.result_id, v.verdict, v.ratio)) FROM %[2]s), false)
+		FROM (SELECT r.id FROM results r WHERE %s ORDER BY %s LIMIT %d) page
+		JOIN results r ON r.id = page.id JOIN cases c ON c.id = r.case_id ORDER BY %[4]s`,
+		caseColumns, standingReviews, c, order, q.Limit), c.arguments()...)
+}
+
+func scanStored(row pgx.CollectableRow) (s audit.Stored, err error) {
+	err = row.Scan(append(caseFields(&s.Case), &s.Result, &s.ReportStatus, &s.SupersededBy, &s.Retraction, &s.Reviews, &s.Disagreed)...)
+	return s, err
+}
