@@ -67,7 +67,7 @@ func Sniff(start []byte) bool {
 	}
 	f := guessForm(start)
 	group := f.uint16(start)
-	return (group == metaGroup || group == SOPClassUID.group()) && (!f.implicit || f.uint32(start[4:]) < 1<<10)
+	return (group == metaGroup || group == SOPClassUID.group() || group == PatientName.group()) && (!f.implicit || f.uint32(start[4:]) < 1<<10 || f.uint32(start[4:]) == undefinedLength)
 }
 
 func hasPreamble(start []byte) bool {
@@ -168,7 +168,7 @@ func (p *parser) dataSet(file *File, options Options) error {
 		case err != nil:
 		case options.HeaderOnly && (perFrame || isPixelData(h.tag)):
 			return nil
-		case isPixelData(h.tag) && file.Pixels != nil, perFrame && file.Has(h.tag):
+		case isPixelData(h.tag) && file.Pixels != nil, (perFrame || decidesPixels(h.tag)) && file.Has(h.tag):
 			return malformed("attribute %v is there twice", h.tag)
 		case isPixelData(h.tag):
 			err = p.pixels(file, h, f, options.whole)
@@ -185,6 +185,12 @@ func (p *parser) dataSet(file *File, options Options) error {
 		}
 	}
 	return nil
+}
+
+// decidesPixels picks out attributes whose repeats would let one file be read in two ways.
+func decidesPixels(t Tag) bool {
+	n := t.Number()
+	return n == Rows.Number() || n == Columns.Number() || n == NumberOfFrames.Number() || n == BitsAllocated.Number()
 }
 
 func isPixelData(t Tag) bool {
@@ -204,7 +210,7 @@ func (p *parser) frames(top *DataSet, h head, f form, visit func(top, item *Data
 			return fmt.Errorf("its attributes are longer than the limit of %d GiB", maxHeaderBytes>>30)
 		}
 		// Items of unlike shapes would each leave memory behind in the one that is reused.
-		if sinceNew > 1<<20 {
+		if sinceNew > maxHeldBytes/32 {
 			item, sinceNew = New(), 0
 		}
 		err := p.item(item, top.charset, h, f, 1)

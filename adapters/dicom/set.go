@@ -99,6 +99,8 @@ func textFault(v string, vr Tag) string {
 		return "is text, which its VR does not hold"
 	case !utf8.ValidString(v) || strings.ContainsFunc(v, func(r rune) bool { return forbidden(r, vr) }):
 		return "has a character that its VR forbids"
+	case vr == CS && strings.Trim(v, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789 _") != "":
+		return "is not a code string of capitals, digits, spaces and underscores"
 	case vr == UI && !study.ValidUID(v):
 		return "is not a UID"
 	}
@@ -171,6 +173,8 @@ func (d *DataSet) SetFloats(t Tag, values ...float64) *DataSet {
 }
 
 func decimalString(v float64) string {
+	const largest = 1.79769313e308 // anything larger would be rounded up to infinity
+	v = min(max(v, -largest), largest)
 	text := strconv.FormatFloat(v, 'f', -1, 64)
 	for digits := 16; len(text) > maxCharacters(DS); digits-- {
 		text = strconv.FormatFloat(v, 'g', digits, 64)

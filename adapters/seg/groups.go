@@ -138,7 +138,7 @@ func (g *frameGroups) addPosition(f *frame, top, item *dicom.DataSet) (positione
 	}
 	const farthestMM = 1e7
 	var room [3]float64
-	if len(holder.AppendFloats(room[:0], dicom.ImagePositionPatient)) != 3 || length(room) > farthestMM {
+	if len(holder.AppendFloats(room[:0], dicom.ImagePositionPatient)) != 3 || voxel.Vector(room).Length() > farthestMM {
 		return false, faulty("the position of frame %d is not a point in three dimensions", f.index+1)
 	}
 	f.position = room

@@ -89,12 +89,18 @@ func (s *source) warnOfPixels(file *dicom.File) {
 	if s.pixels.SurplusBytes > 0 {
 		s.warn("the pixel data has %d surplus bytes; it was read as the standard says, which is wrong if the writer padded each frame or segment",
 			s.pixels.SurplusBytes)
+		// Bytes after frames that end on an even byte cannot be such padding, unless they make a frame.
+		frameBits := int64(s.pixels.Pixels() * s.pixels.BitsAllocated)
+		s.doubt(s.pixels.Count > 1 && frameBits%16 != 0 || 8*s.pixels.SurplusBytes >= frameBits)
 	}
 }
 
 func (s *source) warn(format string, args ...any) {
 	s.header.Warnings = append(s.header.Warnings, fmt.Sprintf(format, args...))
 }
+
+// doubt sends the case to review, if the file allows another reading with other volumes.
+func (s *source) doubt(doubtful bool) { s.header.Grid.Doubtful = s.header.Grid.Doubtful || doubtful }
 
 func (s *source) Header() *voxel.Header { return &s.header }
 

@@ -196,9 +196,9 @@ func (s *source) describeMap(top *dicom.DataSet, g *frameGroups) error {
 		top.String(dicom.SeriesDescription), top.String(contentLabel), top.String(contentDescription), g.quantity.code.Meaning))
 	layer := voxel.Segment{Number: 1, Type: g.quantity.code}
 	if len(names) > 0 {
-		layer.Label = names[0]
+		layer.Label, layer.Aliases = names[0], names[1:]
 	}
-	s.header.Layout, s.header.Layers = voxel.Described, []voxel.Segment{layer}
+	s.header.Layout, s.header.Layers, s.header.Unit = voxel.Described, []voxel.Segment{layer}, g.quantity.unit
 	if g.quantity.unit != "" {
 		s.warn("the values are in %.16q, so they are not probabilities", g.quantity.unit)
 	}

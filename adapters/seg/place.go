@@ -37,7 +37,7 @@ func (s *source) place(top *dicom.DataSet, g *frameGroups) error {
 	}
 	if g.overridden {
 		s.warn("the shared and the per-frame pixel measures differ; the per-frame spacing was used")
-		grid.Doubtful = true
+		s.doubt(true)
 	}
 	return s.arrange()
 }
@@ -54,14 +54,14 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 			return 0, faulty("its orientation is not two unit vectors at right angles")
 		}
 		across, down = unit(voxel.Vector(g.orientation[:3])), unit(voxel.Vector(g.orientation[3:]))
-		normal = unit(cross(across, down))
+		normal = unit(across.Cross(down))
 	} else {
 		normal = s.lineOfPositions()
 		s.warn("the file gives no orientation, so its frames were taken to be stacked squarely")
 	}
 	heights := make([]float64, len(s.frames))
 	for i, f := range s.frames {
-		heights[i] = dot(f.position, normal)
+		heights[i] = f.position.Dot(normal)
 	}
 	// Microscopy can have slices nearer than the usual tolerance.
 	levels := levelsOf(heights, min(sameSliceMM, cmp.Or(g.measures.betweenSlices, g.measures.thickness, 1)/4))
@@ -71,7 +71,7 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 	}
 	first, last := &s.frames[0], &s.frames[0]
 	for i := range s.frames {
-		s.frames[i].slice = indices[levelOf(levels, dot(s.frames[i].position, normal))]
+		s.frames[i].slice = indices[levelOf(levels, s.frames[i].position.Dot(normal))]
 	}
 	for i := range s.frames {
 		if f := &s.frames[i]; f.slice < first.slice {
@@ -87,7 +87,7 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 	if err := s.placeInPlane(&p, normal, *last); err != nil {
 		return 0, err
 	}
-	if length(p.ColumnStep) > 0 {
+	if p.ColumnStep.Length() > 0 {
 		s.header.Grid.Placement = &p
 	}
 	return spacingMM, nil
@@ -97,7 +97,7 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 func (s *source) lineOfPositions() voxel.Vector {
 	line := voxel.Vector{0, 0, sameSliceMM}
 	for _, f := range s.frames {
-		if step := along(f.position, s.frames[0].position, -1); length(step) > length(line) {
+		if step := f.position.Plus(s.frames[0].position, -1); step.Length() > line.Length() {
 			line = step
 		}
 	}
@@ -107,14 +107,14 @@ func (s *source) lineOfPositions() voxel.Vector {
 // placeInPlane allows for frames that are stacked squarely, or on a slant (a
 // tilted gantry), or shifted by whole pixels (tiles and crops).
 func (s *source) placeInPlane(p *voxel.Placement, normal voxel.Vector, last frame) error {
-	pixelMM := min(length(p.ColumnStep), length(p.RowStep))
+	pixelMM := min(p.ColumnStep.Length(), p.RowStep.Length())
 	toleranceMM := max(jitterMM, pixelMM/10)
-	inPlane := func(v voxel.Vector) voxel.Vector { return along(v, normal, -dot(v, normal)) }
-	shift := func(f frame) voxel.Vector { return inPlane(along(f.position, p.Origin, -1)) }
+	inPlane := func(v voxel.Vector) voxel.Vector { return v.Plus(normal, -v.Dot(normal)) }
+	shift := func(f frame) voxel.Vector { return inPlane(f.position.Plus(p.Origin, -1)) }
 	for _, slant := range []voxel.Vector{{}, scale(shift(last), 1/float64(max(last.slice, 1)))} {
-		strays := func(f frame) bool { return length(along(shift(f), slant, -float64(f.slice))) > toleranceMM }
+		strays := func(f frame) bool { return shift(f).Plus(slant, -float64(f.slice)).Length() > toleranceMM }
 		if !slices.ContainsFunc(s.frames, strays) {
-			p.SliceStep = along(p.SliceStep, slant, 1)
+			p.SliceStep = p.SliceStep.Plus(slant, 1)
 			return nil
 		}
 		// A shift of whole pixels is exact on the square grid, which others are likelier to share.
@@ -129,9 +129,9 @@ func (s *source) placeInPlane(p *voxel.Placement, normal voxel.Vector, last fram
 func (s *source) shiftByPixels(p *voxel.Placement, shift func(frame) voxel.Vector, toleranceMM float64) bool {
 	pixelsOf := func(f frame) (column, row float64, whole bool) {
 		v := shift(f)
-		column = math.Round(dot(v, p.ColumnStep) / dot(p.ColumnStep, p.ColumnStep))
-		row = math.Round(dot(v, p.RowStep) / dot(p.RowStep, p.RowStep))
-		miss := length(along(along(v, p.ColumnStep, -column), p.RowStep, -row))
+		column = math.Round(v.Dot(p.ColumnStep) / p.ColumnStep.Dot(p.ColumnStep))
+		row = math.Round(v.Dot(p.RowStep) / p.RowStep.Dot(p.RowStep))
+		miss := v.Plus(p.ColumnStep, -column).Plus(p.RowStep, -row).Length()
 		return column, row, miss <= toleranceMM && max(math.Abs(column), math.Abs(row)) < maxOffsetPixels
 	}
 	var left, top float64
@@ -146,7 +146,7 @@ func (s *source) shiftByPixels(p *voxel.Placement, shift func(frame) voxel.Vecto
 		column, row, _ := pixelsOf(f)
 		s.frames[i].column, s.frames[i].row = int32(column-left), int32(row-top)
 	}
-	p.Origin = along(along(p.Origin, p.ColumnStep, left), p.RowStep, top)
+	p.Origin = p.Origin.Plus(p.ColumnStep, left).Plus(p.RowStep, top)
 	return true
 }
 
@@ -219,3 +219,7 @@ func (s *source) arrange() error {
 func (f frame) repeats(o frame) bool {
 	return f.layer == o.layer && f.slice == o.slice && f.row == o.row && f.column == o.column
 }
+
+func scale(v voxel.Vector, times float64) voxel.Vector { return voxel.Vector{}.Plus(v, times) }
+
+func unit(v voxel.Vector) voxel.Vector { return scale(v, 1/v.Length()) }

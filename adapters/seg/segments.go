@@ -66,6 +66,10 @@ func (s *source) checkType(top *dicom.DataSet, kind string) error {
 	if !fits {
 		return faulty("it is %s, which its pixels of %d bits allocated contradict", kind, bits)
 	}
+	// Lossy encoders stretch values to the full range, and record it in this way.
+	if slope, intercept, err := top.Rescale(); err != nil || slope != 1 || intercept != 0 {
+		return faulty("its values were rescaled, which a Segmentation does not allow")
+	}
 	if kind != "FRACTIONAL" {
 		return nil
 	}

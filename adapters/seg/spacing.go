@@ -1,6 +1,7 @@
 package seg
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -99,31 +100,65 @@ func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, 
 	span := levels[len(levels)-1] - levels[0]
 	smallest, typical := gapsOf(levels)
 	if indices = fit(levels, m.betweenSlices); indices != nil && near(span, m.betweenSlices*float64(indices[len(indices)-1])) {
-		if isMultiple(typical, m.betweenSlices) && !near(m.thickness, m.betweenSlices) {
-			s.warn("no two frames are neighbours: the stated slice spacing of %.6g mm was used, but the nearest are %.6g mm apart", m.betweenSlices, smallest)
-			s.header.Grid.Doubtful = s.header.Grid.Doubtful || near(m.thickness, typical)
+		spacingMM = m.betweenSlices
+		if isMultiple(typical, spacingMM) && !near(m.thickness, spacingMM) {
+			s.warn("no two frames are neighbours: the stated slice spacing of %.6g mm was used, but the nearest are %.6g mm apart", spacingMM, smallest)
+			s.doubt(near(m.thickness, typical))
 		}
-		return m.betweenSlices, indices, nil
-	}
-	if indices = fit(levels, typical); indices == nil {
+	} else {
+		// Two frames that nearly coincide would fit almost anything.
+		if indices = fit(levels, typical); typical < min(cmp.Or(m.thickness, m.betweenSlices)/20, 10*jitterMM) {
+			indices = nil
+		}
 		// No two frames need be neighbours, and then only the thickness can show the step.
-		if indices = fit(levels, m.thickness); indices == nil {
-			return 0, nil, fmt.Errorf("its slices are unevenly spaced (the gaps are not multiples of the smallest, %.6g mm); resample the segmentation to even spacing", smallest)
+		if indices == nil {
+			indices = fit(levels, m.thickness)
 		}
+		if indices == nil {
+			return 0, nil, fmt.Errorf("its slices are unevenly spaced, the nearest being %.6g mm apart; resample the segmentation to even spacing", smallest)
+		}
+		spacingMM = span / float64(indices[len(indices)-1])
+		s.warnOfInferred(spacingMM, typical, m)
 	}
-	spacingMM = span / float64(indices[len(indices)-1])
+	if steps := widerRun(indices); steps > 0 {
+		s.warn("many frames in a row are %d slices apart: if the slice spacing changes there, and they are not empty slices, the volumes are too small", steps)
+		s.doubt(true)
+	}
+	return spacingMM, indices, nil
+}
+
+func (s *source) warnOfInferred(spacingMM, nearestMM float64, m measures) {
+	const inferred = "the slice spacing is not stated, and was inferred from the frames' positions as %.6g mm"
 	switch {
 	case m.betweenSlices != 0:
 		s.warn("the stated slice spacing of %.6g mm does not fit the frames' positions, so their spacing of %.6g mm was used", m.betweenSlices, spacingMM)
-		s.header.Grid.Doubtful = true
+		s.doubt(true)
+	case isMultiple(nearestMM, spacingMM):
+		s.warn("the slice spacing is not stated and no two frames are neighbours, so the slice thickness, %.6g mm, was used", spacingMM)
+		s.doubt(true)
 	case isMultiple(spacingMM, m.thickness):
-		s.warn("the slice spacing was inferred from the frames' positions as %.6g mm, a multiple of the slice thickness of %.6g mm; if empty slices were left out, the volumes are too large",
-			spacingMM, m.thickness)
-		s.header.Grid.Doubtful = true
+		s.warn(inferred+", a multiple of the slice thickness of %.6g mm; if empty slices were left out, the volumes are too large", spacingMM, m.thickness)
+		s.doubt(true)
 	case m.thickness != 0 && !near(spacingMM, m.thickness):
-		s.warn("the slice spacing was inferred from the frames' positions as %.6g mm, which differs from the slice thickness of %.6g mm", spacingMM, m.thickness)
+		s.warn(inferred+", which differs from the slice thickness of %.6g mm", spacingMM, m.thickness)
 	default:
-		s.warn("the slice spacing is not stated, and was inferred from the frames' positions as %.6g mm", spacingMM)
+		s.warn(inferred, spacingMM)
 	}
-	return spacingMM, indices, nil
+}
+
+// widerRun returns the gap, in slices, where five or more in a row are the same
+// and wider than one, or else 0. Tissue does not skip slices so regularly, but a
+// series whose spacing doubles does.
+func widerRun(indices []int32) int32 {
+	const suspicious = 5
+	var run, last int32
+	for i := 1; i < len(indices); i++ {
+		if gap := indices[i] - indices[i-1]; gap != last {
+			run, last = 0, gap
+		}
+		if run++; run == suspicious && last > 1 {
+			return last
+		}
+	}
+	return 0
 }

@@ -113,11 +113,11 @@ func (s Segmentation) setSegments(d *dicom.DataSet) {
 func (s Segmentation) setSharedGroups(d *dicom.DataSet) {
 	p := s.Grid.Placement
 	across, down := unit(p.ColumnStep), unit(p.RowStep)
-	spacingMM := math.Abs(dot(p.SliceStep, cross(across, down)))
+	spacingMM := math.Abs(p.SliceStep.Dot(across.Cross(down)))
 	d.SetItems(dicom.SharedFunctionalGroupsSequence, dicom.New().
 		SetItems(dicom.PlaneOrientationSequence, dicom.New().SetFloats(dicom.ImageOrientationPatient, slices.Concat(across[:], down[:])...)).
 		SetItems(dicom.PixelMeasuresSequence, dicom.New().
-			SetFloats(dicom.PixelSpacing, length(p.RowStep), length(p.ColumnStep)).
+			SetFloats(dicom.PixelSpacing, p.RowStep.Length(), p.ColumnStep.Length()).
 			SetFloats(dicom.SliceThickness, spacingMM).SetFloats(dicom.SpacingBetweenSlices, spacingMM)))
 
 	organization := study.DeriveUID("dimensions", d.String(dicom.SOPInstanceUID))
@@ -164,7 +164,7 @@ func (s Segmentation) setFrames(d *dicom.DataSet) {
 }
 
 func (s Segmentation) frameItem(number, slice int) *dicom.DataSet {
-	position := along(s.Grid.Placement.Origin, s.Grid.Placement.SliceStep, float64(slice))
+	position := s.Grid.Placement.Origin.Plus(s.Grid.Placement.SliceStep, float64(slice))
 	item := dicom.New().
 		SetItems(frameContentSequence, dicom.New().SetInts(dimensionIndexValues, number, slice+1)).
 		SetItems(dicom.PlanePositionSequence, dicom.New().SetFloats(dicom.ImagePositionPatient, position[:]...)).
