@@ -21,7 +21,7 @@ NODE_MODULES = tools/node_modules/.package-lock.json
 SHELL_SCRIPTS = .ci/run $(wildcard scripts/*.sh packaging/*.sh packaging/testdata/*.sh)
 LINTERS = lint-go lint-shell lint-lua lint-python lint-js
 
-.PHONY: help build demo test lint bench fuzz dist clean go compiled packages node-modules go-test $(LINTERS)
+.PHONY: help build demo test lint bench fuzz dist clean go compiled tool-modules packages node-modules go-test $(LINTERS)
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-12s %s\n", $$1, $$2}'
@@ -34,10 +34,10 @@ demo: go ## install what the demo needs, build it and run it; ARGS=--once exits 
 	@$(MAKE) --no-print-directory build
 	@bin/carepacs demo $(ARGS)
 
-# Packages install while Go compiles, and the linters use the time that the
-# tests spend waiting on servers.
+# Packages and the tools' modules arrive while Go compiles, and the linters use
+# the time that the tests spend waiting on servers.
 test: go ## install what is missing, then run every linter and test
-	@$(MAKE) --no-print-directory --keep-going -j8 go-test $(LINTERS)
+	@$(MAKE) --no-print-directory --keep-going -j8 tool-modules go-test $(LINTERS)
 
 lint: go ## install what is missing, then run the linters alone
 	@$(MAKE) --no-print-directory --keep-going -j8 JOB=lint $(LINTERS)
@@ -67,6 +67,9 @@ packages:
 compiled: go
 	$(GO) mod download
 	$(GO) build -buildvcs=false ./...
+
+tool-modules: go
+	$(GO) -C tools mod download
 
 .tools/nfpm: tools/go.mod tools/go.sum | compiled
 	$(GO) -C tools build -buildvcs=false -ldflags '-s -w' -o ../$@ github.com/goreleaser/nfpm/v2/cmd/nfpm
