@@ -73,7 +73,8 @@ func (f localFile) open() (voxel.Source, error) {
 	}
 	source, err := input.Read(file, info.Size(), input.Options{VoxelMM3: f.VoxelMM3, Model: f.Model})
 	if err != nil {
-		return nil, errors.Join(blame(err), file.Close())
+		_ = file.Close()
+		return nil, err
 	}
 	return closing{source, file.Close}, nil
 }
@@ -90,7 +91,7 @@ func join(files []localFile) (source voxel.Source, headers []*voxel.Header, err 
 	}()
 	for _, file := range files {
 		if source, err = file.open(); err != nil {
-			return nil, nil, err
+			return nil, nil, blame(err)
 		}
 		parts, headers = append(parts, voxel.Part{Source: source}), append(headers, source.Header())
 	}

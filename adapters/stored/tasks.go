@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"carepacs/adapters/dicom"
+	"carepacs/adapters/seg"
 	"carepacs/adapters/sr"
 	"carepacs/adapters/summary"
 	"carepacs/core/pipeline"
@@ -65,13 +66,12 @@ func (a answer) err() error {
 func describe(ctx context.Context, file localFile) (d pipeline.Description, err error) {
 	source, err := file.open()
 	if err != nil {
-		return describeHeader(file.Path), err
+		d = describeHeader(file.Path)
+		d.Other = errors.Is(err, seg.ErrOtherObject)
+		return d, blame(err)
 	}
 	defer source.Close()
 	d.Header = *source.Header()
-	if d.Ours = d.Header.Object != nil && sr.Ours(*d.Header.Object); d.Ours {
-		return d, nil
-	}
 	d.Fingerprint, err = voxel.Fingerprint(ctx, source)
 	return d, blame(err)
 }

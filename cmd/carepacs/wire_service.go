@@ -43,8 +43,9 @@ type service struct {
 	store    *postgres.Store
 	blobs    blob.Store
 	files    *stored.Files
-	// observer counts the pipeline's work. Set it before openPipeline, which sets the pipeline.
+	// observer counts the pipeline's work. Set it before openPipeline, which sets the other two.
 	observer record.Observer
+	network  *network
 	pipeline *pipeline.Pipeline
 
 	closers []func()

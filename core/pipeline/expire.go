@@ -7,6 +7,23 @@ import (
 	"carepacs/core/record"
 )
 
+// Retain calls Expire from time to time, until the context ends.
+func (p *Pipeline) Retain(ctx context.Context, period time.Duration) {
+	for {
+		expired, err := p.Expire(ctx, time.Now().Add(-period))
+		if err != nil && ctx.Err() == nil {
+			p.log.Warn("old files could not be removed", "error", err)
+		} else if expired > 0 {
+			p.log.Info("removed old files", "count", expired)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(min(max(period, time.Second), time.Hour)):
+		}
+	}
+}
+
 // Expire removes the files that came before a time, and returns how many. It
 // keeps those of any case that waits: for a worker, a retry, its study, a review,
 // a spot check or a delivery. Results stay for ever.

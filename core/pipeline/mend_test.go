@@ -75,12 +75,11 @@ func TestMovingACaseWithdrawsItsReportFromTheWrongStudy(t *testing.T) {
 	r.work()
 	r.results(1, 3)
 	for i, want := range []struct {
-		study     string
-		decisions int
-	}{{sent.Object.Identity.StudyUID, 1}, {sent.Object.Identity.StudyUID, 0}, {right.StudyUID, 1}} {
+		study, decision string
+	}{{sent.Object.Identity.StudyUID, "BELOW"}, {sent.Object.Identity.StudyUID, "RETRACTED"}, {right.StudyUID, "BELOW"}} {
 		file := r.pacs.stored[i]
 		decisions := validators.DSRDump(t, file).Values("DECISION")
-		if got := validators.Attribute(t, file, "StudyInstanceUID")[0]; got != want.study || len(decisions) != want.decisions {
+		if got := validators.Attribute(t, file, "StudyInstanceUID")[0]; got != want.study || strings.Join(decisions, " ") != want.decision {
 			t.Errorf("report %d is in %s with the decisions %v", i, got, decisions)
 		}
 	}

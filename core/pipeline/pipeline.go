@@ -36,6 +36,8 @@ type Options struct {
 	// Announce, where set, is told of each result that asks for review.
 	Announce func(context.Context, record.Result) error
 
+	// DiscardOthers drops DICOM objects that are no segmentations, which are otherwise listed as failed.
+	DiscardOthers   bool
 	MaxFileBytes    int64
 	SpotCheckShare  float64
 	DriftAlarmLevel float64
@@ -104,6 +106,15 @@ func (p *Pipeline) prepare(ctx context.Context, model Model) (m preparedModel, e
 
 // Models returns the models, in the configuration's order.
 func (p *Pipeline) Models() []Model { return slices.Clone(p.with.Models) }
+
+// WarnOfFaults logs why a model's every case would go to review.
+func (p *Pipeline) WarnOfFaults() {
+	for _, model := range p.with.Models {
+		for _, fault := range p.models[model.Name].measurer.Faults() {
+			p.log.Warn("every case of a model will go to review", "model", model.Name, "why", fault)
+		}
+	}
+}
 
 // Work does one job.
 func (p *Pipeline) Work(ctx context.Context, job record.Job) error {

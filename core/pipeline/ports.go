@@ -95,8 +95,9 @@ type Description struct {
 	Header voxel.Header
 	// Fingerprint is the same for the same voxels, however they are encoded.
 	Fingerprint string
-	// Ours is set for a report or a picture that carepacs made.
-	Ours bool
+	// Other is set for a DICOM object that is no segmentation or map, and Ours
+	// if it is a report or a picture that carepacs made.
+	Other, Ours bool
 }
 
 // Reading is what measuring needs to know of a case's files.

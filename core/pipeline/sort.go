@@ -28,8 +28,8 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 	}
 	a := arrival{Object: object}
 	a.Description, err = p.with.Reader.Describe(ctx, object.Input())
-	if a.Ours {
-		p.log.Info("ignored a report of our own that came back", "object", objectID)
+	if a.Ours || a.Other && p.with.DiscardOthers {
+		p.log.Info("ignored an object that is no segmentation", "object", objectID, "ours", a.Ours)
 		return p.drop(ctx, object)
 	} else if cause, lasting := faultOfFile(err); lasting {
 		return p.setAside(ctx, a, cause)

@@ -15,6 +15,7 @@ import (
 	"carepacs/core/pipeline"
 	"carepacs/core/record"
 	"carepacs/core/study"
+	"carepacs/internal/phantom"
 	"carepacs/internal/rig/validators"
 )
 
@@ -114,6 +115,18 @@ func TestOurOwnObjectsAreIgnored(t *testing.T) {
 	r.results(1, 2)
 	if objects := r.ids("objects"); len(objects) != 1 {
 		t.Errorf("objects %v are kept", objects)
+	}
+}
+
+func TestOtherObjectsAreListedUnlessTheSiteDiscardsThem(t *testing.T) {
+	r := newRig(t, nil)
+	images := must(phantom.New(phantom.Options{Seed: 1}).MR())
+	r.sendFile(images[0], intake.Origin{})
+	r.restart(func(o *pipeline.Options) { o.DiscardOthers = true })
+	r.sendFile(images[1], intake.Origin{})
+	r.sendFile([]byte("unreadable"), intake.Origin{})
+	if cases := r.cases(record.Failed, record.Failed); cases[0].SourceUID == "" || cases[1].SourceUID != "" {
+		t.Errorf("got %+v, want the first image and the unreadable file", cases)
 	}
 }
 

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"carepacs/core/pipeline"
+	"carepacs/storage/postgres"
+)
+
+func init() {
+	register(mending{
+		name: "retry", short: "Try failed or unmatched cases again", done: "will be tried again",
+		act: (*pipeline.Pipeline).Retry, all: (*postgres.Store).CasesToRetry,
+	}.command)
+	register(mending{
+		name: "resend", short: "Send again the reports that a peer refused", done: "will have its reports sent again",
+		act: (*pipeline.Pipeline).Resend, all: (*postgres.Store).CasesToResend,
+	}.command)
+	register(mending{
+		name: "remeasure", short: "Measure cases under the present configuration; each new result supersedes the old",
+		done: "will be measured again", act: (*pipeline.Pipeline).Remeasure,
+	}.command)
+	register(newRetractCommand)
+}
+
+func newRetractCommand() *cobra.Command {
+	var reason string
+	cmd := mending{
+		name: "retract", short: "Withdraw cases' results, and report that to the PACS", done: "is retracted",
+		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
+			return p.Retract(ctx, actor, caseID, reason)
+		},
+	}.command()
+	cmd.Flags().StringVar(&reason, "reason", "", "why; it is kept for ever, so name no patient")
+	_ = cmd.MarkFlagRequired("reason") // fails only for a flag that is not there
+	return cmd
+}
+
+// A mending is a command that does one thing to each of some cases. The jobs
+// that it enqueues are done by the running service.
+type mending struct {
+	name, short, done string
+	act               func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error
+	// all, where set, finds the cases for --all.
+	all func(*postgres.Store, context.Context) ([]int64, error)
+}
+
+func (m mending) command() *cobra.Command {
+	var where serviceFlags
+	var all bool
+	cmd := &cobra.Command{
+		Use:   m.name + " CASE_ID... --config FILE --data DIR",
+		Short: m.short,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			ids, err := mendCaseIDs(args, all)
+			if err != nil {
+				return err
+			}
+			s, err := where.open(cmd)
+			if err != nil {
+				return err
+			}
+			defer s.Close()
+			if all {
+				if ids, err = m.all(s.store, cmd.Context()); err != nil {
+					return err
+				}
+			}
+			return m.run(cmd, s, ids)
+		},
+	}
+	where.add(cmd)
+	_ = cmd.MarkFlagRequired("config") // it names the peers that reports go to
+	if m.all != nil {
+		cmd.Flags().BoolVar(&all, "all", false, "every case that needs it")
+	}
+	return cmd
+}
+
+func (m mending) run(cmd *cobra.Command, s *service, ids []int64) (failed error) {
+	if err := s.openPipeline(cmd.Context()); err != nil {
+		return err
+	}
+	if len(ids) == 0 {
+		fmt.Fprintln(cmd.OutOrStdout(), "No case needs it.")
+	}
+	for _, id := range ids {
+		if err := m.act(s.pipeline, cmd.Context(), shellActor(), id); err != nil {
+			printError(cmd.ErrOrStderr(), err)
+			failed = errReported
+		} else {
+			fmt.Fprintf(cmd.OutOrStdout(), "Case %d %s.\n", id, m.done)
+		}
+	}
+	return failed
+}
+
+func mendCaseIDs(args []string, all bool) (ids []int64, err error) {
+	if all == (len(args) > 0) {
+		return nil, usagef("say which cases, and in one way")
+	}
+	for _, arg := range args {
+		id, err := strconv.ParseInt(arg, 10, 64)
+		if err != nil {
+			return nil, usagef("%q is no case's number; `carepacs cases` lists them", arg)
+		}
+		ids = append(ids, id)
+	}
+	return ids, nil
+}

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os/exec"
+	"time"
+
+	"carepacs/adapters/dicom"
+	"carepacs/adapters/sr"
+	"carepacs/adapters/stored"
+	"carepacs/configs"
+	"carepacs/core/measure"
+	"carepacs/core/pipeline"
+	"carepacs/internal/version"
+)
+
+const defaultSegmentWait = 2 * time.Minute
+
+// openPipeline sets s.network and s.pipeline. It starts no work.
+func (s *service) openPipeline(ctx context.Context) (err error) {
+	if s.network, err = newNetwork(s.config, s.log); err != nil {
+		return err
+	}
+	limits := s.config.Service
+	workers := &stored.Workers{
+		Blobs: s.blobs, Timeout: limits.ReadTimeout, Logger: s.log,
+		Command: func() *exec.Cmd { return workerProcess(limits.WorkerMemoryMB) },
+	}
+	s.closers = append(s.closers, workers.Close)
+	options := pipeline.Options{
+		Store: s.store, Blobs: s.blobs, Reader: workers,
+		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode,
+		Studies: s.network.archives, Announce: s.network.announce,
+		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,
+		SpotCheckShare: s.config.Oversight.SpotCheckShare, DriftAlarmLevel: s.config.Oversight.DriftAlarmLevel,
+		Software: version.String(), Observer: s.observer, Logger: s.log,
+	}
+	for _, configured := range s.config.Models {
+		model, err := loadModel(configured)
+		if err != nil {
+			return fmt.Errorf("model %s: %w", configured.Name, err)
+		}
+		options.Models = append(options.Models, model)
+	}
+	s.pipeline, err = pipeline.New(ctx, options)
+	return err
+}
+
+// loadModel reads a model's profile and calibration.
+func loadModel(m configs.Model) (model pipeline.Model, err error) {
+	model = pipeline.Model{Name: m.Name, Match: pipeline.Traits(m.Match), Settings: measure.Settings{
+		Method: m.Method, Confidence: m.Confidence, Thresholds: m.Thresholds, Alpha: m.Alpha,
+		Binarize: m.Binarize, Logits: m.Logits, Debias: m.Debias,
+	}}
+	if m.ObjectPerSegment {
+		model.SegmentWait = cmp.Or(m.SegmentWait, defaultSegmentWait)
+	}
+	if model.Settings.Profile, err = loadProfile(m.Profile); err != nil {
+		return model, err
+	}
+	model.Settings.Calibration, err = loadCalibration(string(m.Calibration))
+	return model, err
+}
