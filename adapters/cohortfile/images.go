@@ -67,7 +67,7 @@ func (im Images) read(ctx context.Context, pair Pair) (cohort.Case, error) {
 		return cohort.Case{}, err
 	}
 	options := input.Options{VoxelMM3: im.VoxelMM3}
-	prediction, err := input.Open(pair.Prediction, options)
+	prediction, err := input.OpenWithSidecar(pair.Prediction, options)
 	if err != nil {
 		return cohort.Case{}, err
 	}

@@ -15,7 +15,7 @@ func Result(w io.Writer, r measure.Result) error {
 	field := func(name, format string, args ...any) { t.line("  %-12s %s", name, fmt.Sprintf(format, args...)) }
 	volume := func(ml *float64) string {
 		if ml == nil {
-			return "volume unknown"
+			return "an unknown volume"
 		}
 		return fmt.Sprintf("%.2f mL", *ml)
 	}
@@ -36,8 +36,8 @@ func Result(w io.Writer, r measure.Result) error {
 		field("interval", "none, so 0 to 1")
 	}
 	field("threshold", "%s", decision.List(r.Thresholds))
-	field("numerator", "%s (%s)", volume(r.NumeratorML), r.Numerator)
-	field("denominator", "%s (%s)", volume(r.DenominatorML), r.Denominator)
+	field("numerator", "%s of %s", volume(r.NumeratorML), r.Numerator)
+	field("denominator", "%s of %s", volume(r.DenominatorML), r.Denominator)
 	for _, reason := range r.Reasons {
 		field("reason", "%s (%s)", reason.Explain(), reason)
 	}

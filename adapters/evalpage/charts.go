@@ -104,7 +104,7 @@ func intervalChart(r *evaluation.Report, all evaluation.Intervals) plot.Chart {
 
 func widthHistogram(all evaluation.Intervals) plot.Chart {
 	const bins = 25
-	bars := plot.Series{Name: "cases", Kind: plot.Bars, Style: style(all.Method), BarWidth: 0.9 / bins, Points: make([]plot.Point, bins)}
+	bars := plot.Series{Kind: plot.Bars, Style: style(all.Method), BarWidth: 0.9 / bins, Points: make([]plot.Point, bins)}
 	for _, c := range all.Cases {
 		bars.Points[min(bins-1, int(math.Floor((c.Upper-c.Lower)*bins)))].Y++
 	}

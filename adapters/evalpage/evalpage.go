@@ -79,7 +79,7 @@ func sections(r *evaluation.Report) []section {
 		Tables: []evaluation.Table{r.ThirdsTable(), r.SizesTable()}, Charts: sizeCharts(r), Omitted: omitted(evaluation.StudyOverlap),
 	}, {
 		Title:  "Every case",
-		Text:   "Each interval comes from a calibration that its case was not in.",
+		Text:   "Each interval comes from one random calibration that its case was not in. Another calibration would give other widths.",
 		Charts: caseCharts(r),
 	}, {
 		Title:  "Calibration size",
@@ -132,9 +132,12 @@ func tradeOffTable(s *evaluation.Studies) evaluation.Table {
 
 func alphaTables(r *evaluation.Report) (tables []evaluation.Table) {
 	for _, c := range r.Studies.Alpha {
-		t := evaluation.Table{{string(c.Method) + ": α, δ", "Coverage", "Mean width", "Review", "Note"}}
+		t := evaluation.Table{{string(c.Method) + ": α, δ", "Coverage", "Mean width", "Review"}}
 		for _, p := range c.Points {
-			row := []string{"search", "-", "-", "-", p.TooSmall}
+			row := []string{"search", "-", "-", "-"}
+			if p.NeedsCases > 0 {
+				row[1] = fmt.Sprintf("needs %d cases", p.NeedsCases)
+			}
 			if p.At > 0 {
 				row[0] = fmt.Sprintf("%.3g, %.3g", p.At, 1-r.Confidence-p.At)
 			}

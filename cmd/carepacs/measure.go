@@ -114,7 +114,7 @@ func (m *measureFlags) cases(paths []string) ([]measureCase, error) {
 	var cases []measureCase
 	for _, path := range paths {
 		cases = append(cases, measureCase{cmp.Or(m.name, input.CaseName(path)), []string{path},
-			func() (voxel.Source, error) { return input.Open(path, m.input) }})
+			func() (voxel.Source, error) { return input.OpenWithSidecar(path, m.input) }})
 	}
 	if len(cases) > 0 {
 		return cases, nil

@@ -24,8 +24,10 @@ type Case struct {
 
 	// ImageML is the volume of the prediction's whole grid.
 	ImageML float64
-	// Scores is nil where prediction and truth were not on one grid.
-	Scores *sums.Scores
+	// Scores is nil where prediction and truth were not on one grid, and
+	// Mismatch then says why.
+	Scores   *sums.Scores
+	Mismatch string
 	// Bootstrap and Subsample are the ratios of resampled voxels, in order.
 	Bootstrap, Subsample []float64
 	// Tempered is the case at each of [StudyTemperatures].

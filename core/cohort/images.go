@@ -24,7 +24,8 @@ func FromImages(name string, p profile.Profile, compared sums.Comparison, seed u
 		Case: numbers(name, predicted, truth, compared.Scores),
 		Mask: predicted.Mask, Model: predicted.Model,
 		Reasons: measure.InputReasons(predicted, p), Warnings: slices.Clone(predicted.Warnings),
-		ImageML: estimate.VolumeML(float64(predicted.Voxels), predicted.VoxelMM3), Scores: compared.Scores,
+		ImageML: estimate.VolumeML(float64(predicted.Voxels), predicted.VoxelMM3),
+		Scores:  compared.Scores, Mismatch: compared.Mismatch,
 	}
 	for _, warning := range truth.Warnings {
 		c.Warnings = append(c.Warnings, "in the truth, "+warning)

@@ -118,7 +118,7 @@ type Size struct {
 	// only the part of it that estimation explains.
 	RatioMSE     float64 `json:"ratio_mse"`
 	SquaredError float64 `json:"squared_error"`
-	// Overlap is the mean over the cases that have one.
+	// Overlap is the mean over the cases whose grids match, if most do.
 	Overlap *Overlap `json:"overlap"`
 }
 
@@ -153,7 +153,7 @@ func (b *bench) sizes() Thirds[Size] {
 				sum.DenominatorIoU += o.Denominator.IoU
 			}
 		}
-		if aligned > 0 {
+		if 2*aligned > float64(len(members)) {
 			size.Overlap = &Overlap{
 				NumeratorDice: sum.NumeratorDice / aligned, NumeratorIoU: sum.NumeratorIoU / aligned,
 				DenominatorDice: sum.DenominatorDice / aligned, DenominatorIoU: sum.DenominatorIoU / aligned,

@@ -169,25 +169,17 @@ func Run(ctx context.Context, c *cohort.Cohort, o Options) (*Report, error) {
 
 // lacks says why a cohort cannot support a method, or nothing if it can.
 func lacks(c *cohort.Cohort, m interval.Method) string {
-	anyCase := func(test func(*cohort.Case) bool) bool {
-		for i := range c.Cases {
-			if test(&c.Cases[i]) {
-				return true
-			}
-		}
-		return false
-	}
 	switch m {
 	case interval.CareECE:
-		if !anyCase(func(c *cohort.Case) bool { return c.ECE != nil }) {
-			return "ECE needs each prediction and its truth voxel by voxel on one grid, and these cases have only volumes"
+		if _, err := interval.WithECE(c.Numbers()); err != nil {
+			return err.Error()
 		}
 	case interval.ACQRField, interval.Bootstrap, interval.Subsample:
-		if anyCase(func(c *cohort.Case) bool { return c.ImageML == 0 }) {
+		if slices.ContainsFunc(c.Cases, func(c cohort.Case) bool { return c.ImageML == 0 }) {
 			return "the images are needed, and these cases have only volumes"
 		}
 	case interval.Ensemble1SD, interval.Ensemble3SD:
-		if anyCase(func(c *cohort.Case) bool { return c.Maps < 2 }) {
+		if slices.ContainsFunc(c.Cases, func(c cohort.Case) bool { return c.Maps < 2 }) {
 			return "several maps of every case are needed, as rows of a manifest that share a case"
 		}
 	}

@@ -3,7 +3,6 @@ package evaluation
 import (
 	"slices"
 
-	"carepacs/core/calibration"
 	"carepacs/core/interval"
 )
 
@@ -42,7 +41,7 @@ func widthParts(care []trial) *WidthParts {
 	for calibrating, testing := range t.bench.splits(t.size, t.splits) {
 		cases := numbers(calibrating)
 		if t.method == interval.CareECE {
-			cases = slices.DeleteFunc(cases, func(c calibration.Case) bool { return c.ECE == nil })
+			cases, _ = interval.WithECE(cases) // Fit refuses none
 		}
 		fitted, err := interval.Fit(t.method, cases, t.level)
 		if err != nil {

@@ -53,7 +53,7 @@ const (
 	StudyCalibrationSize = "calibration size"
 	StudyAlpha           = "fixed α against the search"
 	StudyWidthParts      = "parts of the width"
-	StudyECEPart         = "the ECE part"
+	StudyECEPart         = "the ECE part of the width"
 	StudyTemperature     = "temperature"
 	StudyOverlap         = "Dice and IoU"
 )
@@ -84,7 +84,7 @@ func (r *Report) study(ctx context.Context, main []trial) (err error) {
 		s.Intervals = append(s.Intervals, t.intervals())
 	}
 	if r.Sizes.Small.Overlap == nil && r.Sizes.Medium.Overlap == nil && r.Sizes.Large.Overlap == nil {
-		omit(StudyOverlap, "they need each prediction and its truth on one grid, and these cases have only volumes")
+		omit(StudyOverlap, "they need each prediction and its truth on one grid, which most of these cases are not")
 	}
 	s.Confidence = sweep(clinical, []float64{0.3, 0.4, 0.5, 0.6, 0.68, 0.8, 0.9, 0.95, 0.98, r.Confidence},
 		func(t *trial, c float64) { t.level = interval.Level{Confidence: c} })
@@ -162,7 +162,7 @@ func tempered(b *bench) (benches map[float64]*bench, ece []TemperedECE, why stri
 				sum.DenominatorML += one.ECE.DenominatorML
 			}
 		}
-		if scored > 0 {
+		if lacks(c, interval.CareECE) == "" {
 			ece = append(ece, TemperedECE{temperature, sum.NumeratorML / scored, sum.DenominatorML / scored})
 		}
 		benches[temperature] = prepare(c, b.thresholds, b.seed)

@@ -2,6 +2,7 @@ package evaluation
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync"
 
@@ -19,6 +20,8 @@ type Outcome struct {
 	// TooSmall, where set, is why some or all splits gave no interval. Their
 	// cases count as [0, 1].
 	TooSmall string `json:"too_small,omitempty"`
+	// NeedsCases is then the calibration size that would do.
+	NeedsCases int `json:"needs_cases,omitempty"`
 }
 
 // A trial is one method, level and calibration size over many splits.
@@ -42,6 +45,9 @@ func (t trial) run(ctx context.Context) Outcome {
 		bounds, err := fit(t.method, calibrating, t.level)
 		if err != nil {
 			o.TooSmall = err.Error()
+		}
+		if small, ok := errors.AsType[*interval.TooSmallError](err); ok {
+			o.NeedsCases = small.Need
 		}
 		var split tally
 		for third, counted := range t.bench.test(bounds, calibrating, testing) {

@@ -1,6 +1,7 @@
 package interval
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -46,11 +47,24 @@ func eceScores(c *calibration.Case) (a, b float64) { return c.ECE.NumeratorML, c
 
 // fitCareECE calibrates on those cases that have ECE scores.
 func fitCareECE(cases []calibration.Case, level Level) (Rule, error) {
-	scored := slices.DeleteFunc(slices.Clone(cases), func(c calibration.Case) bool { return c.ECE == nil })
-	if len(scored) == 0 {
-		return nil, ErrNoECE
+	scored, err := WithECE(cases)
+	if err != nil {
+		return nil, err
 	}
 	return fitCare(scored, eceScores, level)
+}
+
+// WithECE returns the cases that have ECE scores. It refuses unless most do:
+// where most grids do not match, the few that do may match by accident.
+func WithECE(cases []calibration.Case) ([]calibration.Case, error) {
+	scored := slices.DeleteFunc(slices.Clone(cases), func(c calibration.Case) bool { return c.ECE == nil })
+	switch {
+	case len(scored) == 0:
+		return nil, fmt.Errorf("%w, and these cases have only volumes", ErrNoECE)
+	case 2*len(scored) <= len(cases):
+		return nil, fmt.Errorf("%w, and %d of these %d cases have only volumes", ErrNoECE, len(cases)-len(scored), len(cases))
+	}
+	return scored, nil
 }
 
 func fitCare(cases []calibration.Case, score scorer, level Level) (Rule, error) {

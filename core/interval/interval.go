@@ -67,9 +67,8 @@ type Rule interface {
 	Bounds(estimate.Estimate) Bounds
 }
 
-// ErrNoECE is the error for care-ece on cases that have no ECE scores.
-var ErrNoECE = errors.New("care-ece needs each prediction and its truth voxel by voxel on one grid, " +
-	"and these cases have only volumes")
+// ErrNoECE is the error for care-ece on cases that lack ECE scores.
+var ErrNoECE = errors.New("ECE needs each prediction and its truth voxel by voxel on one grid")
 
 // TooSmallError says that a level needs more calibration cases.
 type TooSmallError struct {
@@ -83,7 +82,7 @@ func (e *TooSmallError) Error() string {
 }
 
 // Fit derives a clinical method's rule from calibration cases. For a valid
-// method and level, its error is ErrNoECE or a *TooSmallError.
+// method and level, its error wraps ErrNoECE or is a *TooSmallError.
 func Fit(m Method, cases []calibration.Case, level Level) (Rule, error) {
 	if err := errors.Join(m.CheckClinical(), level.Validate()); err != nil {
 		return nil, err

@@ -59,7 +59,7 @@ func New(s Settings) (*Measurer, error) {
 
 	m.rule, m.tooSmall = interval.Fit(interval.Method(s.Method), c.Cases, s.level())
 	if errors.Is(m.tooSmall, interval.ErrNoECE) {
-		return nil, fmt.Errorf("%w: use another method, or calibrate from images whose grids match", m.tooSmall)
+		return nil, fmt.Errorf("it cannot serve care-ece: %w: use another method, or calibrate from images whose grids match", m.tooSmall)
 	}
 	return m, nil
 }

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"html"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -74,6 +75,8 @@ const (
 type canvas struct {
 	strings.Builder
 	x, y scale
+	// dotSize scales markers, alike in every series so that none stands out.
+	dotSize float64
 }
 
 func (c *canvas) add(format string, args ...any) { fmt.Fprintf(c, format, args...) }
@@ -88,7 +91,10 @@ func textWidth(s string) float64 { return charWidth * float64(len([]rune(s))) }
 func (ch Chart) SVG() string {
 	width, height := cmp.Or(ch.Width, 520), cmp.Or(ch.Height, 320)
 	xs, ys := ch.extent()
-	c := &canvas{x: newScale(ch.X, xs), y: newScale(ch.Y, ys)}
+	c := &canvas{x: newScale(ch.X, xs), y: newScale(ch.Y, ys), dotSize: 1}
+	if slices.ContainsFunc(ch.Series, func(s Series) bool { return s.Kind == Dots && len(s.Points) > crowded }) {
+		c.dotSize = 0.5
+	}
 
 	left := 12.0
 	for _, t := range c.y.ticks {

@@ -72,8 +72,8 @@ func (c *canvas) line(s Series) {
 
 func (c *canvas) marker(s Series, x, y float64, note string) {
 	size := 1.0
-	if s.Kind == Dots && len(s.Points) > crowded {
-		size = 0.45
+	if s.Kind == Dots {
+		size = c.dotSize
 	}
 	_, marker := look(s.Style)
 	c.add(`<path stroke="none" transform="translate(%.1f %.1f) scale(%v)" d="%s"`, x, y, size, marker)

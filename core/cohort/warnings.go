@@ -1,0 +1,96 @@
+package cohort
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// warnings says each thing once, with the names of the cases that it is true of.
+type warnings struct {
+	// universal are the files' own warnings that every case has, and so need no names.
+	universal []string
+
+	order []string
+	names map[string][]string
+}
+
+func sharedWarnings(cases []Case) []string {
+	if len(cases) == 0 {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(cases[0].Warnings), func(warning string) bool {
+		return slices.ContainsFunc(cases, func(c Case) bool { return !slices.Contains(c.Warnings, warning) })
+	})
+}
+
+func (w *warnings) add(warning, name string) {
+	if w.names == nil {
+		w.names = map[string][]string{}
+	}
+	if w.names[warning] == nil {
+		w.order = append(w.order, warning)
+	}
+	w.names[warning] = append(w.names[warning], name)
+}
+
+func (w *warnings) inspect(c *Case) {
+	for _, warning := range c.Warnings {
+		if !slices.Contains(w.universal, warning) {
+			w.add(warning, c.Name)
+		}
+	}
+	if c.Maps > 1 {
+		w.add("repeated under one name, so only the first counts, except in an ensemble", c.Name)
+	}
+	if c.Mismatch != "" {
+		const unaligned = "the grids of prediction and truth do not match, so the volumes are kept but ECE, Dice and IoU are left out " +
+			"(if only the headers are wrong, use --align index)"
+		name := c.Name
+		if w.names[unaligned] == nil {
+			name += " (" + c.Mismatch + ")"
+		}
+		w.add(unaligned, name)
+	}
+	if c.Scores != nil && c.Scores.BarelyOverlap() {
+		w.add("prediction and truth barely overlap (check that they belong together; if the headers are wrong, use --align index)", c.Name)
+	}
+}
+
+// repeats finds one case under two names, which would count twice.
+func (w *warnings) repeats(cases []Case) {
+	seen := map[[4]float64]string{}
+	for i := range cases {
+		c := &cases[i]
+		volumes := [4]float64{c.NumeratorML, c.DenominatorML, c.TrueNumeratorML, c.TrueDenominatorML}
+		if first, ok := seen[volumes]; ok {
+			w.add("probably repeated, since all four volumes are another case's; a repeat weakens the guarantee", c.Name+" (as "+first+")")
+		} else {
+			seen[volumes] = c.Name
+		}
+	}
+}
+
+func (w *warnings) lines() []string {
+	var lines []string
+	for _, warning := range w.universal {
+		lines = append(lines, "every case: "+warning)
+	}
+	for _, warning := range w.order {
+		lines = append(lines, Warning(warning, w.names[warning]))
+	}
+	return lines
+}
+
+// Warning is one line that says something of some cases, and names them.
+func Warning(what string, names []string) string {
+	const listed = 100
+	count, more := "1 case", ""
+	if len(names) > 1 {
+		count = fmt.Sprintf("%d cases", len(names))
+	}
+	if len(names) > listed {
+		names, more = names[:listed], fmt.Sprintf(" and %d more", len(names)-listed)
+	}
+	return fmt.Sprintf("%s: %s: %s%s", count, what, strings.Join(names, ", "), more)
+}
