@@ -80,7 +80,7 @@ func (in *opening) sibling(extension string) string {
 	}
 	stem, _ := split(in.path)
 	endings := []string{extension, extension + ".gz"}
-	if !strings.EqualFold(filepath.Ext(in.path), ".hdr") && !strings.EqualFold(filepath.Ext(in.path), ".img") {
+	if strings.EqualFold(filepath.Ext(in.path), ".gz") || extension == ".nii" {
 		slices.Reverse(endings)
 	}
 	for _, ending := range endings {

@@ -145,6 +145,9 @@ func (in *opening) read(f nifti.File) (voxel.Source, error) {
 	case dicom.Sniff(start):
 		return in.complete(seg.Open(f.ReaderAt, f.Size))
 	}
+	if _, extension := split(in.path); extension == ".img" {
+		return nil, errors.New("it seems to be the voxels of a NIfTI pair, without its .hdr; put that beside it, or write one .nii file")
+	}
 	return nil, errors.New("it is not DICOM, NIfTI or .npz; convert it to one of those")
 }
 

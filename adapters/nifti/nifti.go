@@ -83,7 +83,8 @@ func readHeader(f File) (*header, error) {
 	}
 	start := make([]byte, headerBytes2)
 	n, readErr := io.ReadFull(r, start)
-	if readErr != nil && !errors.Is(readErr, io.EOF) && !errors.Is(readErr, io.ErrUnexpectedEOF) {
+	// A file may be shorter than the longer header. The scan meets any fault in its data again.
+	if readErr != nil && n < headerBytes1 && !errors.Is(readErr, io.EOF) && !errors.Is(readErr, io.ErrUnexpectedEOF) {
 		return nil, raster.Explain(readErr)
 	}
 	h, err := parseHeader(start[:n])

@@ -49,15 +49,18 @@ func (r *reading) judgeScale() {
 	}
 }
 
-// judgeClasses checks channels that were taken for exclusive classes.
+// judgeClasses checks what the channels add up to against what they were taken for.
 func (r *reading) judgeClasses() error {
 	pl, seen := r.plan, &r.seen
 	count, name := len(pl.layers), pl.profile.Name
 	everywhere := seen.whole == pl.header.Grid.Voxels()
 	switch {
+	case pl.binding.Overlapping && everywhere && !r.mask():
+		return fmt.Errorf("its channels add up to 1 in every voxel, so they are exclusive classes, but the profile %s expects regions; choose a profile without regions", name)
+	case pl.binding.Overlapping:
 	case pl.trial && !everywhere && r.mask():
 		return errNoBackground // one-hot masks, with nothing where the background is
-	case pl.trial && !everywhere:
+	case pl.trial && !everywhere, pl.background < 0 && r.padded():
 		return fmt.Errorf("its %d channels add up to 1 in some voxels and to 0 in the rest, so channel 0 may or may not be the background; write all the channels of the profile %s, background first", count, name)
 	case pl.trial:
 		r.warnf("the %d channels add up to 1, so channel 0 was read as the background", count)
@@ -81,6 +84,14 @@ func (r *reading) startsAtZero() bool {
 		}
 	}
 	return false
+}
+
+// padded reports probabilities that add up to 1 wherever they are not all 0,
+// with nearly all their mass in channel 0: a softmax that was padded with zeros.
+func (r *reading) padded() bool {
+	seen, masses := &r.seen, r.masses[:len(r.plan.layers)]
+	return seen.short+seen.over == 0 && seen.whole < r.plan.header.Grid.Voxels() && !r.mask() && !r.startsAtZero() &&
+		masses[0] > 0.9*total(masses)
 }
 
 // nested reports a channel that lies mostly where the channels add up to over 1.

@@ -27,7 +27,7 @@ type plan struct {
 	background int
 	// byteMaps marks the layers whose plain bytes run from 0 to 255.
 	byteMaps []bool
-	// classes is set where the columns are all the classes of one model, so
+	// classes is set where the columns are all the channels of one model, so
 	// that their sum in each voxel says something of the file.
 	classes bool
 	// trial is set while column 0 is only supposed to be the background.
@@ -68,8 +68,8 @@ func newPlan(h *voxel.Header, p profile.Profile, b profile.Binding, variants []O
 func (pl *plan) chooseLayers() {
 	b, channels := pl.binding, pl.header.Layout == voxel.Channels
 	compete := !b.Overlapping && (pl.logits || slices.ContainsFunc(pl.variants, Options.reshapes))
-	spare := pl.profile.IgnoreOtherLabels && b.Background >= 0 && len(pl.header.Layers) > len(b.Members)+1
-	pl.classes = channels && !b.Overlapping && (compete || !spare)
+	spare := pl.profile.IgnoreOtherLabels && (b.Background >= 0 || b.Overlapping) && len(pl.header.Layers) > len(b.Members)+1
+	pl.classes = channels && (compete || !spare)
 
 	used := slices.Concat(b.Members...)
 	for layer := range pl.header.Layers {
