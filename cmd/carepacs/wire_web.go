@@ -1,0 +1,25 @@
+package main
+
+import (
+	"context"
+	"net/http"
+
+	"carepacs/adapters/password"
+	"carepacs/core/access"
+	"carepacs/internal/version"
+	"carepacs/web"
+)
+
+func (s *service) access() *access.Service {
+	return access.New(s.store, password.NewHasher(), s.config.Auth.IdleTimeout, s.config.Auth.SessionLifetime)
+}
+
+// newWebHandler serves the pages and the API, for a service whose pipeline is
+// open. Work that it does in the background ends with ctx.
+func newWebHandler(_ context.Context, s *service, n *network, extensions ...web.Extension) (http.Handler, error) {
+	return web.New(web.Options{
+		Store: s.store, Access: s.access(), Ready: s.store.Ping, Extensions: extensions,
+		STOW: n.stowHandler(s.pipeline, web.Sender), Upload: n.uploadHandler(s.pipeline, web.Sender, s.dataDir),
+		PublicURL: s.config.HTTP.PublicURL, Version: version.String(), Log: s.log,
+	})
+}

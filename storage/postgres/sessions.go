@@ -1,0 +1,65 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"carepacs/core/access"
+)
+
+// Times here are the database's, so that nodes whose clocks differ agree.
+
+// AddSession stores a session.
+func (s *Store) AddSession(ctx context.Context, hash string, u access.User) error {
+	return s.exec(ctx, `INSERT INTO sessions (hash, name, full_name, roles) VALUES ($1, $2, $3, $4)`,
+		hash, label(u.Name), label(u.FullName), u.Roles)
+}
+
+// Session returns a session's user, unless it has been idle or has lasted too long.
+func (s *Store) Session(ctx context.Context, hash string, idle, lifetime time.Duration, touch bool) (access.User, error) {
+	const alive = `hash = $1 AND used_at > now() - $2::interval AND created_at > now() - $3::interval`
+	// A use is written only once a hundredth of the idle time has passed, since scrolling makes many requests.
+	return one(ctx, s, pgx.RowToStructByPos[access.User], `
+		WITH touched AS (UPDATE sessions SET used_at = now() WHERE $4 AND `+alive+` AND used_at < now() - $2::interval / 100)
+		SELECT name, full_name, roles FROM sessions WHERE `+alive, hash, idle, lifetime, touch)
+}
+
+// EndSession removes a session.
+func (s *Store) EndSession(ctx context.Context, hash string) error {
+	return s.exec(ctx, `DELETE FROM sessions WHERE hash = $1`, hash)
+}
+
+// EndSessionsOf removes a user's sessions.
+func (s *Store) EndSessionsOf(ctx context.Context, name string) (ended int, err error) {
+	tag, err := s.db(ctx).Exec(ctx, `DELETE FROM sessions WHERE lower(name) = lower($1)`, label(name))
+	return int(tag.RowsAffected()), err
+}
+
+// ForgetOlder removes sessions, and counts of attempts, that are past an age.
+func (s *Store) ForgetOlder(ctx context.Context, sessions, attempts time.Duration) error {
+	return errors.Join(
+		s.exec(ctx, `DELETE FROM sessions WHERE created_at < now() - $1::interval`, sessions),
+		s.exec(ctx, `DELETE FROM sign_in_attempts WHERE last_at < now() - $1::interval`, attempts))
+}
+
+// LockAttempts returns a key's count of attempts and the time since the last,
+// which no one else can change until the transaction ends.
+func (s *Store) LockAttempts(ctx context.Context, key string) (count int, since time.Duration, err error) {
+	err = s.db(ctx).QueryRow(ctx, `
+		INSERT INTO sign_in_attempts AS a (key) VALUES ($1) ON CONFLICT (key) DO UPDATE SET count = a.count
+		RETURNING count, clock_timestamp() - last_at`, key).Scan(&count, &since)
+	return count, since, err
+}
+
+// CountAttempt adds to a count that was locked in this transaction.
+func (s *Store) CountAttempt(ctx context.Context, key string) error {
+	return s.exec(ctx, `UPDATE sign_in_attempts SET count = count + 1, last_at = clock_timestamp() WHERE key = $1`, key)
+}
+
+// ForgetAttempts sets a key's count back to nothing.
+func (s *Store) ForgetAttempts(ctx context.Context, key string) error {
+	return s.exec(ctx, `DELETE FROM sign_in_attempts WHERE key = $1`, key)
+}

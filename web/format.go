@@ -1,0 +1,109 @@
+package web
+
+import (
+	"cmp"
+	"fmt"
+	"html/template"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// formats are the functions that templates may call.
+func formats() template.FuncMap {
+	return template.FuncMap{
+		"interval": drawInterval, "ratio": ratioText, "percent": percentText, "volume": volumeText, "count": countText,
+		"person": personText, "date": dateText, "time": timeText, "since": sinceText, "duration": durationText,
+		"sentence": sentence, "capital": capital, "hash": hashText,
+	}
+}
+
+const absent = "–"
+
+// ratioText writes a ratio or a bound, with as many decimals beyond three as it
+// takes to stay on its own side of each threshold.
+func ratioText(value float64, thresholds []float64) string {
+	for decimals := 3; ; decimals++ {
+		text := strconv.FormatFloat(value, 'f', decimals, 64)
+		shown, _ := strconv.ParseFloat(text, 64)
+		crosses := func(t float64) bool { return cmp.Compare(shown, t) != cmp.Compare(value, t) }
+		if decimals == 8 || !slices.ContainsFunc(thresholds, crosses) {
+			return text
+		}
+	}
+}
+
+func percentText(share float64) string {
+	return strconv.FormatFloat(math.Round(share*1e4)/100, 'f', -1, 64) + "%"
+}
+
+func volumeText(ml *float64) string {
+	switch {
+	case ml == nil:
+		return absent
+	case *ml > 0 && *ml < 0.005:
+		return "<0.01 mL"
+	case *ml < 10:
+		return fmt.Sprintf("%.2f mL", *ml)
+	}
+	return fmt.Sprintf("%.1f mL", *ml)
+}
+
+// countText groups a whole number's digits in threes.
+func countText(n any) string {
+	text := fmt.Sprint(n)
+	for at := len(text) - 3; at > 0; at -= 3 {
+		text = text[:at] + "," + text[at:]
+	}
+	return text
+}
+
+// personText writes a DICOM person name (PS3.5 §6.2.1) as "Family, Prefix Given Middle Suffix",
+// with its ideographic and phonetic forms after it.
+func personText(name string) string {
+	var forms []string
+	for group := range strings.SplitSeq(name, "=") {
+		parts := append(strings.SplitN(group, "^", 5), "", "", "", "")
+		family := strings.TrimSpace(parts[0])
+		rest := strings.Join(strings.Fields(strings.Join([]string{parts[3], parts[1], parts[2], parts[4]}, " ")), " ")
+		if family != "" && rest != "" {
+			family += ", "
+		}
+		if family+rest != "" {
+			forms = append(forms, family+rest)
+		}
+	}
+	return strings.Join(forms, " · ")
+}
+
+// dateText writes a DICOM date so that day and month cannot be confused.
+func dateText(da string) string {
+	if day, err := time.Parse("20060102", da); err == nil {
+		return day.Format("2 Jan 2006")
+	}
+	return cmp.Or(da, absent)
+}
+
+func timeText(t time.Time) string { return t.Local().Format("2 Jan 2006, 15:04 MST") }
+
+func sinceText(t time.Time) string { return durationText(time.Since(t)) }
+
+func durationText(d time.Duration) string {
+	switch minutes := int(d.Minutes()); {
+	case minutes < 1:
+		return "<1 min"
+	case minutes < 60:
+		return fmt.Sprintf("%d min", minutes)
+	case minutes < 48*60:
+		return fmt.Sprintf("%d h", minutes/60)
+	default:
+		return fmt.Sprintf("%d days", minutes/(24*60))
+	}
+}
+
+func capital(word any) string { return strings.TrimSuffix(sentence(fmt.Sprint(word)), ".") }
+
+// hashText keeps enough of "sha256:…" to tell files apart by eye.
+func hashText(hash string) string { return hash[:min(len(hash), len("sha256:")+12)] }

@@ -1,0 +1,39 @@
+package web
+
+import (
+	"fmt"
+	"html/template"
+	"strings"
+
+	"carepacs/core/decision"
+	"carepacs/core/measure"
+)
+
+// drawInterval draws a result on the scale from 0 to 1: a bar for the interval, a
+// dot for the ratio and an upright line for each threshold. It stretches to any width.
+func drawInterval(m measure.Result) template.HTML {
+	var svg strings.Builder
+	fmt.Fprintf(&svg, `<svg class="interval %s" role="img" aria-label="%s"><line class="track" x1="0" x2="100%%" y1="50%%" y2="50%%"/>`,
+		template.HTMLEscapeString(string(m.Decision)), describeInterval(m))
+	if m.Calibrated {
+		fmt.Fprintf(&svg, `<rect class="span" x="%.2f%%" width="%.2f%%" y="30%%" height="40%%" rx="2"/>`, 100*m.Lower, 100*(m.Upper-m.Lower))
+	}
+	for _, t := range m.Thresholds {
+		fmt.Fprintf(&svg, `<line class="threshold" x1="%.2[1]f%%" x2="%.2[1]f%%" y1="0" y2="100%%"/>`, 100*t)
+	}
+	if m.Ratio != nil {
+		fmt.Fprintf(&svg, `<circle class="ratio" cx="%.2f%%" cy="50%%" r="4.5"/>`, 100**m.Ratio)
+	}
+	return template.HTML(svg.String() + "</svg>")
+}
+
+func describeInterval(m measure.Result) string {
+	ratio, interval := "No ratio", "no interval"
+	if m.Ratio != nil {
+		ratio = "Ratio " + ratioText(*m.Ratio, m.Thresholds)
+	}
+	if m.Calibrated {
+		interval = fmt.Sprintf("interval %s to %s", ratioText(m.Lower, m.Thresholds), ratioText(m.Upper, m.Thresholds))
+	}
+	return fmt.Sprintf("%s, %s, threshold %s", ratio, interval, decision.List(m.Thresholds))
+}

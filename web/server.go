@@ -1,0 +1,139 @@
+// Package web serves the review workstation and the API. Pages are rendered on
+// the server from embedded templates; routes.go lists every route and who may use it.
+package web
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gin-gonic/gin"
+
+	"carepacs/core/access"
+	"carepacs/core/record"
+)
+
+// Options are a server's parts and settings.
+type Options struct {
+	Store  Store
+	Access *access.Service
+	// Ready returns nil while DICOM is accepted and the database answers.
+	Ready func(context.Context) error
+	// STOW and Upload take files in. They learn who is calling from [Sender].
+	STOW, Upload http.Handler
+	Extensions   []Extension
+
+	// PublicURL, where set, is the address that users open, which may be a proxy's.
+	PublicURL string
+	Version   string
+	Log       *slog.Logger
+}
+
+// Store is what pages read and record directly.
+type Store interface {
+	Audit(ctx context.Context, e record.Entry) error
+	HasAccounts(ctx context.Context) (bool, error)
+}
+
+// An Extension brings further routes, with their own parts.
+type Extension interface {
+	routes(s *Server) []route
+}
+
+// Server is the HTTP handler.
+type Server struct {
+	with      Options
+	log       *slog.Logger
+	engine    *gin.Engine
+	table     []route
+	origins   *http.CrossOriginProtection
+	templates sync.Map
+}
+
+var quietGin sync.Once
+
+// New returns a server.
+func New(options Options) (*Server, error) {
+	quietGin.Do(func() { gin.SetMode(gin.ReleaseMode) })
+	options.PublicURL = strings.TrimRight(options.PublicURL, "/")
+	s := &Server{with: options, log: options.Log, engine: gin.New(), origins: http.NewCrossOriginProtection()}
+	if options.PublicURL != "" { // a proxy may change the Host header
+		if err := s.origins.AddTrustedOrigin(options.PublicURL); err != nil {
+			return nil, err
+		}
+	}
+	s.table = s.routes()
+	for _, extension := range options.Extensions {
+		s.table = append(s.table, extension.routes(s)...)
+	}
+	for _, r := range s.table {
+		s.engine.Handle(r.method, r.path, s.serve(r))
+	}
+	s.engine.HandleMethodNotAllowed, s.engine.RedirectTrailingSlash = true, false
+	s.engine.NoRoute(s.miss(http.StatusNotFound, "There is nothing at this address."))
+	s.engine.NoMethod(s.miss(http.StatusMethodNotAllowed, "This address does not take that method."))
+	return s, nil
+}
+
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	h := w.Header()
+	h.Set("Content-Security-Policy", "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "+
+		"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Referrer-Policy", "same-origin") // addresses hold what was searched for
+	h.Set("Cross-Origin-Resource-Policy", "same-origin")
+	if s.secure(r) {
+		h.Set("Strict-Transport-Security", "max-age=31536000")
+	}
+	if r.Method == http.MethodHead && (r.URL.Path == "/healthz" || r.URL.Path == "/readyz") { // as some probes ask
+		r = r.Clone(r.Context())
+		r.Method = http.MethodGet
+	}
+	s.engine.ServeHTTP(w, r)
+}
+
+func (s *Server) secure(r *http.Request) bool {
+	return r.TLS != nil || strings.HasPrefix(s.with.PublicURL, "https:")
+}
+
+// miss answers for an address that no route has, once the caller is known.
+func (s *Server) miss(status int, detail string) gin.HandlerFunc {
+	return func(c *gin.Context) {
+		r := route{who: anyone, handle: func(*gin.Context) error { return refuse(status, "%s", detail) }}
+		if slices.ContainsFunc([]string{"/api", "/dicom-web", "/metrics"}, func(prefix string) bool {
+			return strings.HasPrefix(c.Request.URL.Path, prefix)
+		}) {
+			r.kind = api
+		}
+		s.serve(r)(c)
+	}
+}
+
+func (*Server) health(c *gin.Context) error {
+	c.String(http.StatusOK, "ok\n")
+	return nil
+}
+
+func (s *Server) ready(c *gin.Context) error {
+	ctx, cancel := context.WithTimeout(c.Request.Context(), 3*time.Second)
+	defer cancel()
+	if s.with.Ready(ctx) != nil { // the cause is in the log, and not for strangers
+		c.String(http.StatusServiceUnavailable, "not ready\n")
+	} else {
+		c.String(http.StatusOK, "ready\n")
+	}
+	return nil
+}
+
+// mount serves a route with a handler from another package.
+func mount(h http.Handler) func(*gin.Context) error {
+	return func(c *gin.Context) error {
+		h.ServeHTTP(c.Writer, c.Request)
+		return nil
+	}
+}
