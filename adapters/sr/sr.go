@@ -24,7 +24,6 @@ const (
 	contributingEquipmentSequence               = dicom.SQ | 0x0018_A001
 	verifyingOrganization                       = dicom.LO | 0x0040_A027
 	verificationDateTime                        = dicom.DT | 0x0040_A030
-	observationDateTime                         = dicom.DT | 0x0040_A032
 	verifyingObserverSequence                   = dicom.SQ | 0x0040_A073
 	verifyingObserverName                       = dicom.PN | 0x0040_A075
 	verifyingObserverIdentificationCodeSequence = dicom.SQ | 0x0040_A088
@@ -80,7 +79,6 @@ func Encode(r report.Report) ([]byte, error) {
 		SetInts(dicom.SeriesNumber, seriesNumber).
 		SetItems(referencedPerformedProcedureStepSequence).
 		SetItems(performedProcedureCodeSequence).
-		Set(observationDateTime, r.CreatedAt.Format(dateTimeLayout)).
 		SetItems(codingSchemeIdentificationSequence, dicom.New().
 			Set(dicom.CodingSchemeDesignator, privateScheme).
 			Set(codingSchemeName, report.Device+" private codes").

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -71,6 +72,22 @@ func TestNamesKeepTheirLettersWhateverTheSourcesCharacterSet(t *testing.T) {
 		validators.DCIODVFY(t, file)
 		if got := validators.Attribute(t, file, "PatientName"); !slices.Equal(got, []string{want}) {
 			t.Errorf("%s: the patient is %q, want %q", name, got, want)
+		}
+	}
+}
+
+// dcmtk 3.6.7 takes an offset of +0000 for a fault in some attributes.
+func TestTimesAreValidInEveryZone(t *testing.T) {
+	for offset, minutes := range map[string]int{"+00:00": 0, "+05:45": 345, "-03:30": -210, "+14:00": 840, "-12:00": -720} {
+		r := flagged()
+		sign(&r, decision.VerdictAbove)
+		r.CreatedAt = time.Date(2026, 3, 1, 0, 0, 1, 123456789, time.FixedZone("", 60*minutes))
+		r.Verification.SignedAt = r.CreatedAt
+		file := encode(t, r)
+		validators.DCIODVFY(t, file)
+		header := validators.DSRDump(t, file).Header
+		if header["Content Date/Time"] != "2026-03-01 00:00:01" || !strings.HasPrefix(header["Verifying Observers"], "2026-03-01 00:00:01 "+offset) {
+			t.Errorf("at %s the header is %v", offset, header)
 		}
 	}
 }
