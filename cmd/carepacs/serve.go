@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -48,12 +47,10 @@ func (s *service) serve(ctx context.Context) error {
 		return err
 	}
 	s.pipeline.WarnOfFaults()
-	pages := http.NewServeMux()
-	pages.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		if s.store.Ping(r.Context()) != nil {
-			w.WriteHeader(http.StatusServiceUnavailable)
-		}
-	})
+	pages, err := newWebHandler(ctx, s)
+	if err != nil {
+		return err
+	}
 
 	dicomListener, err := s.network.listen()
 	if err != nil {

@@ -16,10 +16,10 @@ func (s *service) access() *access.Service {
 
 // newWebHandler serves the pages and the API, for a service whose pipeline is
 // open. Work that it does in the background ends with ctx.
-func newWebHandler(_ context.Context, s *service, n *network, extensions ...web.Extension) (http.Handler, error) {
+func newWebHandler(_ context.Context, s *service, extensions ...web.Extension) (http.Handler, error) {
 	return web.New(web.Options{
 		Store: s.store, Access: s.access(), Ready: s.store.Ping, Extensions: extensions,
-		STOW: n.stowHandler(s.pipeline, web.Sender), Upload: n.uploadHandler(s.pipeline, web.Sender, s.dataDir),
+		STOW: s.network.stowHandler(s.pipeline, web.Sender), Upload: s.network.uploadHandler(s.pipeline, web.Sender, s.dataDir),
 		PublicURL: s.config.HTTP.PublicURL, Version: version.String(), Log: s.log,
 	})
 }
