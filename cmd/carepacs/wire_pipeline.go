@@ -18,19 +18,19 @@ import (
 
 const defaultSegmentWait = 2 * time.Minute
 
-// openPipeline sets s.network and s.pipeline. It starts no work.
+// openPipeline sets s.network, s.workers and s.pipeline. It starts no work.
 func (s *service) openPipeline(ctx context.Context) (err error) {
 	if s.network, err = newNetwork(s.config, s.log); err != nil {
 		return err
 	}
 	limits := s.config.Service
-	workers := &stored.Workers{
+	s.workers = &stored.Workers{
 		Blobs: s.blobs, Timeout: limits.ReadTimeout, Logger: s.log,
 		Command: func() *exec.Cmd { return workerProcess(limits.WorkerMemoryMB) },
 	}
-	s.closers = append(s.closers, workers.Close)
+	s.closers = append(s.closers, s.workers.Close)
 	options := pipeline.Options{
-		Store: s.store, Blobs: s.blobs, Reader: workers,
+		Store: s.store, Blobs: s.blobs, Reader: s.workers,
 		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode,
 		Studies: s.network.archives, Announce: s.network.announce,
 		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,

@@ -43,9 +43,10 @@ type service struct {
 	store    *postgres.Store
 	blobs    blob.Store
 	files    *stored.Files
-	// observer counts the pipeline's work. Set it before openPipeline, which sets the other two.
+	// observer counts the pipeline's work. Set it before openPipeline, which sets the rest.
 	observer record.Observer
 	network  *network
+	workers  *stored.Workers
 	pipeline *pipeline.Pipeline
 
 	closers []func()

@@ -11,8 +11,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/riverdriver/riverpgxv5"
 
@@ -59,7 +61,7 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 	}
 	client, err := river.NewClient(riverpgxv5.New(store.Pool()), &river.Config{
 		ID: node.id, Workers: workers, Queues: queues,
-		Logger:                      slog.New(warningsOnly{options.Logger.Handler()}),
+		Logger:                      slog.New(quiet{options.Logger.Handler(), new(atomic.Int64)}),
 		FetchCooldown:               postgres.FetchCooldown,
 		FetchPollInterval:           250 * time.Millisecond,
 		FetchOnlyKnownKinds:         true,
@@ -73,13 +75,24 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 		return fmt.Errorf("job queue: %w", err)
 	}
 
+	// The database may go away between the service's start and the queue's.
+	for ctx.Err() == nil {
+		if err := runOnce(ctx, node, client); err != nil && ctx.Err() == nil {
+			options.Logger.Warn("the job queue could not start, and will try again", "error", err)
+			time.Sleep(firstRetry)
+		}
+	}
+	return nil
+}
+
+func runOnce(ctx context.Context, node *node, client *river.Client[pgx.Tx]) error {
 	leave, err := node.join(ctx)
 	if err != nil {
-		return fmt.Errorf("job queue: %w", err)
+		return err
 	}
 	defer leave()
 	if err := client.Start(ctx); err != nil {
-		return fmt.Errorf("job queue: %w", err)
+		return err
 	}
 	<-client.Stopped()
 	return nil

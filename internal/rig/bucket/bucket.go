@@ -4,6 +4,7 @@ package bucket
 import (
 	"net/http"
 	"net/http/httptest"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -17,8 +18,10 @@ import (
 type Bucket struct {
 	Options blob.S3Options
 	Backend *s3mem.Backend
-	// Down makes every request fail.
-	Down atomic.Bool
+	// Down makes every request fail, and Unreadable every download.
+	Down, Unreadable atomic.Bool
+	// Stalled holds downloads up while it is locked.
+	Stalled sync.RWMutex
 }
 
 // Start serves an empty bucket until the test ends.
@@ -30,7 +33,12 @@ func Start(tb testing.TB) *Bucket {
 	}
 	s3 := gofakes3.New(b.Backend).Server()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if b.Down.Load() {
+		download := r.Method == http.MethodGet
+		if download {
+			b.Stalled.RLock()
+			defer b.Stalled.RUnlock()
+		}
+		if b.Down.Load() || download && b.Unreadable.Load() {
 			w.WriteHeader(http.StatusServiceUnavailable)
 			return
 		}
@@ -39,4 +47,12 @@ func Start(tb testing.TB) *Bucket {
 	tb.Cleanup(server.Close)
 	b.Options = blob.S3Options{URL: server.URL, Bucket: "blobs", Region: "us-east-1", AccessKey: "test", SecretKey: "test"}
 	return b
+}
+
+// Environment returns the variables that make a service use the bucket.
+func (b *Bucket) Environment() []string {
+	const key = "CAREPACS_BLOBS_S3_"
+	o := b.Options
+	return []string{key + "URL=" + o.URL, key + "BUCKET=" + o.Bucket, key + "REGION=" + o.Region,
+		key + "ACCESS_KEY=" + o.AccessKey, key + "SECRET_KEY=" + o.SecretKey}
 }
