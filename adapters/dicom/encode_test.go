@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	commandGroupLength    = UL | 0x0000_0000
+	commandGroupLength    = UL // its number is (0000,0000)
 	messageID             = US | 0x0000_0110
 	frameIncrementPointer = AT | 0x0028_0009
 	textValue             = UT | 0x0040_A160

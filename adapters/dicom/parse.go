@@ -114,6 +114,9 @@ func (p *parser) element(d *DataSet, h head, f form, depth int) error {
 	if h.tag.group() == itemStart.group() {
 		return malformed("the delimiter %v is out of place", h.tag)
 	}
+	if len(d.elements) >= maxElements {
+		return fmt.Errorf("a data set has more than the limit of %d attributes", maxElements)
+	}
 	if err := p.hold(overheadBytes); err != nil {
 		return err
 	}

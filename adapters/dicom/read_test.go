@@ -136,6 +136,12 @@ func TestASmallDeflatedFileCannotFillMemory(t *testing.T) {
 	}
 }
 
+func TestTheNumberOfAttributesIsLimited(t *testing.T) {
+	if _, err := Decode(bytes.Repeat(sized(Modality), maxElements+1), ImplicitLittleEndian); err == nil || !strings.Contains(err.Error(), "limit") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestACutFileStillNamesItsPatient(t *testing.T) {
 	data := slices.Concat(header(ImplicitLittleEndian), sized(PatientID, []byte("42")), implicit(PixelData, 100))
 	if file, err := readBytes(data, Options{}); !errors.Is(err, ErrTruncated) || file.String(PatientID) != "42" {

@@ -13,6 +13,7 @@ import (
 // Limits on one data set. They lie far above any real file's needs.
 const (
 	maxDepth         = 64        // sequences within sequences
+	maxElements      = 1 << 13   // in one data set or item
 	maxElementBytes  = 64 << 20  // one value, other than the pixels
 	maxHeldBytes     = 256 << 20 // all that is held in memory
 	maxInflatedBytes = 128 << 30 // a deflated data set

@@ -14,7 +14,7 @@ import (
 // Limits on one file.
 const (
 	// MaxFrames lies well above 2,000 slices of 120 segments.
-	MaxFrames       = 1 << 22
+	MaxFrames       = 1 << 20
 	maxDecodedBytes = 128 << 30
 )
 

@@ -28,6 +28,8 @@ const (
 
 // Frames: their order, and the images that they were made from.
 const (
+	concatenationUID               = dicom.UI | 0x0020_9161
+	inConcatenationTotalNumber     = dicom.US | 0x0020_9163
 	frameContentSequence           = dicom.SQ | 0x0020_9111
 	dimensionIndexValues           = dicom.UL | 0x0020_9157
 	dimensionOrganizationUID       = dicom.UI | 0x0020_9164

@@ -63,6 +63,7 @@ func (g *frameGroups) start(top *dicom.DataSet) {
 	g.needSources = len(dicom.Describe(top).Sources) == 0
 	if g.needSources {
 		g.addSources(top)
+		g.addSources(g.shared.Item(derivationImageSequence))
 	}
 }
 
@@ -75,15 +76,19 @@ func (g *frameGroups) add(top, item *dicom.DataSet) error {
 		return fmt.Errorf("it has more than the limit of %d frames", pixels.MaxFrames)
 	}
 	f := frame{index: int32(len(g.frames)), layer: noSegment}
-	if number, ok := g.group(item, segmentIdentificationSequence).Int(referencedSegmentNumber); ok {
-		f.layer = int32(min(max(number, noSegment), math.MaxInt32))
+	var room [1]float64
+	switch numbers := g.group(item, segmentIdentificationSequence).AppendFloats(room[:0], referencedSegmentNumber); {
+	case len(numbers) > 1 || len(item.Items(segmentIdentificationSequence)) > 1:
+		return faulty("frame %d belongs to several segments", f.index+1)
+	case len(numbers) == 1:
+		f.layer = int32(min(max(numbers[0], noSegment), math.MaxInt32))
 	}
 	positioned, err := g.addPosition(&f, top, item)
 	if err != nil {
 		return err
 	}
 	if g.needSources || !positioned {
-		f.image = g.addSources(g.group(item, derivationImageSequence))
+		f.image = g.addSources(item.Item(derivationImageSequence))
 	}
 	if err := cmp.Or(g.addOrientation(top, item), g.addMeasures(item)); err != nil {
 		return err
@@ -217,7 +222,7 @@ func (g *frameGroups) addMeasures(item *dicom.DataSet) error {
 func (g *frameGroups) addSources(d *dicom.DataSet) (image int32) {
 	for _, reference := range d.Items(dicom.SourceImageSequence) {
 		uid := reference.String(dicom.ReferencedSOPInstanceUID)
-		if uid == "" || len(uid) > 64 || len(g.images) >= pixels.MaxFrames/4 {
+		if uid == "" || len(uid) > 64 || len(g.images) >= pixels.MaxFrames {
 			continue
 		}
 		if _, known := g.images[uid]; !known {

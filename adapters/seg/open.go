@@ -43,6 +43,9 @@ func Open(r io.ReaderAt, size int64) (voxel.Source, error) {
 	if s.header.Format = formatOf(file.DataSet); s.header.Format == voxel.FormatDICOM {
 		return nil, ErrOtherObject
 	}
+	if parts, _ := file.Int(inConcatenationTotalNumber); file.String(concatenationUID) != "" && parts != 1 {
+		return nil, errors.New("it is one part of a concatenation, and so holds only some of the frames; export it as a single file")
+	}
 	if s.pixels, err = pixels.Open(r, size, file); err != nil {
 		return nil, err
 	}

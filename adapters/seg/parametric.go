@@ -171,9 +171,6 @@ func quantityOf(items []*dicom.DataSet) quantity {
 	}
 	item := items[0]
 	q := quantity{unit: unitOf(item), names: []string{item.String(lutLabel), item.String(lutExplanation)}}
-	if q.unit == "%" {
-		q.unit = ""
-	}
 	for _, definition := range item.Items(quantityDefinitionSequence) {
 		// The tissue is the Finding (DCM 121071) if there is one, and else the Quantity.
 		switch definition.Code(conceptNameCodeSequence).Value {
@@ -198,8 +195,10 @@ func (s *source) describeMap(top *dicom.DataSet, g *frameGroups) error {
 	if len(names) > 0 {
 		layer.Label, layer.Aliases = names[0], names[1:]
 	}
-	s.header.Layout, s.header.Layers, s.header.Unit = voxel.Described, []voxel.Segment{layer}, g.quantity.unit
-	if g.quantity.unit != "" {
+	s.header.Layout, s.header.Layers = voxel.Described, []voxel.Segment{layer}
+	if g.quantity.unit == "%" {
+		s.warn("the values are in per cent, and were divided by 100")
+	} else if s.header.Unit = g.quantity.unit; s.header.Unit != "" {
 		s.warn("the values are in %.16q, so they are not probabilities", g.quantity.unit)
 	}
 	if g.quantity.names == nil {

@@ -36,6 +36,7 @@ func TestSliceSpacing(t *testing.T) {
 		"uneven and unstated":        {heights: []float64{0, 1, 2, 4.5, 7}, refusal: "unevenly spaced"},
 		"uneven over thin slices":    {heights: []float64{0, 1, 2, 4.5, 7}, thickness: 0.5, spacing: 0.5, slices: 15, warning: "neighbours", doubtful: true},
 		"two slices almost together": {heights: []float64{0, 0.05, 5, 10}, stated: 5, thickness: 5, refusal: "unevenly spaced"},
+		"the same, with no measures": {heights: []float64{0, 0.02, 1, 2}, refusal: "unevenly spaced"},
 		"a spacing that changes":     {heights: []float64{0, 1, 2, 3, 5, 7, 9, 11, 13}, thickness: 1, spacing: 1, slices: 14, warning: "changes", doubtful: true},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -21,7 +21,7 @@ const (
 	// before fewer workers are used.
 	scanBytes = 32 << 20
 	// maxBlockBytes is the most that one block may hold.
-	maxBlockBytes = 1 << 30
+	maxBlockBytes = 256 << 20
 )
 
 // Scan gives each block to one of several workers, which read its frames.
@@ -114,6 +114,8 @@ type room struct {
 }
 
 func (w *worker) read(ctx context.Context, frames []frame) (voxel.Block, error) {
+	// Rooms are taken in turn, so that memory follows the layers in a block and not those in the file.
+	rooms := w.rooms
 	for i, layer := range w.layers {
 		if err := ctx.Err(); err != nil {
 			return voxel.Block{}, err
@@ -127,14 +129,16 @@ func (w *worker) read(ctx context.Context, frames []frame) (voxel.Block, error) 
 		switch own := frames[start:end]; {
 		case len(own) == 0:
 			w.planes[i] = voxel.Plane{}
+			continue
 		case w.blockRows == w.pixels.Rows && w.blockColumns == w.pixels.Columns:
-			w.planes[i], err = w.agreed(ctx, own, &w.rooms[i])
+			w.planes[i], err = w.agreed(ctx, own, &rooms[0])
 		default:
-			w.planes[i], err = w.pasted(ctx, own, &w.rooms[i].values)
+			w.planes[i], err = w.pasted(ctx, own, &rooms[0].values)
 		}
 		if err != nil {
 			return voxel.Block{}, err
 		}
+		rooms = rooms[1:]
 	}
 	corner := w.corner(frames[0])
 	return voxel.Block{Slice: corner[0], Row: corner[1], Column: corner[2], Rows: w.blockRows, Columns: w.blockColumns, Planes: w.planes}, nil

@@ -71,6 +71,8 @@ func TestSegmentsMustBeDescribedOnce(t *testing.T) {
 	wantRefusal(t, fileOf(d.SetItems(segmentSequence, segment, segment)), "segment 1 twice")
 	wantRefusal(t, fileOf(d.SetItems(segmentSequence, segment.SetInts(segmentNumber, 2))), "segment 1, which the file does not describe")
 	wantRefusal(t, fileOf(d.SetItems(segmentSequence)), "no segments")
+	perFrame(d)[0].Item(segmentIdentificationSequence).SetInts(referencedSegmentNumber, 1, 2)
+	wantRefusal(t, fileOf(d), "several segments")
 }
 
 func TestFractionsKeepTheirStatedMaximum(t *testing.T) {
@@ -142,6 +144,12 @@ func TestEveryCutIsRefused(t *testing.T) {
 			t.Errorf("the first %d of %d bytes were read", n, len(file))
 		}
 	}
+}
+
+func TestPartOfAConcatenationIsRefused(t *testing.T) {
+	d := fractional(1, 2, stack(0)...).Set(concatenationUID, "1.2")
+	wantRefusal(t, fileOf(d), "one part of a concatenation")
+	wantEqual(t, read(t, fileOf(d.SetInts(inConcatenationTotalNumber, 1))).sums(), map[int]float64{1: 2})
 }
 
 func TestOtherObjects(t *testing.T) {

@@ -57,12 +57,12 @@ func fit(levels []float64, stepMM float64) []int32 {
 	return indices
 }
 
-// gapsOf returns the smallest gap between levels, and the mean of the gaps that
-// only jitter tells from it. The smallest alone would be biased low.
-func gapsOf(levels []float64) (smallestMM, typicalMM float64) {
+// gapsOf measures the gaps between levels. The typical one is the mean of those
+// that only jitter tells from the smallest, which alone would be biased low.
+func gapsOf(levels []float64) (smallestMM, typicalMM, largestMM float64) {
 	smallestMM = math.Inf(1)
 	for i := 1; i < len(levels); i++ {
-		smallestMM = min(smallestMM, levels[i]-levels[i-1])
+		smallestMM, largestMM = min(smallestMM, levels[i]-levels[i-1]), max(largestMM, levels[i]-levels[i-1])
 	}
 	var sum, count float64
 	for i := 1; i < len(levels); i++ {
@@ -70,7 +70,7 @@ func gapsOf(levels []float64) (smallestMM, typicalMM float64) {
 			sum, count = sum+gap, count+1
 		}
 	}
-	return smallestMM, sum / count
+	return smallestMM, sum / count, largestMM
 }
 
 // isMultiple reports whether a gap is two or more whole steps.
@@ -98,7 +98,7 @@ func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, 
 		return s.loneSpacing(m), []int32{0}, nil
 	}
 	span := levels[len(levels)-1] - levels[0]
-	smallest, typical := gapsOf(levels)
+	smallest, typical, largest := gapsOf(levels)
 	if indices = fit(levels, m.betweenSlices); indices != nil && near(span, m.betweenSlices*float64(indices[len(indices)-1])) {
 		spacingMM = m.betweenSlices
 		if isMultiple(typical, spacingMM) && !near(m.thickness, spacingMM) {
@@ -107,7 +107,7 @@ func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, 
 		}
 	} else {
 		// Two frames that nearly coincide would fit almost anything.
-		if indices = fit(levels, typical); typical < min(cmp.Or(m.thickness, m.betweenSlices)/20, 10*jitterMM) {
+		if indices = fit(levels, typical); typical < min(cmp.Or(m.thickness, m.betweenSlices, largest)/20, 10*jitterMM) {
 			indices = nil
 		}
 		// No two frames need be neighbours, and then only the thickness can show the step.
