@@ -1,0 +1,202 @@
+package e2e
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"carepacs/adapters/dicom"
+	"carepacs/adapters/dimse"
+	"carepacs/adapters/seg"
+	"carepacs/internal/phantom"
+	"carepacs/internal/rig/await"
+	"carepacs/internal/rig/orthanc"
+	"carepacs/internal/rig/service"
+	"carepacs/internal/rig/shareddata"
+)
+
+// A testbed is a node with its own private Postgres, and the Orthanc that it reports to.
+type testbed struct {
+	b    *testing.B
+	node *service.Service
+	pacs *orthanc.Orthanc
+	made int
+}
+
+func newTestbed(b *testing.B) *testbed {
+	bed := &testbed{b: b, node: service.New(b)}
+	bed.node.DatabaseURL = ""
+	bed.pacs = orthanc.Start(b, orthanc.Options{CarepacsAddress: bed.node.DICOM})
+	brats := shareddata.Path(b, "cohorts", "brats")
+	service.Run(b, "calibrate", "--profile", "ntr-brats", "--pred", brats+"/pred", "--truth", brats+"/truth",
+		"-o", filepath.Join(bed.node.Dir, "ntr.json"))
+	bed.node.Configure(fmt.Sprintf(`
+peers:
+  - {name: pacs, ae_title: ORTHANC, address: %q, reports: true}
+  - {name: sender, ae_title: CAREPACS}
+models:
+  - {name: ntr, match: {sender: sender}, profile: ntr-brats, calibration: ntr.json}
+`, bed.pacs.Address)).Start()
+	return bed
+}
+
+func (bed *testbed) must(file []byte, err error) []byte {
+	bed.b.Helper()
+	if err != nil {
+		bed.b.Fatal(err)
+	}
+	return file
+}
+
+func (bed *testbed) realSEG() []byte {
+	return bed.must(os.ReadFile(shareddata.Path(bed.b, "cohorts", "brats", "seg", "Brats18_CBICA_AQP_1.dcm")))
+}
+
+// smallSEG is a synthetic BINARY SEG of a few kB.
+func (bed *testbed) smallSEG() []byte {
+	small := phantom.New(phantom.Options{Seed: 1, Size: 16}).Truth()
+	small.Object.Sources = small.Object.Sources[:1]
+	return bed.must(seg.Encode(small))
+}
+
+// copies returns a function that gives a file a new SOP Instance UID each time.
+func (bed *testbed) copies(file []byte) func() []byte {
+	parsed, err := dicom.Parse(file)
+	bed.must(nil, err)
+	uid := dicom.Describe(parsed.DataSet).Instance.UID
+	return func() []byte {
+		bed.made++
+		return bytes.Replace(file, []byte(uid), fmt.Appendf(nil, "%s%06d", uid[:len(uid)-6], bed.made), 2)
+	}
+}
+
+func (bed *testbed) send(file []byte) error {
+	return (&dimse.Client{Address: bed.node.DICOM, CallingAETitle: "CAREPACS", CalledAETitle: "CAREPACS"}).Store(bed.b.Context(), file)
+}
+
+func (bed *testbed) awaitInstances(n int, pause time.Duration) {
+	for start := time.Now(); ; time.Sleep(pause) {
+		var statistics struct{ CountInstances int }
+		bed.must(nil, json.Unmarshal(bed.pacs.Call("GET", "/statistics", nil), &statistics))
+		if statistics.CountInstances >= n {
+			return
+		} else if time.Since(start) > await.Patience {
+			bed.b.Fatalf("Orthanc has %d of %d instances", statistics.CountInstances, n)
+		}
+	}
+}
+
+func quantile(values []float64, q float64) float64 {
+	return slices.Sorted(slices.Values(values))[int(q*float64(len(values)-1)+0.5)]
+}
+
+// BenchmarkDurableStore sends 200 small SEGs on one association, to Orthanc and
+// to carepacs in turn. carepacs measures and reports them meanwhile.
+func BenchmarkDurableStore(b *testing.B) {
+	const files = 200
+	bed := newTestbed(b)
+	small := bed.smallSEG()
+	next, rates := bed.copies(small), map[string][]float64{}
+	for b.Loop() {
+		folder := b.TempDir()
+		for i := range files {
+			bed.must(nil, os.WriteFile(filepath.Join(folder, strconv.Itoa(i)), next(), 0o600))
+		}
+		for _, to := range [][2]string{{"ORTHANC", bed.pacs.Address}, {"CAREPACS", bed.node.DICOM}} {
+			host, port, _ := net.SplitHostPort(to[1])
+			storescu := exec.Command("storescu", "-R", "+sd", "-aet", "CAREPACS", "-aec", to[0], host, port, folder)
+			storescu.Env = append(os.Environ(), "TCP_NODELAY=1")
+			start := time.Now()
+			bed.must(storescu.Output())
+			rates[to[0]] = append(rates[to[0]], files/time.Since(start).Seconds())
+		}
+		bed.awaitInstances(2*bed.made, 100*time.Millisecond) // each SEG, and its report
+		bed.node.Settle()
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(len(small)), "bytes/SEG")
+	b.ReportMetric(quantile(rates["ORTHANC"], 0.5), "Orthanc/s")
+	b.ReportMetric(quantile(rates["CAREPACS"], 0.5), "carepacs/s")
+}
+
+// BenchmarkSEGToReport times a real SEG from its first byte in, which is earlier
+// than its last, to its report stored in Orthanc, on an idle service.
+func BenchmarkSEGToReport(b *testing.B) {
+	bed := newTestbed(b)
+	next := bed.copies(bed.realSEG())
+	var milliseconds []float64
+	for b.Loop() {
+		file := next()
+		time.Sleep(300 * time.Millisecond)
+		start := time.Now()
+		bed.must(nil, bed.send(file))
+		bed.awaitInstances(bed.made, 5*time.Millisecond)
+		milliseconds = append(milliseconds, time.Since(start).Seconds()*1000)
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(quantile(milliseconds, 0.5), "median-ms")
+	b.ReportMetric(quantile(milliseconds, 0.95), "95th-percentile-ms")
+}
+
+// BenchmarkBacklog sends cases as fast as they are taken, on four associations at
+// a time, until all are reported. The senders, Postgres and Orthanc share the machine.
+func BenchmarkBacklog(b *testing.B) {
+	for _, load := range []struct {
+		name  string
+		file  func(*testbed) []byte
+		cases int
+	}{{"small", (*testbed).smallSEG, 300}, {"small", (*testbed).smallSEG, 3000}, {"real", (*testbed).realSEG, 150}} {
+		b.Run(fmt.Sprint(load.cases, "-", load.name), func(b *testing.B) {
+			bed := newTestbed(b)
+			next := bed.copies(load.file(bed))
+			for b.Loop() {
+				var senders errgroup.Group
+				senders.SetLimit(4)
+				for range load.cases {
+					file := next()
+					senders.Go(func() error { return bed.send(file) })
+				}
+				bed.must(nil, senders.Wait())
+				bed.awaitInstances(bed.made, 100*time.Millisecond)
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(bed.made)/b.Elapsed().Seconds(), "cases/s")
+			bed.reportCosts()
+		})
+	}
+}
+
+// reportCosts gives the peak memory of the service and its workers, and what each case adds to the database.
+func (bed *testbed) reportCosts() {
+	pid := strconv.Itoa(bed.node.PID())
+	lists, _ := filepath.Glob("/proc/" + pid + "/task/*/children") // the pattern is well formed
+	pids, peakMB := []string{pid}, 0.0
+	for _, list := range lists {
+		pids = append(pids, strings.Fields(string(bed.must(os.ReadFile(list))))...)
+	}
+	for _, pid := range pids {
+		status := string(bed.must(os.ReadFile("/proc/" + pid + "/status")))
+		if _, rest, _ := strings.Cut(status, "VmHWM:"); !strings.Contains(status, "postgres") {
+			kB, err := strconv.ParseFloat(strings.Fields(rest)[0], 64)
+			bed.must(nil, err)
+			peakMB += kB / 1000
+		}
+	}
+	bed.b.ReportMetric(peakMB, "peak-MB")
+
+	var stored float64
+	bed.must(nil, bed.node.Database().QueryRow(bed.b.Context(), `
+		SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname NOT LIKE 'river%'`).Scan(&stored))
+	bed.b.ReportMetric(stored/1000/float64(bed.made), "database-kB/case")
+}
