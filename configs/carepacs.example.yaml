@@ -89,9 +89,30 @@ http:
   #tls_certificate: https.crt
   #tls_key: https.key
 
+# Local accounts are made with `carepacs user add`, and need nothing here.
+#auth:
+  #idle_timeout: 30m
+  #session_lifetime: 12h
+  # Single sign-on. It needs http.public_url.
+  #oidc:
+    #issuer: "https://login.example.org/realms/hospital"
+    #client_id: carepacs
+    #client_secret: ""
+    #scopes: [profile, email]
+    #groups_claim: groups
+    # For each role, the provider's groups whose members have it.
+    #roles:
+      #reviewer: [radiologists]
+      #auditor: [quality-office]
+      #submitter: [imaging-research]
+      #admin: [pacs-administrators]
+
 #review:
   # Named in verified reports.
   #organization: Example Hospital
+  # Opens the study in the site's own viewer.
+  #viewer_url: "https://viewer.example.org/viewer?StudyInstanceUIDs={study_uid}"
+  #image_cache_mb: 4096
 
 # Folders to watch for files. NIfTI and npz files need a JSON sidecar to find their study.
 #folders:
