@@ -8,6 +8,7 @@ import (
 
 	"carepacs/adapters/dicom"
 	"carepacs/core/decision"
+	"carepacs/core/measure"
 	"carepacs/core/report"
 	"carepacs/core/study"
 )
@@ -44,7 +45,7 @@ func newDocument(r report.Report) document {
 			return d
 		}
 	}
-	if (document{r, references}).ratioSegment() != "" {
+	if d.ratioSegment() != "" {
 		d.references = references
 	}
 	return d
@@ -163,7 +164,7 @@ func setApartValueless(content []item) (items []item) {
 // numerator's first, or one of the denominator's where the input lacks that.
 func (d document) ratioSegment() string {
 	for _, name := range slices.Concat(d.Profile.Numerator.Add, d.Profile.Denominator.Add, d.Profile.Numerator.Subtract) {
-		if _, ok := d.references[name]; ok || len(d.references) == 0 {
+		if slices.ContainsFunc(d.Result.Segments, func(s measure.SegmentVolume) bool { return s.Name == name && s.Found }) {
 			return name
 		}
 	}

@@ -83,7 +83,7 @@ var variants = []struct {
 	{"no segment at all", func(r *report.Report) {
 		withoutInterval(r, decision.MissingSegment)
 		r.Result.Ratio, r.Result.Segments, r.Evidence.Segments = nil, []measure.SegmentVolume{{Name: "kidney"}, {Name: "tumour"}}, nil
-	}, want{"TID": {"1501"}, "TKR": {""}, volumes: nil}},
+	}, want{"TID": {"1501"}, "TKR": {""}, volumes: nil, "121071": nil}},
 	{"two SEGs, with two kidneys in one", func(r *report.Report) {
 		r.Evidence.Inputs = append(r.Evidence.Inputs, otherSEG)
 		r.Evidence.Segments[0] = report.SegmentReference{Name: "kidney", Instance: otherSEG, Numbers: []int{2, 3}}
