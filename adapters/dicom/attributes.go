@@ -2,10 +2,9 @@ package dicom
 
 // File meta information (PS3.10 §7.1).
 const (
-	MediaStorageSOPClassUID      = UI | 0x0002_0002
-	MediaStorageSOPInstanceUID   = UI | 0x0002_0003
-	TransferSyntaxUID            = UI | 0x0002_0010
-	SourceApplicationEntityTitle = AE | 0x0002_0016
+	MediaStorageSOPClassUID    = UI | 0x0002_0002
+	MediaStorageSOPInstanceUID = UI | 0x0002_0003
+	TransferSyntaxUID          = UI | 0x0002_0010
 )
 
 // The patient and the study.
@@ -47,17 +46,16 @@ const (
 
 // Codes and references.
 const (
-	CodeValue                                         = SH | 0x0008_0100
-	CodingSchemeDesignator                            = SH | 0x0008_0102
-	CodeMeaning                                       = LO | 0x0008_0104
-	LongCodeValue                                     = UC | 0x0008_0119
-	URNCodeValue                                      = UR | 0x0008_0120
-	ReferencedSeriesSequence                          = SQ | 0x0008_1115
-	ReferencedInstanceSequence                        = SQ | 0x0008_114A
-	ReferencedSOPClassUID                             = UI | 0x0008_1150
-	ReferencedSOPInstanceUID                          = UI | 0x0008_1155
-	SourceImageSequence                               = SQ | 0x0008_2112
-	StudiesContainingOtherReferencedInstancesSequence = SQ | 0x0008_1200
+	CodeValue                  = SH | 0x0008_0100
+	CodingSchemeDesignator     = SH | 0x0008_0102
+	CodeMeaning                = LO | 0x0008_0104
+	LongCodeValue              = UC | 0x0008_0119
+	URNCodeValue               = UR | 0x0008_0120
+	ReferencedSeriesSequence   = SQ | 0x0008_1115
+	ReferencedInstanceSequence = SQ | 0x0008_114A
+	ReferencedSOPClassUID      = UI | 0x0008_1150
+	ReferencedSOPInstanceUID   = UI | 0x0008_1155
+	SourceImageSequence        = SQ | 0x0008_2112
 )
 
 // Pixels, and where they lie.
