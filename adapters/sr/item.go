@@ -67,7 +67,11 @@ func container(r relationship, concept study.Code, template string, children []i
 	}, children: children}
 }
 
+// codeItem is the zero item for a code that a profile leaves out or gives only in part.
 func codeItem(r relationship, concept, value study.Code) item {
+	if !writable(value) {
+		return item{}
+	}
 	return item{relationship: r, valueType: "CODE", concept: concept, setValue: func(d *dicom.DataSet) { setCode(d, conceptCodeSequence, value) }}
 }
 
@@ -133,6 +137,10 @@ func (i item) store(d *dicom.DataSet, position string) *dicom.DataSet {
 		d.SetItems(contentSequence, children...)
 	}
 	return d
+}
+
+func writable(code study.Code) bool {
+	return oneLine(code.Value) != "" && code.Scheme != "" && len(code.Scheme) <= 16 && code.Scheme == oneLine(code.Scheme)
 }
 
 // setCode takes a code from a user's profile too, which may lack a meaning.

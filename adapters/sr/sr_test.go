@@ -157,6 +157,7 @@ func TestAnyTextCanBeEncoded(t *testing.T) {
 		v.Reviewer, v.Organization, v.Comment = "A"+typed, typed, typed
 		r.Profile.Title, r.Profile.Name, r.Profile.Biomarker, r.Profile.Site.Meaning, r.Software = typed, typed, typed, typed, typed
 		r.Result.Warnings, r.Result.Denominator, r.Identity.StudyDescription, r.Identity.PatientName = []string{typed}, typed, typed, typed
+		r.Result.Biomarker, r.Profile.Procedure.Scheme, r.Profile.Site.Value = typed, typed, typed
 		file, err := sr.Encode(r)
 		if err != nil || !sr.Ours(describe(t, file)) {
 			t.Fatalf("with %q: %v", typed, err)

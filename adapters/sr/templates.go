@@ -55,8 +55,12 @@ func newDocument(r report.Report) document {
 func (d document) root() item {
 	children := []item{codeItem(hasConceptMod, language, english)}
 	children = append(children, d.observers()...)
+	procedure := d.Profile.Procedure
+	if !writable(procedure) {
+		procedure = imagingProcedure
+	}
 	children = append(children,
-		codeItem(hasConceptMod, procedureReported, cmp.Or(d.Profile.Procedure, imagingProcedure)),
+		codeItem(hasConceptMod, procedureReported, procedure),
 		container(contains, imagingMeasurements, "", d.groups()))
 	return container("", measurementReport, "1500", children)
 }
@@ -126,9 +130,7 @@ func (d document) group(name, segment string, content []item) item {
 			imageItem(contains, referencedSegment, reference.Instance, reference.Numbers),
 			uidItem(contains, sourceSeries, d.Evidence.SourceSeriesUID))
 	}
-	if d.Profile.Site.Value != "" {
-		items = append(items, codeItem(hasConceptMod, findingSite, d.Profile.Site))
-	}
+	items = append(items, codeItem(hasConceptMod, findingSite, d.Profile.Site))
 	return container(contains, measurementGroup, template, append(items, setApartValueless(content)...))
 }
 
@@ -172,7 +174,7 @@ func (d document) ratioSegment() string {
 }
 
 func (d document) ratioConcept() study.Code {
-	biomarker := cmp.Or(d.Result.Biomarker, d.Profile.Biomarker, "RATIO")
+	biomarker := cmp.Or(oneLine(d.Result.Biomarker), oneLine(d.Profile.Biomarker), "RATIO")
 	return private(biomarker, cmp.Or(d.Profile.Title, biomarker))
 }
 

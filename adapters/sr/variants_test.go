@@ -125,11 +125,11 @@ var variants = []struct {
 		sign(r, decision.VerdictAbove)
 		r.Verification.Reviewer = "a^b^c^d^e^f=g=h=i\\" + strings.Repeat("山", 40)
 		r.Verification.Organization, r.Verification.Comment = strings.Repeat(awkward, 20), awkward
-		r.Profile.Site, r.Profile.Procedure, r.Profile.Title = study.Code{}, study.Code{}, strings.Repeat(awkward, 20)
+		r.Profile.Site, r.Profile.Procedure, r.Profile.Title = study.Code{Value: "1"}, study.Code{}, strings.Repeat(awkward, 20)
 		r.Profile.Segments[0].Codes, r.Profile.Segments[1].Codes[0].Meaning = nil, ""
 		r.Profile.Biomarker, r.Result.Biomarker = "A-VERY-LONG-BIOMARKER", "A-VERY-LONG-BIOMARKER"
 		r.Result.Warnings, r.Result.Numerator, r.Software = []string{" \x00 "}, "", ""
-	}, want{"A-VERY-LONG-BIOMARKER": {"0.24"}, "121106": {"a\\b  \uFFFD<é>\\r\\n山"}, "WARNING": nil, "NUMREGION": nil, "121058": {"363679005"}}},
+	}, want{"A-VERY-LONG-BIOMARKER": {"0.24"}, "121106": {"a\\b  \uFFFD<é>\\r\\n山"}, "WARNING": nil, "NUMREGION": nil, "121058": {"363679005"}, "363698007": nil}},
 }
 
 func TestEveryVariantIsValidAndSaysWhatItShould(t *testing.T) {
