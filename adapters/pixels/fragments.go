@@ -63,7 +63,7 @@ func frameStarts(r io.ReaderAt, pixels *dicom.Pixels, count int) ([]int, error) 
 			return nil, err
 		}
 	}
-	starts := []int{0}
+	starts := make([]int, 1, count+1)
 	for i := 1; i < len(pixels.Fragments); i++ {
 		fragment, opens := pixels.Fragments[i], true
 		switch {

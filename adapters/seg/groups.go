@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/pixels"
@@ -96,6 +97,12 @@ func (g *frameGroups) add(top, item *dicom.DataSet) error {
 	if g.isMap {
 		if f.mapping, err = g.addMapping(top, item); err != nil {
 			return err
+		}
+	}
+	// Small steps would leave four times the list as garbage. The stated number is believed once a share of it has come.
+	if n := len(g.frames); n == cap(g.frames) {
+		if stated, _ := top.Int(dicom.NumberOfFrames); stated > n && stated <= min(16*n, pixels.MaxFrames) {
+			g.frames = slices.Grow(g.frames, stated-n)
 		}
 	}
 	g.frames = append(g.frames, f)
