@@ -85,8 +85,8 @@ type Folder struct {
 	Name string `json:"name"`
 	// Settle is how long a file must stay unchanged before it is taken; 0 is 2 seconds.
 	Settle time.Duration `json:"settle"`
-	// SidecarWait is how long a NIfTI or npz file waits for its sidecar before
-	// it is taken without one; 0 is a minute.
+	// SidecarWait is how long a NIfTI or npz file waits for its sidecar, or a
+	// file that is cut short for its end, before it is taken as it is; 0 is a minute.
 	SidecarWait time.Duration `json:"sidecar_wait"`
 }
 

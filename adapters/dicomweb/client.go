@@ -14,7 +14,6 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -28,8 +27,6 @@ const (
 	multipartType = `multipart/related; type="application/dicom"`
 
 	maxReplyBytes = 32 << 20
-	pageSize      = 500
-	maxMatches    = 20_000
 )
 
 // Options are a Client's optional settings.
@@ -58,13 +55,12 @@ func NewClient(root string, options Options) (*Client, error) {
 }
 
 // resource escapes each part of the path, since UIDs come from outside.
-func (c *Client) resource(query url.Values, parts ...string) string {
+func (c *Client) resource(query string, parts ...string) string {
 	path := strings.TrimRight(c.root.EscapedPath(), "/")
 	for _, part := range parts {
 		path += "/" + url.PathEscape(part)
 	}
-	// Not every server reads a plus sign as a space.
-	rawQuery := strings.Trim(c.root.RawQuery+"&"+strings.ReplaceAll(query.Encode(), "+", "%20"), "&")
+	rawQuery := strings.Trim(c.root.RawQuery+"&"+query, "&")
 	return strings.TrimSuffix(c.root.Scheme+"://"+c.root.Host+path+"?"+rawQuery, "?")
 }
 
@@ -121,13 +117,13 @@ func (c *Client) Store(ctx context.Context, file []byte) (err error) {
 	boundary := rand.Text()
 	body := slices.Concat([]byte("--"+boundary+"\r\nContent-Type: "+dicomType+"\r\n\r\n"), file, []byte("\r\n--"+boundary+"--\r\n"))
 	header := http.Header{"Content-Type": {multipartType + "; boundary=" + boundary}, "Accept": {jsonType}}
-	reply, err := c.do(ctx, http.MethodPost, c.resource(nil, "studies"), header, body)
+	reply, err := c.do(ctx, http.MethodPost, c.resource("", "studies"), header, body)
 	if err != nil {
 		return err
 	}
 	defer reply.Body.Close()
 	outcome, unread := readJSON(reply.Body)
-	if len(outcome) == 1 {
+	if len(outcome) == 1 && reply.StatusCode < 500 { // a server's own fault may pass, whatever it lists
 		if failed := outcome[0].Item(failedSOPSequence); failed != nil {
 			return storeFailure(failed)
 		}
@@ -156,69 +152,6 @@ func storeFailure(failed *dicom.DataSet) error {
 	}
 }
 
-// Find searches by QIDO-RS, through every page. A key with an empty value asks
-// for that attribute. With [archive.ErrIncomplete] it returns the matches so far.
-func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.Tag]string) (matches []*dicom.DataSet, err error) {
-	defer c.explain("QIDO-RS", &err)
-	path, unique := []string{"studies"}, dicom.StudyInstanceUID
-	if level != archive.StudyLevel {
-		path, unique = append(path, keys[dicom.StudyInstanceUID], "series"), dicom.SeriesInstanceUID
-	}
-	if level == archive.InstanceLevel {
-		path, unique = append(path, keys[dicom.SeriesInstanceUID], "instances"), dicom.SOPInstanceUID
-	}
-	query := url.Values{"limit": {strconv.Itoa(pageSize)}}
-	for tag, value := range keys {
-		name := fmt.Sprintf("%08X", tag.Number())
-		if value == "" {
-			query.Add("includefield", name)
-		} else if tag.VR() != dicom.UI || tag == unique { // the others are in the path
-			query.Set(name, value)
-		}
-	}
-
-	// A server may give fewer than it was asked for, or ignore the offset, so
-	// the end is a page with nothing new.
-	seen := map[[2]string]bool{}
-	for offset := 0; offset < maxMatches; {
-		page, err := c.page(ctx, c.resource(query, path...), level)
-		if err != nil {
-			return nil, err
-		}
-		before := len(matches)
-		for _, match := range page {
-			// An archive can hold one study UID under two patients.
-			if key := [2]string{match.String(unique), match.String(dicom.PatientID)}; !seen[key] {
-				seen[key] = true
-				matches = append(matches, match)
-			}
-		}
-		if len(matches) == before {
-			return matches, nil
-		}
-		offset += len(page)
-		query.Set("offset", strconv.Itoa(offset))
-	}
-	return matches, archive.ErrIncomplete
-}
-
-func (c *Client) page(ctx context.Context, address string, level archive.Level) ([]*dicom.DataSet, error) {
-	reply, err := c.do(ctx, http.MethodGet, address, http.Header{"Accept": {jsonType}}, nil)
-	if err != nil {
-		return nil, err
-	}
-	defer reply.Body.Close()
-	switch code := reply.StatusCode; {
-	case code == http.StatusNotFound && level != archive.StudyLevel: // no such study
-		return nil, nil
-	case code == http.StatusRequestEntityTooLarge:
-		return nil, archive.ErrIncomplete
-	case code/100 != 2:
-		return nil, statusError(code)
-	}
-	return readJSON(reply.Body)
-}
-
 // Retrieve fetches by WADO-RS, and calls each with every object as a DICOM
 // file. The syntax is a UID, or "*" for the one that the archive holds.
 func (c *Client) Retrieve(ctx context.Context, what archive.Selection, syntax string, each func(io.Reader) error) (err error) {
@@ -227,7 +160,7 @@ func (c *Client) Retrieve(ctx context.Context, what archive.Selection, syntax st
 	if what.InstanceUID != "" {
 		path = append(path, "instances", what.InstanceUID)
 	}
-	reply, err := c.do(ctx, http.MethodGet, c.resource(nil, path...), http.Header{"Accept": {multipartType + "; transfer-syntax=" + syntax}}, nil)
+	reply, err := c.do(ctx, http.MethodGet, c.resource("", path...), http.Header{"Accept": {multipartType + "; transfer-syntax=" + syntax}}, nil)
 	if err != nil {
 		return err
 	}
@@ -261,10 +194,12 @@ func mediaType(header string) (kind, boundary string) {
 // eachPart fails unless the body ends with its closing boundary. A part that is
 // cut short gives its reader an error, never io.EOF.
 func eachPart(body io.Reader, boundary string, each func(*multipart.Part) error) error {
-	parts := multipart.NewReader(body, boundary)
+	// Package multipart takes an end within a part's header for the proper end,
+	// so it must never see one. The line break completes a closing boundary.
+	parts := multipart.NewReader(io.MultiReader(body, strings.NewReader("\r\n"), cutShort{}), boundary)
 	for {
 		part, err := parts.NextPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the body was cut short
+		if err == io.EOF { //nolint:errorlint // only the bare value means the closing boundary
 			return nil
 		}
 		if err != nil {
@@ -275,3 +210,7 @@ func eachPart(body io.Reader, boundary string, each func(*multipart.Part) error)
 		}
 	}
 }
+
+type cutShort struct{}
+
+func (cutShort) Read([]byte) (int, error) { return 0, io.ErrUnexpectedEOF }

@@ -16,6 +16,7 @@ import (
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/dicomweb"
 	"carepacs/adapters/dimse"
+	"carepacs/adapters/folder"
 	"carepacs/adapters/pacs"
 	"carepacs/adapters/pixels"
 	"carepacs/adapters/upload"
@@ -144,6 +145,10 @@ func (n *network) serve(ctx context.Context, listener net.Listener, receiver int
 			poller := pull.Poller{Puller: n.puller(p, receiver), Ledger: ledger, Interval: p.PollInterval, Log: n.log}
 			group.Go(func() error { poller.Run(ctx); return nil })
 		}
+	}
+	for _, f := range n.config.Folders {
+		watcher := folder.Watcher{Dir: string(f.Path), Name: f.Name, Receiver: receiver, Settle: f.Settle, Patience: f.SidecarWait, Log: n.log}
+		group.Go(func() error { watcher.Run(ctx); return nil })
 	}
 	return group.Wait()
 }

@@ -72,8 +72,7 @@ type Poller struct {
 // Run polls until ctx ends.
 func (p *Poller) Run(ctx context.Context) {
 	for {
-		err := p.Ledger.WithPullLock(ctx, p.Peer, func() error { return p.sweep(ctx) })
-		if err != nil && ctx.Err() == nil {
+		if err := p.Poll(ctx); err != nil && ctx.Err() == nil {
 			p.Log.Warn("polling failed, and will be tried again", "peer", p.Peer, "error", err)
 		}
 		select {
@@ -82,6 +81,11 @@ func (p *Poller) Run(ctx context.Context) {
 		case <-time.After(p.Interval):
 		}
 	}
+}
+
+// Poll sweeps the archive once, unless another node is doing so or just has.
+func (p *Poller) Poll(ctx context.Context) error {
+	return p.Ledger.WithPullLock(ctx, p.Peer, func() error { return p.sweep(ctx) })
 }
 
 func (p *Poller) sweep(ctx context.Context) error {

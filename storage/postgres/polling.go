@@ -17,7 +17,7 @@ func (s *Store) WithPullLock(ctx context.Context, peer string, sweep func() erro
 	if err != nil {
 		return err
 	}
-	defer conn.Close(context.WithoutCancel(ctx)) //nolint:errcheck // however it ends, the lock is freed
+	defer conn.Close(context.WithoutCancel(ctx))
 	// Without keep-alives, a node that lost power would hold it for two hours.
 	if _, err := conn.Exec(ctx, `SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3`); err != nil {
 		return err
@@ -26,7 +26,10 @@ func (s *Store) WithPullLock(ctx context.Context, peer string, sweep func() erro
 	if err := conn.QueryRow(ctx, `SELECT pg_try_advisory_lock(hashtextextended($1, 0))`, "pull "+text(peer)).Scan(&ours); err != nil || !ours {
 		return err
 	}
-	return sweep()
+	err = sweep()
+	// Closing frees it too, but only once the server has noticed.
+	_, _ = conn.Exec(ctx, `SELECT pg_advisory_unlock_all()`)
+	return err
 }
 
 // PullCursor implements [pull.Ledger].
