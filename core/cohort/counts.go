@@ -1,6 +1,7 @@
 package cohort
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -35,7 +36,7 @@ func FromCounts(name string, p profile.Profile, counts []Count, voxelMM3 float64
 	c := FromVolumes(name,
 		Volumes{ml(numerator.Predicted), ml(denominator.Predicted)},
 		Volumes{ml(numerator.Reference), ml(denominator.Reference)}, voxelMM3)
-	if warning != "" {
+	if warning = cmp.Or(warning, outerShell(p, counts)); warning != "" {
 		c.Warnings = []string{warning}
 	}
 	return c, nil
@@ -63,6 +64,25 @@ func byNesting(p profile.Profile, counts []Count) (_ []Count, warning string) {
 		nested[i].Labels = s.Values
 	}
 	return nested, warning
+}
+
+// outerShell warns where the numerator takes a label that only the outermost of
+// several regions holds. That is a glioma's oedema, and the sign of swapped labels.
+func outerShell(p profile.Profile, counts []Count) (warning string) {
+	for i, outer := range counts {
+		shell, inner := outer.Labels, slices.Delete(slices.Clone(counts), i, i+1)
+		if len(inner) == 0 || slices.ContainsFunc(inner, func(c Count) bool { return !within(c.Labels, outer.Labels) }) {
+			continue
+		}
+		for _, c := range inner {
+			shell = slices.DeleteFunc(slices.Clone(shell), func(label int) bool { return slices.Contains(c.Labels, label) })
+		}
+		if len(shell) > 0 && !slices.ContainsFunc(shell, func(label int) bool { return !holds(p, p.Numerator, label) }) {
+			return fmt.Sprintf("the profile %s takes label %v for part of %s, but only the outermost region holds it: "+
+				"check that the model numbers its labels as the profile does", p.Name, shell, p.Numerator.Title)
+		}
+	}
+	return ""
 }
 
 func within(inner, outer []int) bool {

@@ -27,6 +27,7 @@ func TestFromCounts(t *testing.T) {
 		{"regions for labels", "ntr-brats", counts{count(321, 1, 2, 4), count(301, 1, 4), count(300, 4)}, "1 321 []"},
 		{"MSD's regions", "ntr-msd", counts{count(321, 1, 2, 3), count(301, 2, 3), count(300, 3)}, "1 321 []"},
 		{"relabelled regions", "ntr-regions", counts{count(321, 1, 2, 3), count(301, 2, 3), count(300, 3)}, "1 321 [the labels are not"},
+		{"another's regions", "ntr-brats", counts{count(321, 1, 2, 3), count(301, 2, 3), count(300, 3)}, "20 321 [the profile ntr-brats takes label [1]"},
 		{"KiTS's regions", "tkr-kits", counts{count(321, 1, 2, 3), count(21, 2, 3), count(20, 2)}, "20 321 []"},
 		{"no cysts", "tkr-kits", counts{count(300, 1), count(20, 2)}, "20 320 []"},
 

@@ -103,8 +103,8 @@ func (t *tally) decided(s *subject, band, top int) {
 	}
 }
 
-func one(if1 bool) float64 {
-	if if1 {
+func one(counts bool) float64 {
+	if counts {
 		return 1
 	}
 	return 0
