@@ -38,7 +38,8 @@ def read_seg(path: str) -> tuple[Any, Any]:
 
 
 def main(path: str) -> None:
-    y, x = (values.astype(np.float64, copy=False) for values in (read_seg if path.endswith(".dcm") else read_nifti)(path))
+    read = read_seg if path.endswith(".dcm") else read_nifti
+    y, x = (values.astype(np.float64, copy=False) for values in read(path))
     total = x.sum()
     ratio = y.sum() / total
     squared_error = max(0, y @ y - 2 * ratio * (x @ y) + ratio**2 * (x @ x)) / total**2

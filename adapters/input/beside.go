@@ -127,8 +127,13 @@ func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
 			return nil, fmt.Errorf("the image beside it, %s, cannot give its spacing: %w", path, err)
 		}
 	}
-	if err := in.readDataset(&beside); err != nil {
+	dataset, err := in.dataset()
+	if err != nil {
 		return nil, err
+	}
+	beside.Regions = dataset.Regions
+	for _, channel := range dataset.Channels {
+		beside.Channels = append(beside.Channels, channel.Name)
 	}
 	src, err := npz.Open(f, f.Size, beside)
 	if errors.Is(err, npz.ErrOtherImage) && in.VoxelMM3 > 0 {
@@ -138,21 +143,29 @@ func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
 	return src, err
 }
 
-func (in *opening) readDataset(beside *npz.Beside) error {
+// dataset reads the dataset.json that nnU-Net leaves beside its predictions, if any.
+func (in *opening) dataset() (none nnunet.Dataset, _ error) {
 	if in.Alone {
-		return nil
+		return none, nil
 	}
 	path := filepath.Join(filepath.Dir(in.path), "dataset.json")
 	if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
-		return nil
+		return none, nil
 	}
-	dataset, err := nnunet.ReadDataset(path)
+	return nnunet.ReadDataset(path)
+}
+
+// suggestLabels names a label map's values, so that a profile which numbers the
+// tissues otherwise can be noticed. A label map needs no dataset.json, so one
+// that cannot be read is passed over.
+func (in *opening) suggestLabels(h *voxel.Header) {
+	dataset, err := in.dataset()
 	if err != nil {
-		return err
+		return
 	}
-	beside.Regions = dataset.Regions
 	for _, channel := range dataset.Channels {
-		beside.Channels = append(beside.Channels, channel.Name)
+		if len(channel.Labels) == 1 {
+			h.Labels = append(h.Labels, voxel.Segment{Number: channel.Labels[0], Label: channel.Name})
+		}
 	}
-	return nil
 }

@@ -51,7 +51,7 @@ func TestInspectMatchesThePublicFiles(t *testing.T) {
 				if got.Format != kind.format {
 					t.Fatalf("format %s, want %s", got.Format, kind.format)
 				}
-				checkDescription(t, got, want, expected.DICOM[name].SOPClass != "" || want.PatientName != "")
+				checkDescription(t, got, want, expected.DICOM[name].SOPClass != "")
 			})
 		}
 	}

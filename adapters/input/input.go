@@ -160,6 +160,9 @@ func (in *opening) complete(src voxel.Source, err error) (voxel.Source, error) {
 		return nil, errors.Join(fmt.Errorf("the voxel volume given is %v mm³; it must be above 0", in.VoxelMM3), src.Close())
 	}
 	h := src.Header()
+	if h.Layout == voxel.Volume {
+		in.suggestLabels(h)
+	}
 	if h.Model.Name == "" {
 		h.Model.Name = in.Model.Name
 	}

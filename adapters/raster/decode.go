@@ -47,7 +47,16 @@ func view[To, From number](from []From) []To {
 	return unsafe.Slice((*To)(unsafe.Pointer(unsafe.SliceData(from))), len(from)*int(unsafe.Sizeof(f))/int(unsafe.Sizeof(t)))
 }
 
-func allZero(data []byte) bool { return data[0] == 0 && bytes.Equal(data[1:], data[:len(data)-1]) }
+var zeros [4096]byte
+
+func allZero(data []byte) bool {
+	for part := range slices.Chunk(data, len(zeros)) {
+		if !bytes.Equal(part, zeros[:len(part)]) {
+			return false
+		}
+	}
+	return true
+}
 
 // decode makes the block's i-th plane from its piece, in place where it can.
 func (w *worker) decode(i int) {

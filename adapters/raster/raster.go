@@ -121,7 +121,7 @@ func (s *source) slack() int64 {
 }
 
 // pieceBytes is the size of one layer's part of the largest block.
-func (s *source) pieceBytes() int { return s.tiling.rows * s.tiling.columns * s.Type.Bytes() }
+func (s *source) pieceBytes() int { return s.rows * s.columns * s.Type.Bytes() }
 
 func (s *source) Scan(ctx context.Context, layers []int, visit func(voxel.Block) error) error {
 	switch {

@@ -48,6 +48,12 @@ func (p Profile) Find(h *voxel.Header) (Binding, error) {
 	for i, s := range p.Segments {
 		b.Members[i] = slices.Clone(s.Values)
 	}
+	for _, label := range h.Labels {
+		if i := byLabel(p.targets(), label.Label); i >= 0 && !slices.Contains(b.Members[i], label.Number) {
+			b.Warnings = append(b.Warnings, fmt.Sprintf("the dataset.json beside it calls label %d %q, but the profile %s does not; check that it is the model's profile",
+				label.Number, label.Label, p.Name))
+		}
+	}
 	return b, nil
 }
 

@@ -28,7 +28,6 @@ func (r *reading) judge() error {
 	if pl.binding.Overlapping && t[sumY] >= 1 && t[sumOutside] > t[sumY]/2 {
 		return fmt.Errorf("most of its numerator lies outside its denominator, so it does not hold the nested regions of the profile %s; check their order, or choose a profile without regions", pl.profile.Name)
 	}
-	r.judgeScale()
 	if pl.header.Layout == voxel.Channels {
 		for s, segment := range pl.profile.Segments {
 			if t[sumSegments+s] > 0.75*float64(pl.header.Grid.Voxels()) {
@@ -36,17 +35,29 @@ func (r *reading) judge() error {
 			}
 		}
 	}
-	return nil
+	return r.judgeScale()
 }
 
-func (r *reading) judgeScale() {
-	if slices.Contains(r.plan.byteMaps, true) {
+// judgeScale checks whole numbers that were taken for fractions.
+func (r *reading) judgeScale() error {
+	// A file for one segment may keep that segment's label value, or be a whole
+	// label map. Label values are small.
+	const smallLabel = 16
+	switch pl := r.plan; {
+	case slices.Contains(pl.byteMaps, true):
+		for c, layer := range pl.layers {
+			low, high := r.seen.lowestByte[c], r.seen.highestByte[c]
+			if pl.byteMaps[layer] && pl.header.Layout != voxel.Channels && (low == high && high <= smallLabel || r.seen.largest <= smallLabel/2) {
+				return fmt.Errorf("a segment's bytes go no higher than %.0f, so they may be labels or very faint probabilities; write a mask as 0 and 1, or probabilities as floats", high)
+			}
+		}
 		r.warnf(voxel.WarnBytes, r.seen.largest)
-	} else if r.onlyOnes() {
+	case r.onlyOnes():
 		r.warnf(voxel.WarnOnlyOnes, r.seen.largestOf)
-	} else if r.mask() && r.seen.largest > 1 {
+	case r.mask() && r.seen.largest > 1:
 		r.warnf(voxel.WarnOnlyMask)
 	}
+	return nil
 }
 
 // judgeClasses checks what the channels add up to against what they were taken for.

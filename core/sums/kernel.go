@@ -24,10 +24,12 @@ type kernel struct {
 	spans  voxel.Spans
 	starts []int // of the batch's spans
 
-	columns, reshaped, segments [][]float64
-	regions                     [2][]float64
-	scratch                     []float64
-	kinds                       []int32
+	columns, reshaped [][]float64
+	// segments and regions lie in room, or are the very column that they equal.
+	segments, room [][]float64
+	regions        [2][]float64
+	scratch        []float64
+	kinds          []int32
 
 	// tallies has this block's sums for each variant.
 	tallies []tally
@@ -52,7 +54,7 @@ func newKernel(pl *plan, w watcher) *kernel {
 		columns:  newColumns(len(pl.layers)),
 		reshaped: newColumns(len(pl.layers)),
 		segments: newColumns(len(pl.profile.Segments)),
-		regions:  [2][]float64(newColumns(2)),
+		room:     newColumns(2 + len(pl.profile.Segments)),
 		scratch:  make([]float64, batchVoxels),
 		kinds:    make([]int32, batchVoxels),
 		masses:   make([]float64, 2*len(pl.layers)),
@@ -87,9 +89,6 @@ func (k *kernel) sum(b *voxel.Block) error {
 	k.markSpans()
 	n, blank := 0, b.Voxels()
 	for start, length := range k.spans.All() {
-		for c, column := range k.columns {
-			b.Planes[c].Decode(column[n:n+length], start)
-		}
 		k.starts, n, blank = append(k.starts, start), n+length, blank-length
 		if n == batchVoxels {
 			if err := k.sumBatch(n); err != nil {
@@ -170,10 +169,23 @@ func (k *kernel) offset(i int) int {
 	return k.starts[i/voxel.SpanVoxels] + i%voxel.SpanVoxels
 }
 
+// gather decodes the batch's spans into the columns, neighbours together.
+func (k *kernel) gather(n int) {
+	for first, last := 0, 0; first < len(k.starts); first = last {
+		for last++; last < len(k.starts) && k.starts[last] == k.starts[last-1]+voxel.SpanVoxels; {
+			last++
+		}
+		for c, column := range k.columns {
+			k.block.Planes[c].Decode(column[first*voxel.SpanVoxels:min(last*voxel.SpanVoxels, n)], k.starts[first])
+		}
+	}
+}
+
 func (k *kernel) sumBatch(n int) error {
 	if n == 0 {
 		return nil
 	}
+	k.gather(n)
 	prepare := k.checkValues
 	if k.plan.labels != nil {
 		prepare = k.splitLabels
@@ -188,10 +200,10 @@ func (k *kernel) sumBatch(n int) error {
 			columns = k.reshaped
 		}
 		for s, members := range k.plan.members {
-			combine(k.segments[s][:n], columns, members, nil, unit)
+			k.segments[s] = combine(k.room[2+s][:n], columns, members, nil, unit)
 		}
 		for r, region := range k.plan.regions {
-			combine(k.regions[r][:n], k.segments, region.add, region.subtract, unit)
+			k.regions[r] = combine(k.room[r][:n], k.segments, region.add, region.subtract, unit)
 		}
 		y, x, t := k.regions[numerator][:n], k.regions[denominator][:n], k.tallies[v]
 		t.addMoments(y, x)
@@ -211,31 +223,36 @@ func (k *kernel) sumBatch(n int) error {
 	return nil
 }
 
-// combine sets dst to some columns' sum, less others, held to [0, unit].
-func combine(dst []float64, columns [][]float64, add, subtract []int, unit float64) {
+// combine returns some columns' sum, less others, held to [0, unit]. It uses
+// dst, unless the answer is one column as it stands.
+func combine(dst []float64, columns [][]float64, add, subtract []int, unit float64) []float64 {
 	if len(add) == 0 {
 		clear(dst)
-		return
+		return dst
 	}
-	copy(dst, columns[add[0]])
-	if len(add) == 1 && len(subtract) == 0 {
-		return
-	}
-	for _, c := range add[1:] {
-		for i, v := range columns[c][:len(dst)] {
-			dst[i] += v
+	sum := columns[add[0]][:len(dst)]
+	for i, c := range add[1:] {
+		ceiling := unit
+		if i < len(add)-2 || len(subtract) > 0 {
+			ceiling = math.Inf(1)
 		}
-	}
-	for _, c := range subtract {
-		for i, v := range columns[c][:len(dst)] {
-			dst[i] -= v
+		// Floats from 0 up sort as their bits do, which spares a branch that
+		// would often be guessed wrong.
+		top := math.Float64bits(ceiling)
+		for j, v := range columns[c][:len(dst)] {
+			dst[j] = math.Float64frombits(min(math.Float64bits(sum[j]+v), top))
 		}
+		sum = dst
 	}
-	for i, v := range dst {
-		if v > unit {
-			dst[i] = unit
-		} else if v < 0 {
-			dst[i] = 0
+	for i, c := range subtract {
+		ceiling := unit
+		if i < len(subtract)-1 {
+			ceiling = math.Inf(1)
 		}
+		for j, v := range columns[c][:len(dst)] {
+			dst[j] = min(max(sum[j]-v, 0), ceiling)
+		}
+		sum = dst
 	}
+	return sum
 }

@@ -34,7 +34,9 @@ func newLabelTable(h *voxel.Header, p profile.Profile, b profile.Binding) *label
 		t.kindOf[value] = int32(kind)
 	}
 	for _, label := range h.Labels {
-		set(label.Number, 0)
+		if h.Layout == voxel.DescribedLabels {
+			set(label.Number, 0)
+		}
 	}
 	for _, value := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(b.Members...)))) {
 		set(value, len(t.values))

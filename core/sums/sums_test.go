@@ -22,11 +22,18 @@ func describedLabels(labels map[int]string, values ...float64) *file {
 	return f
 }
 
+// bytesForEach is a NIfTI of unscaled bytes for each tissue, joined.
+func bytesForEach(values ...[]float64) *file {
+	f := seg(tissues, values...).as(voxel.Uint8, 0)
+	f.header.Format = voxel.FormatNIfTI
+	return f
+}
+
 func TestReadings(t *testing.T) {
 	brats, kits, regions := builtIn(t, "ntr-brats"), builtIn(t, "tkr-kits"), builtIn(t, "ntr-regions")
 	lenient, single := brats, brats
 	lenient.IgnoreOtherLabels, single.SingleVolume = true, "necrosis"
-	nan, ln := math.NaN(), math.Log
+	nan, minusZero, ln := math.NaN(), math.Copysign(0, -1), math.Log
 	type options = sums.Options
 
 	for name, c := range map[string]struct {
@@ -51,12 +58,14 @@ func TestReadings(t *testing.T) {
 		"regions from tissues":      {file: seg(tissues, row{0.25}, row{0.125}, row{0.5}), profile: regions, y: 0.25, x: 0.875},
 		"overlaps count once":       {file: seg("left kidney,right kidney,mass", row{1, 1, 0}, row{1, 0, 1}, row{0, 1, 0}).as(voxel.Bits, 0), profile: kits, y: 1, x: 3, mask: true},
 		"a hair outside":            {file: channels(row{-0.0009, 0.5}, row{1.0009, 0.5}, row{0, 0}, row{0, 0}), profile: brats, y: 1.5, x: 1.5},
+		"negative zero":             {file: seg(tissues, row{minusZero, 0.5}, row{minusZero, 0.25}, row{minusZero, 0.125}), profile: brats, y: 0.5, x: 0.875},
 		"NaN counts as 0":           {file: seg(tissues, row{nan, 0.5}, row{nan, 0}, row{0.25, 0}), profile: brats, y: 0.5, x: 0.75, invalid: 1},
 		"any maximum":               {file: seg(tissues, row{50, 100}, row{25, 0}, row{0, 0}).as(voxel.Uint8, 100), profile: brats, y: 1.5, x: 1.75},
 		"fractions that are a mask": {file: seg(tissues, row{255, 0}, row{0, 255}, row{0, 0}).as(voxel.Uint8, 255), profile: brats, y: 1, x: 2, mask: true, warning: "only a mask"},
 		"ones under a maximum":      {file: seg(tissues, row{1, 0}, row{0, 1}, row{0, 0}).as(voxel.Uint8, 255), profile: brats, y: 1.0 / 255, x: 2.0 / 255, mask: true, warning: "255 times too small"},
 		"one-hot bytes":             {file: channels(row{1, 0, 0}, row{0, 1, 0}, row{0, 0, 1}, row{0, 0, 0}).as(voxel.Uint8, 0), profile: brats, y: 1, x: 2, mask: true},
 		"bytes to 255":              {file: channels(row{254, 204}, row{1, 51}, row{0, 0}, row{0, 0}).as(voxel.Uint8, 0).inSlices(2), profile: brats, y: 52.0 / 255, x: 52.0 / 255, warning: "0 to 255"},
+		"one faint file":            {file: bytesForEach(row{1, 2}, row{0, 200}, row{0, 0}), profile: brats, y: 3.0 / 255, x: 203.0 / 255, warning: "0 to 255"},
 		"faint bytes":               {file: channels(row{254}, row{1}, row{0}, row{0}).as(voxel.Uint8, 0), profile: brats, y: 1.0 / 255, x: 1.0 / 255, warning: "0 to 255"},
 		"a single map of bytes":     {file: labelMap(0, 51, 255).as(voxel.Uint8, 0), profile: single, y: 1.2, x: 1.2, warning: "0 to 255"},
 		"no background":             {file: channels(row{0.25, 0}, row{0.5, 0}, row{0, 0}), profile: brats, y: 0.25, x: 0.75, warning: "no background"},
@@ -111,6 +120,8 @@ func TestRefusals(t *testing.T) {
 		{file: seg("necrosis", row{101}).as(voxel.Uint8, 100), profile: "ntr-brats", cause: "over its stated maximum of 100"},
 		{file: seg("necrosis", row{1.002}), profile: "ntr-brats", cause: "not a probability"},
 		{file: seg("necrosis", row{-0.002}), profile: "ntr-brats", cause: "--logits"},
+		{file: bytesForEach(row{1, 0, 0}, row{0, 2, 2}, row{0, 0, 255}), profile: "ntr-brats", cause: "no higher than 2"},
+		{file: bytesForEach(row{1, 2, 4}, row{0, 0, 0}, row{0, 0, 0}), profile: "ntr-brats", cause: "no higher than 4"},
 		{file: rate, profile: "ntr-brats", cause: `"/min"`},
 		{file: seg("necrosis", row{0.5}), profile: "ntr-brats", options: sums.Options{Logits: true}, cause: "leave out --logits"},
 		{file: seg("necrosis", row{0.5}), profile: "ntr-brats", options: sums.Options{Temperature: -1}, cause: "temperature"},

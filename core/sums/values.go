@@ -3,6 +3,7 @@ package sums
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"carepacs/core/voxel"
 )
@@ -18,6 +19,9 @@ type findings struct {
 	// largest is the largest value stored in planes of whole numbers that stand
 	// for fractions, and largestOf the value that means 1 in them.
 	largest, largestOf float64
+	// lowestByte and highestByte bound the values above 0 in each column of
+	// unscaled bytes.
+	lowestByte, highestByte []float64
 	// whole, short and over count the voxels whose classes add up to 1, to
 	// something between 0 and 1, and to more.
 	whole, short, over int64
@@ -27,7 +31,7 @@ type findings struct {
 
 func newFindings(pl *plan) findings {
 	if pl.labels == nil {
-		return findings{}
+		return findings{lowestByte: slices.Repeat([]float64{255}, len(pl.layers)), highestByte: make([]float64, len(pl.layers))}
 	}
 	return findings{kinds: make([]bool, len(pl.labels.values))}
 }
@@ -38,6 +42,9 @@ func (f *findings) merge(g *findings) {
 	f.unbounded = f.unbounded || g.unbounded
 	f.largest, f.largestOf = max(f.largest, g.largest), max(f.largestOf, g.largestOf)
 	f.whole, f.short, f.over = f.whole+g.whole, f.short+g.short, f.over+g.over
+	for c := range g.lowestByte {
+		f.lowestByte[c], f.highestByte[c] = min(f.lowestByte[c], g.lowestByte[c]), max(f.highestByte[c], g.highestByte[c])
+	}
 	for kind, met := range g.kinds {
 		f.kinds[kind] = f.kinds[kind] || met
 	}
@@ -91,6 +98,9 @@ func (k *kernel) checkProbabilities(n int) error {
 		} else if full > 1 {
 			k.seen.largest, k.seen.largestOf = max(k.seen.largest, math.Float64frombits(top)), max(k.seen.largestOf, full)
 		}
+		if k.plan.byteMaps[k.plan.layers[c]] {
+			k.seen.noteBytes(c, column)
+		}
 		if !k.seen.fractional {
 			k.seen.fractional = anyFraction(column, full)
 		}
@@ -101,6 +111,14 @@ func (k *kernel) checkProbabilities(n int) error {
 		}
 	}
 	return nil
+}
+
+func (f *findings) noteBytes(c int, column []float64) {
+	for _, v := range column {
+		if v > 0 && (v < f.lowestByte[c] || v > f.highestByte[c]) {
+			f.lowestByte[c], f.highestByte[c] = min(f.lowestByte[c], v), max(f.highestByte[c], v)
+		}
+	}
 }
 
 func anyFraction(column []float64, full float64) bool {
@@ -119,6 +137,7 @@ func (k *kernel) clip(c int, column []float64, full float64) error {
 	for i, v := range column {
 		switch {
 		case v >= 0 && v <= full:
+			column[i] = math.Abs(v) // the bits of -0 would sort above every number
 		case math.IsNaN(v):
 			k.seen.invalid += int64(1 - k.kinds[i])
 			column[i], k.kinds[i] = 0, 1
@@ -143,10 +162,12 @@ func (k *kernel) checkClasses(n int) {
 	sums := k.scratch[:n]
 	clear(sums)
 	for c, column := range k.columns {
-		k.masses[c] += total(column[:n])
-		for i, v := range column[:n] {
+		mass := 0.0
+		for i, v := range column[:len(sums)] {
 			sums[i] += v
+			mass += v
 		}
+		k.masses[c] += mass
 	}
 	slack := classSlack(len(k.columns)) * k.unit
 	low, high, whole := k.unit-slack, k.unit+slack, int64(0)

@@ -11,7 +11,7 @@ type Grid struct {
 	Columns, Rows, Slices int
 	// VoxelMM3 is one voxel's volume, or 0 where it is unknown.
 	VoxelMM3 float64
-	// Doubtful is set where the header gives two voxel volumes that disagree.
+	// Doubtful is set where the header allows two readings with different volumes.
 	Doubtful bool
 	// Placement is nil where the file does not say where its voxels lie.
 	Placement *Placement

@@ -61,7 +61,8 @@ type Header struct {
 	Layout Layout
 	Grid   Grid
 	Layers []Segment
-	// Labels describes the values of a DescribedLabels layer.
+	// Labels describes the values of a DescribedLabels layer. For a Volume it
+	// holds any names that a file beside it suggests.
 	Labels []Segment
 	// Regions is set where the layers are known to be overlapping regions.
 	Regions bool

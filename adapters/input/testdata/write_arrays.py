@@ -36,9 +36,11 @@ for i, (axes, signs) in enumerate(turns):
     image.header.set_sform(turned.affine, code=1 - i % 2)
     nb.save(image, out / f"map-turned-{i}.nii")
 
-for name, layout, save in itertools.product(["<f2", ">f2", "<f4", ">f8", "longdouble"], "CF", [np.savez, np.savez_compressed]):
+floats = ["<f2", ">f2", "<f4", ">f8", "longdouble"]
+for name, layout, save in itertools.product(floats, "CF", [np.savez, np.savez_compressed]):
+    arrange = np.ascontiguousarray if layout == "C" else np.asfortranarray
     stem = f"map-{name.replace('<', 'l').replace('>', 'b')}-{layout}-{save.__name__}"
-    save(out / f"{stem}.npz", probabilities=np.array(softmax.T, dtype=name, order=layout))
+    save(out / f"{stem}.npz", probabilities=arrange(softmax.T.astype(name)))
     nb.save(nb.Nifti1Image(labels, affine, dtype="u1"), out / f"{stem}.nii.gz")
 
 y, x, truth = softmax[..., 1], softmax[..., 1:].sum(-1), labels > 0
