@@ -13,6 +13,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"carepacs/adapters/textfile"
 	"carepacs/core/intake"
 	"carepacs/core/study"
@@ -105,7 +107,7 @@ func (k key) is(name string) bool {
 func (k key) take(fields *intake.Fields, entries []entry) error {
 	taken := ""
 	for _, e := range entries {
-		value := typed.Trim(e.value)
+		value := norm.NFC.String(typed.Trim(e.value))
 		switch {
 		case !k.is(e.name):
 		case e.notText:

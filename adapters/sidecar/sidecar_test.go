@@ -14,6 +14,7 @@ func savedForms() []string {
 		plain,
 		"[" + plain + "]",
 		"\xef\xbb\xbf" + strings.ReplaceAll(plain, ", ", ",\r\n"),
+		strings.Replace(plain, "Ä", "A\u0308", 1),
 		strings.Replace(plain, "Ä", "\xc4", 1),
 		`{"StudyInstanceUID": " 1.2.30 ", "AccessionNumber": 12345678901234567890, "Patient ID": "Ä7", "MODEL": "unet", "study_uid": "1.2.30",
 		"modelVersion": 1.10, "voxel_mm3": "0,5", "series_uid": null, "StudyID": "4", "PatientAge": "50", "ImageType": ["ORIGINAL"], /* note */ }`,

@@ -127,7 +127,7 @@ func mendQuotes(line []byte, delimiter rune) (record []string, ok bool) {
 // one that names most, and the text below it.
 func findHeader(text []byte, columns []column) (best header, body []byte) {
 	rest := text
-	for number := 1; len(rest) > 0 && number <= headerWithin; number++ {
+	for number := 1; len(rest) > 0 && number <= headerWithin && best.found < len(required(columns)); number++ {
 		var line []byte
 		line, rest, _ = bytes.Cut(rest, []byte("\n"))
 		for _, delimiter := range ",;\t|" {
@@ -159,15 +159,19 @@ func findHeader(text []byte, columns []column) (best header, body []byte) {
 
 func (c column) is(name string) bool { return typed.Fold(name) == typed.Fold(c.name) }
 
-func (h header) check(columns []column) error {
-	var required []string
+func required(columns []column) (names []string) {
 	for _, c := range columns {
 		if !c.optional {
-			required = append(required, c.name)
+			names = append(names, c.name)
 		}
 	}
+	return names
+}
+
+func (h header) check(columns []column) error {
+	needed := strings.Join(required(columns), ",")
 	if h.found == 0 {
-		return fmt.Errorf("no header found: start the table with the line %s", strings.Join(required, ","))
+		return fmt.Errorf("no header found: start the table with the line %s", needed)
 	}
 	for i, c := range columns {
 		if first := h.at[i]; first >= 0 {
@@ -183,7 +187,7 @@ func (h header) check(columns []column) error {
 			}
 		}
 		if !c.optional {
-			return fmt.Errorf("line %d: the header has no column %s: it needs %s", h.line, c.name, strings.Join(required, ","))
+			return fmt.Errorf("line %d: the header has no column %s: it needs %s", h.line, c.name, needed)
 		}
 	}
 	return nil
