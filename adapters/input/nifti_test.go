@@ -164,6 +164,7 @@ func TestBadFilesAreRefusedWithTheirCause(t *testing.T) {
 		{arrays.Gzip(huge), "cut short"},
 		{arrays.Patch(good, arrays.Dim, [4]int16{3, 32767, 32767, 32767}), "over the limit"},
 		{arrays.Patch(good, arrays.Dim+8, int16(5000)), "channels are over the limit"},
+		{arrays.Patch(good, arrays.Dim, [5]int16{4, 1, 1, 32767, 4096}), "slices are over the limit"},
 		{arrays.Patch(good, 352+16, float32(-3.5)), "--logits"},
 	} {
 		refused(t, alone(t, c.file), "ntr-brats", c.cause)

@@ -14,10 +14,12 @@ import (
 
 // Limits beyond those of package voxel.
 const (
-	// MaxSide is the most voxels along one axis.
-	MaxSide = 1 << 16
+	// maxSide is the most voxels along one axis.
+	maxSide = 1 << 16
 	// MaxBytes is the most data in one file, once inflated.
 	MaxBytes = 1 << 40
+	// maxPlanes bounds the blocks in all layers together. Each costs time however small it is.
+	maxPlanes = 1 << 23
 	// maxInflation is the most that deflate can expand by: 258 bytes from 2 bits.
 	maxInflation = 1032
 )
@@ -47,9 +49,9 @@ func Describe(format voxel.Format, columns, rows, slices, layers int64) (voxel.H
 	switch {
 	case min(columns, rows, slices, layers) < 1:
 		return voxel.Header{}, fmt.Errorf("its header gives the impossible size %d×%d×%d×%d; export it again", columns, rows, slices, layers)
-	case max(columns, rows, slices) > MaxSide || columns*rows > voxel.MaxSliceVoxels || columns*rows*slices > voxel.MaxVoxels:
+	case max(columns, rows, slices) > maxSide || columns*rows > voxel.MaxSliceVoxels || columns*rows*slices > voxel.MaxVoxels:
 		return voxel.Header{}, fmt.Errorf("its %d×%d×%d voxels are over the limit of %d along an axis, %d in a slice or %d in all; crop it",
-			columns, rows, slices, MaxSide, voxel.MaxSliceVoxels, voxel.MaxVoxels)
+			columns, rows, slices, maxSide, voxel.MaxSliceVoxels, voxel.MaxVoxels)
 	case layers > voxel.MaxLayers:
 		return voxel.Header{}, fmt.Errorf("its %d channels are over the limit of %d; keep only those needed", layers, voxel.MaxLayers)
 	}
@@ -75,6 +77,8 @@ func Open(h voxel.Header, a Array) (voxel.Source, error) {
 	s := &source{header: h, Array: a, tiling: newTiling(h.Grid), layerBytes: h.Grid.Voxels() * int64(a.Type.Bytes())}
 	need := s.layerBytes * int64(len(h.Layers))
 	switch {
+	case s.blocks()*len(h.Layers) > maxPlanes:
+		return nil, fmt.Errorf("its %d channels of %d slices are over the limit; keep only the channels needed", len(h.Layers), h.Grid.Slices)
 	case need > MaxBytes:
 		return nil, fmt.Errorf("its %d bytes of voxels are over the limit of %d; crop it", need, int64(MaxBytes))
 	case a.Offset < 0 || a.Offset > MaxBytes,

@@ -140,9 +140,13 @@ func (s *source) scanCompressed(ctx context.Context, layers []int, visit func(vo
 		return err
 	}
 
+	planeOf := map[int]int{} // the first, if a layer is asked for twice
+	for i, layer := range slices.Backward(layers) {
+		planeOf[layer] = i
+	}
 	read := func(w *worker) error {
 		for layer, c := range cursors {
-			if err := c.read(w.piece(slices.Index(layers, layer))); err != nil {
+			if err := c.read(w.piece(planeOf[layer])); err != nil {
 				return err
 			}
 		}
@@ -150,7 +154,7 @@ func (s *source) scanCompressed(ctx context.Context, layers []int, visit func(vo
 	}
 	err = s.eachBlock(ctx, len(layers), read, func(w *worker) error {
 		for i, layer := range layers {
-			if first := slices.Index(layers, layer); first < i {
+			if first := planeOf[layer]; first < i {
 				w.block.Planes[i] = w.block.Planes[first]
 				continue
 			}

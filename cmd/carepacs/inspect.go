@@ -21,11 +21,8 @@ func newInspectCommand() *cobra.Command {
 		Args: cobra.MinimumNArgs(1),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a file")
-	cmd.Flags().Float64Var(&options.VoxelMM3, "voxel-mm3", 0, "voxel volume in mm³, for a file that has none")
+	cmd.Flags().Var((*positiveFlag)(&options.VoxelMM3), "voxel-mm3", "a voxel's volume in mm³, for files that do not state it")
 	cmd.RunE = func(cmd *cobra.Command, paths []string) (failed error) {
-		if cmd.Flags().Changed("voxel-mm3") && !(options.VoxelMM3 > 0) {
-			return usagef("--voxel-mm3 must be above 0")
-		}
 		encoder := json.NewEncoder(cmd.OutOrStdout())
 		encoder.SetEscapeHTML(false)
 		for _, path := range paths {

@@ -26,6 +26,8 @@ func TestValidateNamesTheField(t *testing.T) {
 		"version":             func(p *profile.Profile) { p.Version = profile.Version + 1 },
 		"name":                func(p *profile.Profile) { p.Name = "" },
 		"biomarker":           func(p *profile.Profile) { p.Biomarker = "" },
+		"site":                func(p *profile.Profile) { p.Site.Scheme = "" },
+		"procedure":           func(p *profile.Profile) { p.Procedure.Scheme = "a scheme that is too long" },
 		"tumour_size":         func(p *profile.Profile) { p.TumourSize = "both" },
 		"confidence":          func(p *profile.Profile) { p.Confidence = 68 },
 		"thresholds":          func(p *profile.Profile) { p.Thresholds = nil },

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"carepacs/core/study"
 	"carepacs/core/voxel"
@@ -32,7 +33,7 @@ func faultf(field, format string, args ...any) error {
 // method's name to the package that knows the methods.
 func (p Profile) Validate() error {
 	for _, check := range []func() error{
-		p.checkDefaults, p.checkSegments, p.checkNames, p.checkNumbers, p.checkParts, p.checkRatio,
+		p.checkDefaults, p.checkContext, p.checkSegments, p.checkNames, p.checkNumbers, p.checkParts, p.checkRatio,
 	} {
 		if err := check(); err != nil {
 			return err
@@ -66,6 +67,30 @@ func (p Profile) checkDefaults() error {
 	return nil
 }
 
+// checkContext checks the codes for reports, which may be left out.
+func (p Profile) checkContext() error {
+	if err := checkCodes("site", p.Site); err != nil && p.Site != (study.Code{}) {
+		return err
+	}
+	if err := checkCodes("procedure", p.Procedure); err != nil && p.Procedure != (study.Code{}) {
+		return err
+	}
+	return nil
+}
+
+// checkCodes refuses a code that DICOM could not carry (PS3.3 §8.2).
+func checkCodes(field string, codes ...study.Code) error {
+	for _, c := range codes {
+		switch {
+		case c.Value == "" || c.Scheme == "":
+			return faultf(field, "a code needs a value and a scheme")
+		case len(c.Scheme) > 16 || strings.Contains(c.Value+c.Scheme, `\`):
+			return faultf(field, "a code may hold no backslash, and its scheme at most 16 characters")
+		}
+	}
+	return nil
+}
+
 func (p Profile) checkSegments() error {
 	if len(p.Segments) == 0 {
 		return faultf("segments", "needs at least one segment")
@@ -77,8 +102,9 @@ func (p Profile) checkSegments() error {
 			return faultf(field+".name", "is missing")
 		case p.Index(s.Name) != i:
 			return faultf(field+".name", "%q names two segments", s.Name)
-		case slices.ContainsFunc(s.Codes, func(c study.Code) bool { return c.Value == "" || c.Scheme == "" }):
-			return faultf(field+".codes", "each code needs a value and a scheme")
+		}
+		if err := checkCodes(field+".codes", s.Codes...); err != nil {
+			return err
 		}
 	}
 	if p.SingleVolume != "" && p.Index(p.SingleVolume) < 0 {
@@ -137,6 +163,9 @@ func (p Profile) checkParts() error {
 	for i, t := range p.Tissues {
 		if fold(t.Name) == "" || p.tissueIndex(t.Name) != i {
 			return faultf(fmt.Sprintf("tissues[%d].name", i), "is missing, or names two tissues")
+		}
+		if err := checkCodes(fmt.Sprintf("tissues[%d].codes", i), t.Codes...); err != nil {
+			return err
 		}
 	}
 	for i, s := range p.Segments {
