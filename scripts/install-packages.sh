@@ -59,10 +59,12 @@ needs_of() {
 		needs_of lint
 		need dicom3tools dciodvfy
 		need pixelmed-apps DicomSRValidator
+		need default-jdk-headless javac # the validator is driven from a Java source file
 		need libgdcm-tools gdcmconv
 		need chromium chromium
 		need docker-compose docker-compose
 		need git git
+		need openssl openssl
 		need iproute2 ip
 		;;
 	*)
