@@ -80,6 +80,16 @@ func TestCalibrateSaysWhatItLeavesOut(t *testing.T) {
 	}
 }
 
+func TestCalibrateNoticesSwappedLabels(t *testing.T) {
+	d := newDesk(t)
+	truth := labelMap(1, 400, 800)
+	d.write("pred/a.nii", truth.Bytes())
+	truth.Values = slices.Concat(slices.Repeat([]uint8{2}, 400), slices.Repeat([]uint8{1}, 800), truth.Values.([]uint8)[1200:])
+	d.write("truth/a.nii", truth.Bytes())
+	_, stderr := d.calibrate("c.json", d.words("--profile ntr-brats --pred @pred --truth @truth")...)
+	d.says(stderr, "number their labels")
+}
+
 func TestCalibrateRefusesAndKeepsTheOldFile(t *testing.T) {
 	d := newDesk(t)
 	d.phantoms(2)

@@ -51,6 +51,8 @@ func Parse(text []byte) (*Calibration, error) {
 	// The version comes first, since a newer file may differ in any other way.
 	var h header
 	switch err := json.Unmarshal(body, &h); {
+	case bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}):
+		return nil, errors.New("it has been saved as UTF-16: use the file as `carepacs calibrate` wrote it, or save it as UTF-8")
 	case err != nil:
 		return nil, fmt.Errorf("not a calibration file (%w): %s", err, cure)
 	case h.Format != format || h.Version < 1:

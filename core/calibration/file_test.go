@@ -68,6 +68,7 @@ func TestRefusesANewerVersionWhateverItHolds(t *testing.T) {
 func TestRefusesDamage(t *testing.T) {
 	for _, c := range []struct{ old, replacement, want string }{
 		{`"carepacs-calibration"`, `"other"`, "not a calibration"},
+		{`{"format"`, "\xff\xfe{", "UTF-16"},
 		{`"version": 1,`, ``, "not a calibration"},
 		{`empty"}]}`, `emp`, "not a calibration"},
 		{`empty"}]}`, `empty"}]}{}`, "not a calibration"},

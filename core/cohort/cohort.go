@@ -49,6 +49,7 @@ func New(p profile.Profile, model voxel.Model, temperature float64, cases []Case
 		return nil, fmt.Errorf("the cohort has no usable case: %s", cmp.Or(strings.Join(w.lines(), "; "), "it is empty"))
 	}
 	w.repeats(c.Cases)
+	w.swappedLabels(c.Cases)
 	c.Warnings = w.lines()
 
 	var nameErr, versionErr error

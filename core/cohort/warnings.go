@@ -71,6 +71,23 @@ func (w *warnings) repeats(cases []Case) {
 	}
 }
 
+// swappedLabels finds a cohort in which the denominators agree and most
+// numerators do not, as when one side numbers necrosis and oedema the other way.
+func (w *warnings) swappedLabels(cases []Case) {
+	var apart []string
+	for i := range cases {
+		c := &cases[i]
+		if c.Scores != nil && !c.Scores.BarelyOverlap() && c.Scores.Numerator.Dice < 0.1 && c.TrueNumeratorML > 0 {
+			apart = append(apart, c.Name)
+		}
+	}
+	if 2*len(apart) > len(cases) {
+		for _, name := range apart {
+			w.add("the denominators overlap but the numerators barely do (check that predictions and truths both number their labels as the profile does)", name)
+		}
+	}
+}
+
 func (w *warnings) lines() []string {
 	var lines []string
 	for _, warning := range w.universal {
