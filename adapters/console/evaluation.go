@@ -49,7 +49,7 @@ func Calibration(w io.Writer, path string, c *calibration.Calibration, threshold
 	if c.Model.Name == "" {
 		model = "not named (give --model, so that each input can be checked against it)"
 	}
-	t.line("Wrote %s: %d cases (%d left out), from %s, for %s.", path, len(c.Cases), len(c.LeftOut), kind, c.Profile.Name)
+	t.line("Wrote %s: %s (%d left out), from %s, for %s.", path, cases(len(c.Cases), ""), len(c.LeftOut), kind, c.Profile.Name)
 	t.line("Model: %s", model)
 	t.line("Hash:  %s", c.Hash())
 	t.line("")
@@ -78,12 +78,17 @@ func Calibration(w io.Writer, path string, c *calibration.Calibration, threshold
 	return t.writeTo(w)
 }
 
+func cases(count int, adjective string) string {
+	if count == 1 {
+		return "1 " + adjective + "case"
+	}
+	return fmt.Sprintf("%d %scases", count, adjective)
+}
+
 func prospect(p evaluation.Prospect) string {
 	switch {
-	case p.MoreCases == 1:
-		return "needs 1 more case"
-	case p.MoreCases > 1:
-		return fmt.Sprintf("needs %d more cases", p.MoreCases)
+	case p.MoreCases > 0:
+		return "needs " + cases(p.MoreCases, "more ")
 	case p.MeanWidth == nil:
 		return "-"
 	}

@@ -125,7 +125,7 @@ func partsCharts(s *evaluation.Studies) []plot.Chart {
 	layer := func(name string, style int) plot.Series {
 		return plot.Series{Name: name, Kind: plot.Bars, Sideways: true, Style: style, BarWidth: 0.6}
 	}
-	layers := []plot.Series{layer("V-Bias", 0), layer("ECE", 1), layer("estimation", 4)}
+	layers := []plot.Series{layer("V-Bias", 0), layer("ECE", 1), layer("estimation", 2)}
 	for row, p := range append([]evaluation.Parts{w.Parts}, w.BySize.List()...) {
 		from := 0.0
 		for i, part := range []float64{p.VBias, p.ECE, p.Estimation} {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -74,7 +75,7 @@ func (c *calibrateFlags) run(cmd *cobra.Command, args []string) error {
 		err = json.NewEncoder(cmd.OutOrStdout()).Encode(map[string]any{
 			"calibration": file.Hash(), "cases": len(file.Cases), "skipped": len(file.LeftOut),
 			"skipped_cases": append([]calibration.LeftOut{}, file.LeftOut...),
-			"thresholds":    c.thresholds, "levels": prospects, "warnings": append([]string{}, cases.Warnings...),
+			"thresholds":    c.thresholds, "levels": slices.Concat(prospects...), "warnings": append([]string{}, cases.Warnings...),
 		})
 	} else {
 		err = console.Calibration(cmd.OutOrStdout(), c.output, file, c.thresholds, prospects)

@@ -27,6 +27,8 @@ func TestCalibrateFromFolders(t *testing.T) {
 	}
 	stdout, _ := d.run(exitDone, append([]string{"calibrate", "-o", d.path("again.json")}, cohort...)...)
 	d.says(stdout, c.Hash(), "care-ece", "needs 8 more cases", "needs 28 more cases", "needs 7 more cases")
+	stdout, _ = d.run(exitDone, append([]string{"calibrate", "--json", "-o", d.path("again.json")}, cohort...)...)
+	d.says(stdout, `{"calibration":"`+c.Hash()+`","cases":12,"levels":[{"method":"care-vbias","confidence":0.68,`, `"more_cases":8`)
 }
 
 func TestCalibrationKeepsItsTemperatureAndKind(t *testing.T) {

@@ -10,8 +10,9 @@ import (
 	"carepacs/core/interval"
 )
 
-// studySplits caps the splits behind each point of a study, of which there are many.
-const studySplits = 200
+// studySplits caps the splits behind each of a study's many points. A small
+// cohort gets more, since its splits are noisier and cost less.
+func studySplits(cases int) int { return max(200, 200_000/cases) }
 
 // Studies repeat the paper's on the cohort. One that it cannot support is empty,
 // and is listed in [Report.LeftOut].
@@ -64,7 +65,7 @@ func (r *Report) study(ctx context.Context, main []trial) (err error) {
 		return slices.DeleteFunc(slices.Clone(main), func(t trial) bool { return !keep(t.method) })
 	}
 	for i := range main {
-		main[i].splits = min(main[i].splits, studySplits)
+		main[i].splits = min(main[i].splits, studySplits(r.Cases))
 	}
 	care, clinical := only(interval.Method.IsCARE), only(func(m interval.Method) bool { return m.CheckClinical() == nil })
 	if len(clinical) == 0 {

@@ -77,7 +77,7 @@ type TooSmallError struct {
 }
 
 func (e *TooSmallError) Error() string {
-	return fmt.Sprintf("%.6g%% confidence needs %d calibration cases, %d more than the %d there are",
+	return fmt.Sprintf("%.6g%% confidence needs %d calibration cases, %d more than the %d given",
 		100*e.Confidence, e.Need, e.Need-e.Have, e.Have)
 }
 

@@ -98,7 +98,7 @@ func (ch Chart) SVG() string {
 
 	left := 12.0
 	for _, t := range c.y.ticks {
-		left = max(left, textWidth(t.Label)+12)
+		left = max(left, textWidth(t.Label)+18)
 	}
 	if ch.Y.Label != "" {
 		left += rowHeight

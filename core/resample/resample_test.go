@@ -42,7 +42,7 @@ func TestPoolsSpreadAsVoxelsDrawnOneByOneDo(t *testing.T) {
 	const n, runs = 6000, 2000 // so that each standard deviation is known to 1.6%
 	rng := rand.New(rand.NewPCG(1, 2))
 	voxels := tumour(rng)
-	pools, image := Pool(voxels), append(voxels, make([]sums.Voxel, n-len(voxels))...)
+	pools, image := Pool(voxels), slices.Concat(voxels, make([]sums.Voxel, n-len(voxels)))
 	for _, c := range []struct {
 		name   string
 		pooled func(int64, *rand.Rand) []float64
@@ -86,7 +86,7 @@ func TestPoolingTakesLittleOffTheSpread(t *testing.T) {
 		exact += math.Pow(float64(v.Y-0.25*v.X), 2)
 	}
 	for _, p := range Pool(voxels) {
-		pooled += math.Pow(p.y-0.25*p.x, 2) / p.voxels
+		pooled += (p.y - 0.25*p.x) * (p.y - 0.25*p.x) / p.voxels
 	}
 	if loss := 1 - math.Sqrt(pooled/exact); loss < 0 || loss > 0.01 {
 		t.Errorf("pooling takes %.4f off", loss)
