@@ -10,8 +10,11 @@ import "carepacs/core/record"
 
 // What auditors and admins do, as the audit chain names it.
 const (
-	actionQuery  record.Action = "query"
-	actionExport record.Action = "export"
+	actionQuery   record.Action = "query"
+	actionExport  record.Action = "export"
+	actionCorrect record.Action = "correct"
+	// ActionErase is the entry that every erased case has.
+	ActionErase record.Action = "erase"
 )
 
 // A RequestError is a mistake in what was asked. It may quote what was typed,

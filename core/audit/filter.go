@@ -51,8 +51,8 @@ type Parameter struct {
 	Value string
 	Help  string
 
-	// several values may be given, with commas or by repeating the name.
-	several bool
+	// repeats allows the name more than once, and several also a list with commas.
+	repeats, several bool
 	// private values stay out of the audit chain.
 	private bool
 	set     func(value string) error

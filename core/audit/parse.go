@@ -26,7 +26,7 @@ func parse(parameters []Parameter, values map[string][]string) (words []string, 
 	}
 	for _, p := range parameters {
 		given := p.split(values[p.Name])
-		if len(given) > 1 && !p.several {
+		if len(given) > 1 && !p.repeats && !p.several {
 			return nil, &RequestError{p.Name, "it is given more than once: keep one"}
 		}
 		for _, value := range given {

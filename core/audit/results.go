@@ -25,7 +25,8 @@ type Finder interface {
 // ResultStore is what queries need of the database.
 type ResultStore interface {
 	Finder
-	Snapshot(ctx context.Context, hash string) ([]byte, error)
+	Snapshots
+	FindEntries(ctx context.Context, q EntryQuery) ([]record.Entry, error)
 	Audit(ctx context.Context, e record.Entry) error
 }
 
@@ -41,9 +42,9 @@ type Page struct {
 
 // Page returns one page of results.
 func (r Results) Page(ctx context.Context, actor string, q Query) (Page, error) {
-	size := cmp.Or(q.Limit, DefaultPageSize)
-	if size > MaxPageSize {
-		return Page{}, &RequestError{"limit", fmt.Sprintf("a page holds at most %d results: follow the cursor, or export them", MaxPageSize)}
+	size, err := pageSize(q.Limit)
+	if err != nil {
+		return Page{}, err
 	}
 	q.Limit = size + 1
 	found, err := r.Store.FindResults(ctx, q)
@@ -58,6 +59,13 @@ func (r Results) Page(ctx context.Context, actor string, q Query) (Page, error) 
 		page.Results = append(page.Results, found[i].Row())
 	}
 	return page, r.noteShown(ctx, record.Entry{Actor: actor, Action: actionQuery}, q.Filter, found)
+}
+
+func pageSize(limit int) (int, error) {
+	if limit > MaxPageSize {
+		return 0, &RequestError{"limit", fmt.Sprintf("a page holds at most %d rows: follow the cursor for more", MaxPageSize)}
+	}
+	return cmp.Or(limit, DefaultPageSize), nil
 }
 
 // An Encoder writes rows as they come.
@@ -108,19 +116,27 @@ func (r Results) Export(ctx context.Context, actor string, q Query, format Forma
 // Walk visits a query's results a batch at a time. It holds no transaction open,
 // so a slow reader hinders no one. It makes no audit entry.
 func Walk(ctx context.Context, store Finder, q Query, visit func(batch []Stored) error) error {
-	limit := q.Limit
-	for seen := 0; limit == 0 || seen < limit; seen += q.Limit {
-		if q.Limit = MaxPageSize; limit > 0 {
-			q.Limit = min(q.Limit, limit-seen)
-		}
+	return batches(q.Limit, func(size int) (int, error) {
+		q.Limit = size
 		batch, err := store.FindResults(ctx, q)
 		if err != nil || len(batch) == 0 {
-			return err
-		}
-		if err := visit(batch); err != nil || len(batch) < q.Limit {
-			return err
+			return 0, err
 		}
 		q.After = batch[len(batch)-1].Result.ID
+		return len(batch), visit(batch)
+	})
+}
+
+// batches calls read until it falls short, or has read limit rows where that is not 0.
+func batches(limit int, read func(size int) (int, error)) error {
+	for seen := 0; limit == 0 || seen < limit; seen += MaxPageSize {
+		size := MaxPageSize
+		if limit > 0 {
+			size = min(size, limit-seen)
+		}
+		if n, err := read(size); err != nil || n < size {
+			return err
+		}
 	}
 	return nil
 }

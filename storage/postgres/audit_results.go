@@ -89,16 +89,21 @@ func anyOf[T ~string](c *conditions, column string, values []T) {
 	c.when(len(values) > 1, column+` = ANY (?::text[])`, values)
 }
 
+// paging returns the SQL for an order, and for what comes later in it.
+func paging(newestFirst bool) (direction, beyond string) {
+	if newestFirst {
+		return " DESC", " < "
+	}
+	return "", " > "
+}
+
 // FindResults implements [audit.Finder].
 func (s *Store) FindResults(ctx context.Context, q audit.Query) ([]audit.Stored, error) {
 	c, err := s.resultConditions(ctx, q.Filter)
 	if err != nil {
 		return nil, err
 	}
-	direction, beyond := "", " > "
-	if q.NewestFirst {
-		direction, beyond = " DESC", " < "
-	}
+	direction, beyond := paging(q.NewestFirst)
 	order := "r.id" + direction
 	if q.ByReceipt() {
 		order = "r.received_at" + direction + ", " + order

@@ -1,0 +1,139 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"carepacs/core/record"
+	"carepacs/core/report"
+	"carepacs/core/study"
+)
+
+// Erasure is what erasing did, or would do.
+type Erasure struct {
+	// Done is false for a rehearsal.
+	Done    bool    `json:"done"`
+	CaseIDs []int64 `json:"case_ids"`
+	Reports int     `json:"reports"`
+	// Undelivered counts the deliveries that will now never be made.
+	Undelivered int `json:"undelivered"`
+	// AwaitingReview counts the cases that now leave the worklist unsigned.
+	AwaitingReview int `json:"awaiting_review"`
+	FilesDeleted   int `json:"files_deleted"`
+	// FilesKept counts those that another case needs.
+	FilesKept int `json:"files_kept"`
+}
+
+// errRehearsal rolls a rehearsal back.
+var errRehearsal = errors.New("only a rehearsal")
+
+// Erase removes all that ties cases to their patient: identifiers, received
+// files, reports and cached images. The numbers stay. Unless it is confirmed, it
+// changes nothing and says what it would do.
+func (p Patients) Erase(ctx context.Context, actor string, whom Whom, confirmed bool) (e Erasure, err error) {
+	err = p.Store.Atomically(ctx, func(ctx context.Context) error {
+		cases, err := p.lockWithThoseBeside(ctx, whom)
+		if err != nil {
+			return err
+		}
+		e.CaseIDs = idsOf(cases)
+		unused, err := p.scrub(ctx, cases, &e)
+		if err != nil {
+			return err
+		}
+		if !confirmed {
+			return errRehearsal
+		}
+		// Files go before the commit: a failure then leaves a case to erase again,
+		// and never a file that no record leads to.
+		for _, hash := range unused {
+			err = errors.Join(err, p.Blobs.Delete(ctx, hash))
+		}
+		for _, c := range cases {
+			err = errors.Join(err, p.Forget(c))
+		}
+		for _, c := range cases {
+			if err == nil {
+				err = p.Store.Audit(ctx, record.Entry{Actor: actor, Action: ActionErase, CaseID: c.ID})
+			}
+		}
+		return err
+	})
+	if errors.Is(err, errRehearsal) {
+		return e, nil
+	}
+	e.Done = err == nil
+	return e, err
+}
+
+// lockWithThoseBeside adds the cases that only list the same files, such as one
+// that failed before its model was configured. They bear the file's name.
+func (p Patients) lockWithThoseBeside(ctx context.Context, whom Whom) ([]record.Case, error) {
+	cases, err := p.lock(ctx, whom)
+	if err != nil {
+		return nil, err
+	}
+	ids, err := p.Store.CasesBeside(ctx, idsOf(cases))
+	if err != nil {
+		return nil, err
+	}
+	beside, err := p.lockAll(ctx, ids)
+	return append(cases, beside...), err
+}
+
+// scrub empties the records, and returns the blobs that nothing needs any more.
+func (p Patients) scrub(ctx context.Context, cases []record.Case, e *Erasure) (unused []string, err error) {
+	for _, c := range cases {
+		if c.AwaitingReview {
+			e.AwaitingReview++
+		}
+		reports, undelivered, err := p.Store.ScrubCase(ctx, c.ID)
+		if err != nil {
+			return nil, err
+		}
+		e.Reports, e.Undelivered = e.Reports+reports, e.Undelivered+undelivered
+		if err := p.Store.SaveCase(ctx, erased(c)); err != nil {
+			return nil, err
+		}
+	}
+	objects, err := p.Store.CaseObjects(ctx, idsOf(cases))
+	if err != nil {
+		return nil, err
+	}
+	var hashes []string
+	for _, o := range objects {
+		hashes = append(hashes, o.Hash)
+		if err = p.Store.LockBlob(ctx, o.Hash); err == nil && !o.Shared {
+			err = p.Store.ScrubObject(ctx, o.ID)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	for _, hash := range slices.Compact(slices.Sorted(slices.Values(hashes))) {
+		if used, err := p.Store.BlobInUse(ctx, hash); err != nil {
+			return nil, err
+		} else if used {
+			e.FilesKept++
+		} else {
+			unused = append(unused, hash)
+		}
+	}
+	e.FilesDeleted = len(unused)
+	return unused, nil
+}
+
+// erased returns a case that names no one and waits for nothing.
+func erased(c record.Case) record.Case {
+	c.Name, c.Cause, c.SourceUID, c.SourceSeriesUID = "", "", "", ""
+	c.Identity, c.Evidence = study.Identity{}, report.Evidence{}
+	c.Erased, c.AwaitingReview, c.AwaitingSpotCheck, c.MeasuredRevision = true, false, false, c.Revision
+	switch {
+	case c.ResultID == 0:
+		c.State = record.Closed
+	case c.State != record.Retracted:
+		c.State = record.Measured
+	}
+	return c
+}
