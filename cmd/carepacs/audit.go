@@ -1,8 +1,10 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
@@ -18,10 +20,10 @@ import (
 func init() { register(newAuditCommand) }
 
 func newAuditCommand() *cobra.Command {
-	var asJSON, asCSV bool
+	var asJSON, asCSV, asFHIR bool
 	var keyFile string
 	cmd := &cobra.Command{
-		Use:   "audit --config FILE --data DIR [filters] [--json | --csv]",
+		Use:   "audit --config FILE --data DIR [filters] [--json | --csv | --fhir]",
 		Short: "List stored results; verify, replay and oversee them",
 		Long:  "List the stored results that meet every filter given. It works whether or not the service runs.",
 		Example: "  carepacs audit --data data --automatic --from 2026-01 --to 2026-03\n" +
@@ -31,8 +33,9 @@ func newAuditCommand() *cobra.Command {
 	query := addAuditParameters(cmd, audit.QueryParameters(), audit.ParseQuery)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a line")
 	cmd.Flags().BoolVar(&asCSV, "csv", false, "print CSV")
+	cmd.Flags().BoolVar(&asFHIR, "fhir", false, "print one FHIR R4 Observation a line")
 	cmd.Flags().StringVar(&keyFile, "pseudonym-key", "", "replace identifiers with pseudonyms, under the secret key in this text `FILE`")
-	cmd.MarkFlagsMutuallyExclusive("json", "csv")
+	cmd.MarkFlagsMutuallyExclusive("json", "csv", "fhir")
 	runOnService(cmd, query, func(s *service, q audit.Query) error {
 		format := console.StoredResults()
 		switch {
@@ -40,6 +43,8 @@ func newAuditCommand() *cobra.Command {
 			format = export.JSONLines()
 		case asCSV:
 			format = export.CSV()
+		case asFHIR:
+			format = auditObservations()
 		}
 		var pseudonyms *audit.Pseudonyms
 		if cmd.Flags().Changed("pseudonym-key") {
@@ -53,7 +58,28 @@ func newAuditCommand() *cobra.Command {
 		}
 		return audit.Results{Store: s.store}.Export(cmd.Context(), shellActor(), q, format, pseudonyms, cmd.OutOrStdout())
 	})
+	cmd.AddCommand(newAuditWhatIfCommand(), newAuditLogCommand(), newAuditVerifyCommand(), newAuditReplayCommand(),
+		newAuditQualityCommand(), newAuditAcknowledgeCommand(), newAuditCorrectCommand(), newAuditEraseCommand())
 	return cmd
+}
+
+// addAuditPrinter adds --json, and returns a function that prints a value as that flag says.
+func addAuditPrinter[T any](cmd *cobra.Command, forPeople func(io.Writer, T) error) func(T) error {
+	asJSON := cmd.Flags().Bool("json", false, "print one JSON object a line")
+	return func(value T) error {
+		if *asJSON {
+			return json.NewEncoder(cmd.OutOrStdout()).Encode(value)
+		}
+		return forPeople(cmd.OutOrStdout(), value)
+	}
+}
+
+// auditSummaryWriter is where a closing line goes, so that it does not spoil JSON.
+func auditSummaryWriter(cmd *cobra.Command) io.Writer {
+	if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
+		return cmd.ErrOrStderr()
+	}
+	return cmd.OutOrStdout()
 }
 
 // runOnService makes a command read its request, and only then open the service and act.

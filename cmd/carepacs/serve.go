@@ -11,6 +11,7 @@ import (
 
 	"carepacs/adapters/credential"
 	"carepacs/adapters/httpserver"
+	"carepacs/adapters/metrics"
 	"carepacs/internal/version"
 	"carepacs/storage/queue"
 )
@@ -43,11 +44,13 @@ func newServeCommand() *cobra.Command {
 // that /readyz is never ahead of it.
 func (s *service) serve(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
+	counted := metrics.New()
+	s.observer = counted
 	if err := s.openPipeline(ctx); err != nil {
 		return err
 	}
 	s.pipeline.WarnOfFaults()
-	pages, err := newWebHandler(ctx, s)
+	pages, err := newWebHandler(ctx, s, s.oversight(counted))
 	if err != nil {
 		return err
 	}

@@ -29,8 +29,8 @@ type Erasure struct {
 var errRehearsal = errors.New("only a rehearsal")
 
 // Erase removes all that ties cases to their patient: identifiers, received
-// files, reports and cached images. The numbers stay. Unless it is confirmed, it
-// changes nothing and says what it would do.
+// files and reports; each node's viewer then drops what it holds of them. The
+// numbers stay. Unless it is confirmed, it changes nothing and says what it would do.
 func (p Patients) Erase(ctx context.Context, actor string, whom Whom, confirmed bool) (e Erasure, err error) {
 	err = p.Store.Atomically(ctx, func(ctx context.Context) error {
 		cases, err := p.lockWithThoseBeside(ctx, whom)
@@ -48,17 +48,16 @@ func (p Patients) Erase(ctx context.Context, actor string, whom Whom, confirmed 
 		// Files go before the commit: a failure then leaves a case to erase again,
 		// and never a file that no record leads to.
 		for _, hash := range unused {
-			err = errors.Join(err, p.Blobs.Delete(ctx, hash))
-		}
-		for _, c := range cases {
-			err = errors.Join(err, p.Forget(c))
-		}
-		for _, c := range cases {
-			if err == nil {
-				err = p.Store.Audit(ctx, record.Entry{Actor: actor, Action: ActionErase, CaseID: c.ID})
+			if err := p.Blobs.Delete(ctx, hash); err != nil {
+				return err
 			}
 		}
-		return err
+		for _, c := range cases {
+			if err := p.Store.Audit(ctx, record.Entry{Actor: actor, Action: ActionErase, CaseID: c.ID}); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 	if errors.Is(err, errRehearsal) {
 		return e, nil

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"carepacs/core/decision"
@@ -112,6 +113,22 @@ func ParseQuery(values map[string][]string) (q Query, err error) {
 // ParseFilter is [ParseQuery] without order and paging.
 func ParseFilter(values map[string][]string) (f Filter, err error) {
 	if f.words, err = parse(f.parameters(), values); err != nil {
+		return f, err
+	}
+	return f, f.check()
+}
+
+// ScopeParameters lists what [ParseScope] reads.
+func ScopeParameters() []Parameter { return new(Filter).scopeParameters() }
+
+func (f *Filter) scopeParameters() []Parameter {
+	return slices.DeleteFunc(f.parameters(), func(p Parameter) bool { return p.Name != "model" && p.Name != "from" && p.Name != "to" })
+}
+
+// ParseScope reads a filter that has only a model and a period, and so picks no
+// case by its outcome.
+func ParseScope(values map[string][]string) (f Filter, err error) {
+	if f.words, err = parse(f.scopeParameters(), values); err != nil {
 		return f, err
 	}
 	return f, f.check()

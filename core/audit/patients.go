@@ -49,8 +49,6 @@ type Patients struct {
 	}
 	// Attach gives a case an identity, and reports its result under that.
 	Attach func(ctx context.Context, actor string, caseID int64, identity study.Identity) error
-	// Forget drops a case's images from the viewer's cache.
-	Forget func(c record.Case) error
 }
 
 // Whom is every case of a patient, or some cases.

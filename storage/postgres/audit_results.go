@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -22,10 +23,15 @@ func (c *conditions) when(applies bool, clause string, values ...any) {
 		return
 	}
 	for _, value := range values {
-		c.args = append(c.args, value)
-		clause = strings.Replace(clause, "?", fmt.Sprint("$", len(c.args)), 1)
+		clause = strings.Replace(clause, "?", c.placeholder(value), 1)
 	}
 	c.clauses = append(c.clauses, clause)
+}
+
+// placeholder adds an argument. A copy of c may do so without changing c.
+func (c *conditions) placeholder(value any) string {
+	c.args = append(slices.Clip(c.args), value)
+	return fmt.Sprint("$", len(c.args))
 }
 
 func (c *conditions) String() string { return strings.Join(append(c.clauses, "true"), " AND ") }
@@ -36,10 +42,10 @@ func (c *conditions) arguments() []any {
 	return append([]any{pgx.QueryExecModeCacheDescribe}, c.args...)
 }
 
-// standingReviews are those of the result r that no later one amends.
-const standingReviews = `reviews v WHERE v.result_id = r.id AND NOT EXISTS (SELECT FROM reviews later WHERE later.amends = v.id)`
-
+// Conditions on a result r and a review v. A review stands until another amends it.
 const (
+	isStanding      = `NOT EXISTS (SELECT FROM reviews later WHERE later.amends = v.id)`
+	standingReviews = `reviews v WHERE v.result_id = r.id AND ` + isStanding
 	expertDisagreed = `EXISTS (SELECT FROM ` + standingReviews + ` AND disagrees(v.result_id, v.verdict, v.ratio))`
 	isRetracted     = `EXISTS (SELECT FROM retractions t WHERE t.result_id = r.id)`
 	isCurrent       = `NOT EXISTS (SELECT FROM results n WHERE n.supersedes = r.id) AND NOT ` + isRetracted

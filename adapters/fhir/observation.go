@@ -1,0 +1,139 @@
+// Package fhir writes a stored result as a FHIR R4 Observation.
+//
+// carepacs is no FHIR server, so the patient and the study are logical
+// references, by their identifiers.
+package fhir
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"carepacs/core/audit"
+	"carepacs/core/decision"
+	"carepacs/core/report"
+	"carepacs/core/study"
+)
+
+// System is the code system of the concepts that have no standard code. Receivers
+// match on it and on its codes, so neither ever changes.
+const System = "urn:uuid:7c1d3a52-96e4-4b0f-8a57-2f6be0c9d413"
+
+const (
+	terminology = "http://terminology.hl7.org/CodeSystem/"
+	ratioUnit   = "{ratio}"
+)
+
+// Observation returns a result's resource.
+func Observation(r *audit.Row) Resource {
+	o := Resource{
+		ResourceType: "Observation", ID: fmt.Sprint(r.ID), Status: status(r),
+		Category: []concept{coded(terminology+"observation-category", "imaging", "Imaging")},
+		Code:     coded(System, r.Biomarker, fmt.Sprintf("%s: %s / %s", r.Biomarker, r.Numerator, r.Denominator)),
+		Issued:   r.CreatedAt.Format(time.RFC3339Nano),
+		Method:   coded(System, r.Method, ""),
+		Device:   reference{Type: "Device", Display: fmt.Sprintf("carepacs %s, model %s", r.Software, r.Model)},
+		Note:     []annotation{{report.Notice}},
+	}
+	o.identify(r)
+	if r.Reviewed {
+		o.Performer, o.Issued = []reference{{Type: "Practitioner", Display: r.Reviewer}}, r.ReviewedAt.Format(time.RFC3339Nano)
+	}
+	if o.Status == "entered-in-error" { // so that no reader can take its numbers for valid
+		o.DataAbsentReason = new(coded(terminology+"data-absent-reason", "error", ""))
+		if r.Retracted {
+			o.Note = append(o.Note, annotation{strings.TrimSpace("Retracted. " + r.RetractionReason)})
+		} else {
+			o.Note = append(o.Note, annotation{fmt.Sprintf("Superseded by result %d.", *r.SupersededBy)})
+		}
+		return o
+	}
+
+	switch {
+	case r.Verdict == decision.VerdictUnusable:
+		o.DataAbsentReason = new(coded(terminology+"data-absent-reason", "error", "An expert found the segmentation unusable"))
+	case r.Ratio == nil:
+		o.DataAbsentReason = new(coded(terminology+"data-absent-reason", "not-a-number", ""))
+	default:
+		o.ValueQuantity = measured(*r.Ratio, ratioUnit)
+	}
+	// An expert's verdict overrides the decision, which stays as a component.
+	conclusion := string(r.Decision)
+	if r.Reviewed {
+		conclusion = string(r.Verdict)
+	}
+	o.Interpretation = []concept{coded(System, conclusion, "")}
+	for _, warning := range r.Warnings {
+		o.Note = append(o.Note, annotation{"Warning: " + warning})
+	}
+	o.Component = components(r)
+	return o
+}
+
+// status follows the reports: only a signed one is final.
+func status(r *audit.Row) string {
+	switch {
+	case r.Retracted || r.SupersededBy != nil:
+		return "entered-in-error"
+	case !r.Reviewed:
+		return "preliminary"
+	case r.Supersedes != nil:
+		return "amended"
+	}
+	return "final"
+}
+
+// identify names no patient whom the PACS has not confirmed.
+func (o *Resource) identify(r *audit.Row) {
+	if !r.Identified {
+		return
+	}
+	if strings.TrimSpace(r.PatientID) != "" {
+		o.Subject = reference{Type: "Patient", Identifier: &identifier{Value: r.PatientID}}
+		if r.IssuerOfPatientID != "" {
+			o.Subject.Identifier.Assigner = &reference{Display: r.IssuerOfPatientID}
+		}
+	}
+	if study.ValidUID(r.StudyUID) {
+		o.PartOf = []reference{{Type: "ImagingStudy", Identifier: &identifier{System: "urn:dicom:uid", Value: "urn:oid:" + r.StudyUID}}}
+	}
+	if day, err := time.Parse("20060102", r.StudyDate); err == nil && day.Year() > 0 {
+		o.Effective = day.Format(time.DateOnly)
+	}
+}
+
+func components(r *audit.Row) (parts []component) {
+	number := func(code, text string, value *float64, unit string) {
+		if value != nil {
+			parts = append(parts, component{Code: coded(System, code, text), ValueQuantity: measured(*value, unit)})
+		}
+	}
+	word := func(code, text, value, meaning string) {
+		if value != "" {
+			parts = append(parts, component{Code: coded(System, code, text), ValueConcept: new(coded(System, value, meaning))})
+		}
+	}
+	// A confidence interval is no reference range: that is the range of normal values.
+	if r.Calibrated {
+		parts = append(parts, component{
+			Code:       coded(System, "interval", "Confidence interval"),
+			ValueRange: &span{measured(r.Lower, ratioUnit), measured(r.Upper, ratioUnit)},
+		})
+		number("confidence", "Confidence level", &r.Confidence, "1")
+	}
+	for _, threshold := range r.Thresholds {
+		number("threshold", "Decision threshold", &threshold, ratioUnit)
+	}
+	number("numerator", "Volume of "+r.Numerator, r.NumeratorML, "mL")
+	number("denominator", "Volume of "+r.Denominator, r.DenominatorML, "mL")
+	word("decision", "Threshold decision", string(r.Decision), "")
+	for _, reason := range r.Reasons {
+		word("reason", "Reason for review", string(reason), reason.Explain())
+	}
+	word("verdict", "Expert decision", string(r.Verdict), "")
+	number("expert-ratio", "Ratio measured by an expert", r.ExpertRatio, ratioUnit)
+	if r.Calibration != "" {
+		parts = append(parts, component{Code: coded(System, "calibration", "Calibration"), ValueString: r.Calibration})
+	}
+	return parts
+}

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"carepacs/adapters/export"
+	"carepacs/adapters/fhir"
+	"carepacs/adapters/metrics"
+	"carepacs/core/audit"
+	"carepacs/core/quality"
+	"carepacs/web"
+)
+
+func auditObservation(row *audit.Row) any { return fhir.Observation(row) }
+
+// auditObservations is FHIR's form for bulk data: a resource a line.
+func auditObservations() audit.Format {
+	return export.Lines("ndjson", "application/fhir+ndjson", auditObservation)
+}
+
+// quality needs an open pipeline, and so does patients.
+func (s *service) quality() *quality.Service {
+	q := &quality.Service{Store: s.store, AlarmLevel: s.config.Oversight.DriftAlarmLevel}
+	for _, served := range s.pipeline.Models() {
+		model := quality.Model{Name: served.Name}
+		if c := served.Settings.Calibration; c != nil {
+			model.Calibration = c.Hash()
+		}
+		q.Configured = append(q.Configured, model)
+	}
+	return q
+}
+
+func (s *service) patients() audit.Patients {
+	return audit.Patients{Store: s.store, Blobs: s.blobs, Attach: s.pipeline.Attach}
+}
+
+// oversight returns the audit and quality pages, their API and /metrics, for a
+// service whose pipeline is open and tells counted of its work.
+func (s *service) oversight(counted *metrics.Metrics) *web.Oversight {
+	gauges := metrics.Gauges{Load: s.store.Load, Quality: s.quality(), Log: s.log}
+	for _, peer := range s.network.reportPeers {
+		gauges.Peers = append(gauges.Peers, peer.Name)
+	}
+	return &web.Oversight{
+		Results: audit.Results{Store: s.store}, Evidence: s.store, Patients: s.patients(), Quality: gauges.Quality, Mender: s.pipeline,
+		Formats:     []audit.Format{export.JSONLines(), export.CSV(), auditObservations()},
+		Observation: auditObservation, Metrics: counted.Handler(gauges),
+	}
+}

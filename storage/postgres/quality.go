@@ -1,0 +1,159 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+
+	"github.com/jackc/pgx/v5"
+
+	"carepacs/core/audit"
+	"carepacs/core/decision"
+	"carepacs/core/drift"
+	"carepacs/core/quality"
+)
+
+// MeasuredModels implements [quality.Store]. It steps from one model to the next
+// in the index, and does not read the results between.
+func (s *Store) MeasuredModels(ctx context.Context) ([]quality.Model, error) {
+	return all(ctx, s, pgx.RowToStructByPos[quality.Model], `
+		WITH RECURSIVE latest AS (
+			(SELECT model, calibration FROM results ORDER BY model DESC, id DESC LIMIT 1)
+			UNION ALL SELECT next.* FROM latest, LATERAL (
+				SELECT model, calibration FROM results WHERE model < latest.model ORDER BY model DESC, id DESC LIMIT 1) next)
+		SELECT * FROM latest ORDER BY model`)
+}
+
+// Monitor returns a model's drift monitor under a calibration, without locking it.
+func (s *Store) Monitor(ctx context.Context, model, calibration string) (drift.Monitor, error) {
+	monitor, err := one(ctx, s, scanContent[drift.Monitor], `SELECT monitor FROM monitors WHERE model = $1 AND calibration = $2`, model, calibration)
+	return monitor, errors.Join(err, monitor.Validate())
+}
+
+// Figures implements [quality.Store].
+func (s *Store) Figures(ctx context.Context, scope audit.Filter) (f quality.Figures, err error) {
+	c, err := s.resultConditions(ctx, scope)
+	if err != nil {
+		return f, err
+	}
+	err = s.AtOneMoment(ctx, func(ctx context.Context) error {
+		for _, count := range []func(context.Context, *conditions, *quality.Figures) error{
+			s.countArrivals, s.countWaits, s.countAgreement, s.countCoverage, s.readTrail,
+		} {
+			if err := count(ctx, c, &f); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return f, err
+}
+
+// countArrivals counts by the quarter of an hour, which no zone's midnight falls within.
+func (s *Store) countArrivals(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
+	current := `results r WHERE ` + c.String() + ` AND ` + isCurrent
+	if f.Arrivals, err = all(ctx, s, pgx.RowToStructByPos[quality.Period], `
+		SELECT date_bin('15 minutes', r.received_at, '2000-01-01Z'), count(*), count(*) FILTER (WHERE r.decision = 'review')
+		FROM `+current+` GROUP BY 1 ORDER BY 1`, c.arguments()...); err != nil {
+		return err
+	}
+	var reason decision.Reason
+	var results int
+	f.Reasons = map[decision.Reason]int{}
+	return s.each(ctx, []any{&reason, &results}, func() { f.Reasons[reason] = results },
+		`SELECT unnest(r.reasons), count(*) FROM `+current+` AND r.decision = 'review' GROUP BY 1`, c.arguments()...)
+}
+
+func (s *Store) countWaits(ctx context.Context, c *conditions, f *quality.Figures) error {
+	var limits []float64
+	for _, limit := range quality.WaitLimits() {
+		limits = append(limits, limit.Seconds())
+	}
+	w, bounded := &f.Waits, *c
+	buckets := bounded.placeholder(limits) + `::float8[]`
+	if err := s.db(ctx).QueryRow(ctx, `
+		WITH waits AS (
+			SELECT greatest(0, extract(epoch FROM min(v.created_at) - r.created_at))::float8 AS seconds
+			FROM results r JOIN reviews v ON v.result_id = r.id
+			WHERE `+c.String()+` AND r.decision = 'review' AND v.verdict <> '' GROUP BY r.id),
+		histogram AS (SELECT width_bucket(seconds, `+buckets+`) AS bucket, count(*) AS n FROM waits GROUP BY 1)
+		SELECT count(*), coalesce(percentile_cont(0.5) WITHIN GROUP (ORDER BY seconds), 0),
+			coalesce(percentile_cont(0.9) WITHIN GROUP (ORDER BY seconds), 0),
+			ARRAY(SELECT coalesce(n, 0) FROM generate_series(0, cardinality(`+buckets+`)) bucket LEFT JOIN histogram USING (bucket) ORDER BY bucket)
+		FROM waits`, bounded.arguments()...).Scan(&w.Signed, &w.MedianSeconds, &w.P90Seconds, &w.Histogram); err != nil {
+		return err
+	}
+	return s.db(ctx).QueryRow(ctx, `
+		SELECT count(*), min(r.created_at) FROM cases k JOIN results r ON r.id = k.result_id
+		WHERE k.awaiting_review AND NOT k.erased AND `+c.String(), c.arguments()...).Scan(&w.Waiting, &w.WaitingSince)
+}
+
+// countAgreement takes each result's last signed review, or else its last measurement.
+func (s *Store) countAgreement(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
+	f.Agreement, err = all(ctx, s, pgx.RowToStructByPos[quality.Agreement], `
+		SELECT r.decision = 'review', CASE WHEN r.decision <> 'review' THEN r.decision ELSE coalesce(side_of(r.ratio, `+thresholdsOfResult+`), '') END,
+			CASE WHEN v.verdict <> '' THEN v.verdict ELSE side_of(v.ratio, `+thresholdsOfResult+`) END, count(*)
+		FROM results r JOIN (
+			SELECT DISTINCT ON (result_id) result_id, verdict, ratio FROM reviews v WHERE `+isStanding+` AND (verdict <> '' OR ratio IS NOT NULL)
+			ORDER BY result_id, verdict <> '' DESC, id DESC) v ON v.result_id = r.id
+		WHERE `+c.String()+` AND NOT `+isRetracted+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, c.arguments()...)
+	return err
+}
+
+const thresholdsOfResult = `r.content->'measurement'->'thresholds'`
+
+// countCoverage counts a case once, against the result that the expert saw: a later
+// one may have been calibrated on this very measurement. The interval [0, 1] of a
+// result without a calibration would always cover, so it is left out.
+func (s *Store) countCoverage(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
+	if f.Coverage, err = all(ctx, s, func(row pgx.CollectableRow) (v quality.Coverage, err error) {
+		err = row.Scan(&v.Calibration, &v.Method, &v.Confidence, &v.Checked, &v.Covered)
+		f.SpotChecks.Measured += v.Checked
+		return v, err
+	}, `SELECT calibration, m->>'method', (m->>'confidence')::float8, count(*), count(*) FILTER (WHERE covered)
+		FROM (
+			SELECT DISTINCT ON (r.case_id) r.id, r.calibration, r.content->'measurement' AS m, v.ratio BETWEEN r.lower AND r.upper AS covered
+			FROM results r JOIN reviews v ON v.result_id = r.id
+			WHERE `+c.String()+` AND r.spot_check AND (v.ratio IS NOT NULL OR v.verdict = 'unusable') AND `+isStanding+`
+			ORDER BY r.case_id, v.id DESC) r
+		WHERE covered IS NOT NULL AND (m->>'calibrated')::boolean AND NOT `+isRetracted+`
+		GROUP BY 1, 2, 3 ORDER BY max(id) DESC`, c.arguments()...); err != nil {
+		return err
+	}
+	spot := &f.SpotChecks
+	err = s.db(ctx).QueryRow(ctx, `
+		SELECT count(*), count(*) FILTER (WHERE k.awaiting_spot_check AND NOT EXISTS (
+			SELECT FROM reviews v WHERE v.case_id = k.id AND v.ratio IS NOT NULL AND `+isStanding+`))
+		FROM cases k JOIN results r ON r.id = k.result_id WHERE r.spot_check AND `+c.String(), c.arguments()...).Scan(&spot.Drawn, &spot.Waiting)
+	spot.LeftOut = spot.Drawn - spot.Measured - spot.Waiting
+	return err
+}
+
+func (s *Store) readTrail(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
+	bounded := *c
+	limit := bounded.placeholder(2 * drift.RestartEvery)
+	f.Trail, err = all(ctx, s, pgx.RowToStructByPos[quality.Step], `
+		SELECT id, (state->>'value')::float8, (state->>'alarm')::boolean
+		FROM (SELECT r.id, r.content->'drift' AS state FROM results r WHERE `+c.String()+` AND r.supersedes IS NULL ORDER BY r.id DESC LIMIT `+limit+`) last
+		WHERE (state->>'counted')::boolean ORDER BY id`, bounded.arguments()...)
+	return err
+}
+
+// Load returns the work that waits. A job that is held back on purpose does not.
+func (s *Store) Load(ctx context.Context) (load quality.Load, err error) {
+	const count = `count(*), greatest(0, extract(epoch FROM now() - min(since)))::float8`
+	for backlog, sql := range map[*[]quality.Backlog]string{
+		&load.Jobs: `SELECT kind, '', ` + count + ` FROM (SELECT kind, scheduled_at AS since FROM river_job
+			WHERE state IN ('available', 'running', 'retryable', 'scheduled') AND scheduled_at <= now()) j GROUP BY 1`,
+		&load.Undelivered: `SELECT peer, status, ` + count + ` FROM (SELECT v.peer, v.status, d.created_at AS since
+			FROM deliveries v JOIN documents d ON d.id = v.document_id WHERE v.status <> 'delivered' AND d.content IS NOT NULL) u GROUP BY 1, 2`,
+		&load.Cases: `SELECT model, waits_for, ` + count + ` FROM (
+			SELECT model, 'review' AS waits_for, received_at AS since FROM cases WHERE awaiting_review AND NOT erased
+			UNION ALL SELECT model, 'spot-check', received_at FROM cases WHERE awaiting_spot_check AND NOT erased
+			UNION ALL SELECT model, state, received_at FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased) w GROUP BY 1, 2`,
+	} {
+		if *backlog, err = all(ctx, s, pgx.RowToStructByPos[quality.Backlog], sql); err != nil {
+			return load, err
+		}
+	}
+	return load, nil
+}

@@ -1,0 +1,116 @@
+package web
+
+import (
+	"fmt"
+	"html/template"
+	"net/http"
+	"net/url"
+
+	"github.com/gin-gonic/gin"
+
+	"carepacs/core/audit"
+	"carepacs/core/record"
+)
+
+// historyLength is how many entries a case's page shows. The log has the rest.
+const historyLength = 12
+
+// casePanel is a case's history, and what an admin may do to it.
+func (with *Oversight) casePanel(s *Server, c *gin.Context, k record.Case) (template.HTML, error) {
+	ctx := c.Request.Context()
+	panel := struct {
+		Case    record.Case
+		Results []audit.Row
+		History audit.EntryPage
+		// Stands is set where there is a result that has not been retracted.
+		Stands bool
+	}{Case: k}
+	// The case's page has made its own audit entry.
+	if err := audit.Walk(ctx, with.Results.Store, audit.Query{Filter: audit.Filter{CaseID: k.ID}, NewestFirst: true}, func(batch []audit.Stored) error {
+		for i := range batch {
+			panel.Results = append(panel.Results, batch[i].Row())
+		}
+		return nil
+	}); err != nil {
+		return "", err
+	}
+	panel.Stands = len(panel.Results) > 0 && !panel.Results[0].Retracted
+	var err error
+	if panel.History, err = with.Results.EntryPage(ctx, user(c).Name, audit.EntryQuery{CaseID: k.ID, NewestFirst: true, Limit: historyLength}); err != nil {
+		return "", err
+	}
+	return s.fragment(c, "audit_case", "panel", panel)
+}
+
+// mendCase does something to the case in the address, and goes back to its page.
+func (o overseer) mendCase(c *gin.Context, notice string, act func(caseID int64) error) error {
+	id, err := pathID(c)
+	if err == nil {
+		err = act(id)
+	}
+	if err != nil {
+		return err
+	}
+	return o.server.done(c, fmt.Sprint("/cases/", id), notice)
+}
+
+func (o overseer) retractForm(c *gin.Context) error {
+	return o.mendCase(c, "The result is retracted, and the PACS will be told.", func(id int64) error {
+		return o.Mender.Retract(c.Request.Context(), user(c).Name, id, c.Request.PostForm.Get("reason"))
+	})
+}
+
+func (o overseer) remeasureForm(c *gin.Context) error {
+	return o.mendCase(c, "The case will be measured again.", func(id int64) error {
+		return o.Mender.Remeasure(c.Request.Context(), user(c).Name, id)
+	})
+}
+
+// whomOf is the case, or all of its patient's where the form says so.
+func whomOf(form url.Values, caseID int64) audit.Whom {
+	if form.Get("scope") == "patient" {
+		return audit.Whom{PatientID: form.Get("patient"), Issuer: new(form.Get("issuer"))}
+	}
+	return audit.Whom{CaseIDs: []int64{caseID}}
+}
+
+func (o overseer) correctForm(c *gin.Context) error {
+	return o.mendCase(c, "The identifiers are corrected, and the reports will be sent again.", func(id int64) error {
+		form, values := c.Request.PostForm, url.Values{}
+		for _, p := range audit.CorrectionParameters() {
+			values[p.Name] = form[p.Name]
+		}
+		correction, err := audit.ParseCorrection(values)
+		if err == nil {
+			_, err = o.Patients.Correct(c.Request.Context(), user(c).Name, whomOf(form, id), correction)
+		}
+		return err
+	})
+}
+
+// eraseForm first shows what would be erased. Its confirmation names those very
+// cases, so that one which came meanwhile is not erased unseen.
+func (o overseer) eraseForm(c *gin.Context) error {
+	id, err := pathID(c)
+	if err != nil {
+		return err
+	}
+	form := c.Request.PostForm
+	whom, confirmed := whomOf(form, id), form.Has("confirmed")
+	if confirmed {
+		whom = audit.Whom{CaseIDs: make([]int64, len(form["confirmed"]))}
+		for i, text := range form["confirmed"] {
+			if _, err := fmt.Sscan(text, &whom.CaseIDs[i]); err != nil {
+				return record.ErrNotFound
+			}
+		}
+	}
+	erasure, err := o.Patients.Erase(c.Request.Context(), user(c).Name, whom, confirmed)
+	if err != nil {
+		return err
+	}
+	if confirmed {
+		return o.server.done(c, fmt.Sprint("/cases/", id), "Erased. The PACS and earlier backups keep their copies.")
+	}
+	return o.server.render(c, http.StatusOK, "audit_erase", "Erase", gin.H{"CaseID": id, "Erasure": erasure})
+}

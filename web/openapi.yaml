@@ -1,0 +1,459 @@
+# api_openapi.go adds the filters' parameters to the queries, and serves this as JSON.
+openapi: 3.0.3
+info:
+  title: carepacs
+  version: "1"
+  description: >-
+    Ratio biomarkers with confidence intervals. Fields may be added to any reply.
+    An unknown parameter or body field is refused. Every error is an RFC 9457 problem document.
+security:
+  - token: []
+paths:
+  /api/v1/openapi.json:
+    get:
+      operationId: getOpenAPI
+      summary: This document (any role)
+      responses:
+        "200": {description: The document., content: {application/json: {schema: {type: object}}}}
+        default: &problem {$ref: "#/components/responses/Problem"}
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Prometheus metrics (any role)
+      responses:
+        "200": {description: The text exposition format., content: {text/plain: {schema: {type: string}}}}
+        default: *problem
+  /api/v1/results:
+    get:
+      operationId: listResults
+      summary: A page of results (auditor, admin)
+      description: >-
+        Every filter given must hold. Results come in the order in which they were stored or, with `from` or `to`,
+        in the order of receipt. A page has 100 unless `limit` says otherwise, and at most 1000.
+      responses:
+        "200":
+          description: The page.
+          headers: &link
+            Link: {description: 'The next page, as rel="next".', schema: {type: string}}
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [results, next_cursor]
+                properties:
+                  results: {type: array, items: {$ref: "#/components/schemas/Result"}}
+                  next_cursor: &cursor {type: string, nullable: true, description: The next page's `cursor`; null on the last.}
+        default: *problem
+  /api/v1/results/{id}:
+    get:
+      operationId: getResult
+      summary: One result (auditor, admin)
+      parameters: &id [{name: id, in: path, required: true, schema: {type: integer, format: int64}}]
+      responses:
+        "200": {description: The result., content: {application/json: {schema: {$ref: "#/components/schemas/Result"}}}}
+        default: *problem
+  /api/v1/results/{id}/fhir:
+    get:
+      operationId: getObservation
+      summary: One result as a FHIR R4 Observation (auditor, admin)
+      parameters: *id
+      responses:
+        "200":
+          description: The resource.
+          content:
+            application/fhir+json:
+              schema:
+                type: object
+                required: [resourceType, status, code]
+                additionalProperties: true
+                properties:
+                  resourceType: {type: string, enum: [Observation]}
+                  status: {type: string, enum: [preliminary, final, amended, entered-in-error]}
+                  code: {type: object}
+        default: *problem
+  /api/v1/export:
+    get:
+      operationId: exportResults
+      summary: Every result that matches, streamed (auditor, admin)
+      description: If the service fails part of the way, it breaks the connection, so that a part cannot pass for the whole.
+      parameters:
+        - name: format
+          in: query
+          description: "`jsonl` has a Result a line, and `ndjson` a FHIR Observation a line."
+          schema: {type: string, enum: [jsonl, csv, ndjson], default: jsonl}
+        - name: Carepacs-Pseudonym-Key
+          in: header
+          description: A secret key, under which pseudonyms replace every identifier.
+          schema: {type: string, minLength: 16}
+      responses:
+        "200":
+          description: The results.
+          content:
+            application/x-ndjson: &text {schema: {type: string}}
+            text/csv: *text
+            application/fhir+ndjson: *text
+        default: *problem
+  /api/v1/what-if:
+    get:
+      operationId: whatIf
+      summary: The decisions that another threshold, confidence or method would change (auditor, admin)
+      responses:
+        "200": {description: The consequences., content: {application/json: {schema: {$ref: "#/components/schemas/WhatIf"}}}}
+        default: *problem
+  /api/v1/entries:
+    get:
+      operationId: listEntries
+      summary: A page of the audit chain (auditor, admin)
+      responses:
+        "200":
+          description: The page.
+          headers: *link
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [entries, next_cursor]
+                properties:
+                  entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+                  next_cursor: *cursor
+        default: *problem
+  /api/v1/verification:
+    get:
+      operationId: verify
+      summary: Verify every record (auditor, admin)
+      parameters:
+        - {name: head, in: query, description: Heads that the chain must still pass through., schema: &strings {type: array, items: {type: string}}}
+      responses:
+        "200": {description: "What was found, intact or not.", content: {application/json: {schema: {$ref: "#/components/schemas/Verification"}}}}
+        default: *problem
+  /api/v1/quality:
+    get:
+      operationId: getQuality
+      summary: Each model's quality over a period (reviewer, auditor, admin)
+      responses:
+        "200":
+          description: The reports.
+          content:
+            application/json:
+              schema: {type: object, required: [models], properties: {models: {type: array, items: {$ref: "#/components/schemas/Quality"}}}}
+        default: *problem
+  /api/v1/acknowledgements:
+    post:
+      operationId: acknowledge
+      summary: Clear a model's drift alarm (admin)
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [model]
+              properties:
+                model: &string {type: string}
+                note: &permanent {type: string, description: "It is kept for ever, so it must name no patient."}
+      responses: &done
+        "204": {description: Done.}
+        default: *problem
+  /api/v1/cases:
+    post:
+      operationId: uploadCase
+      summary: Send a segmentation (submitter, admin)
+      description: A NIfTI or npz file names no patient, so give its study's UID or accession number, as a field or in the sidecar.
+      requestBody:
+        required: true
+        content:
+          multipart/form-data:
+            schema:
+              type: object
+              required: [file]
+              properties:
+                file: &file {type: string, format: binary}
+                sidecar: *file
+                study_uid: *string
+                accession_number: *string
+                patient_id: *string
+                series_uid: *string
+                model: *string
+                model_version: *string
+                voxel_mm3: &number {type: number}
+      responses:
+        "202":
+          description: The file is stored, and will be measured.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [object_id, hash, repeat]
+                properties:
+                  object_id: &integer {type: integer, format: int64}
+                  hash: *string
+                  repeat: &boolean {type: boolean}
+        default: *problem
+  /api/v1/cases/{id}/retract:
+    post:
+      operationId: retract
+      summary: Withdraw a case's result, and report that (admin)
+      parameters: *id
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [reason], properties: {reason: *permanent}}}}
+      responses: *done
+  /api/v1/cases/{id}/remeasure:
+    post:
+      operationId: remeasure
+      summary: Queue a case to be measured under the present configuration (admin)
+      parameters: *id
+      responses: *done
+  /api/v1/cases/{id}/attach:
+    post:
+      operationId: attach
+      summary: Give a case its patient and study, and report its result there (admin)
+      description: The identity is taken as given, and replaces the old one whole. A report that went to another patient or study is withdrawn.
+      parameters: *id
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              description: Names, dates and times are as DICOM writes them.
+              required: [patient_id, study_uid]
+              properties:
+                patient_id: *string
+                issuer_of_patient_id: *string
+                patient_name: *string
+                patient_birth_date: *string
+                patient_sex: *string
+                study_uid: *string
+                study_id: *string
+                study_date: *string
+                study_time: *string
+                study_description: *string
+                accession_number: *string
+                referring_physician: *string
+      responses: *done
+  /api/v1/corrections:
+    post:
+      operationId: correct
+      summary: Correct a patient's identifiers, and report their results again (admin)
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              description: Give either patient_id or case_ids.
+              required: [new]
+              properties:
+                patient_id: *string
+                issuer_of_patient_id: *string
+                case_ids: &integers {type: array, items: *integer}
+                new: {type: object, properties: {id: *string, issuer: *string, name: *string, birth_date: *string, sex: *string}}
+      responses:
+        "200":
+          description: The cases that changed.
+          content: {application/json: {schema: {type: object, required: [case_ids], properties: {case_ids: *integers}}}}
+        default: *problem
+  /api/v1/erasures:
+    post:
+      operationId: erase
+      summary: Erase a patient's identifiers, files and reports (admin)
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              description: Give either patient_id or case_ids.
+              properties:
+                patient_id: *string
+                issuer_of_patient_id: *string
+                case_ids: *integers
+                confirm: {type: boolean, description: Without it nothing changes and the reply says what would.}
+      responses:
+        "200":
+          description: What was erased, or would be.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  done: *boolean
+                  case_ids: *integers
+                  reports: *integer
+                  undelivered: {type: integer, description: Deliveries that will now never be made.}
+                  awaiting_review: {type: integer, description: Flagged cases that leave the worklist unsigned.}
+                  files_deleted: *integer
+                  files_kept: {type: integer, description: Files that another case needs.}
+        default: *problem
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: A token from `carepacs token`.}
+  responses:
+    Problem:
+      description: >-
+        400 a mistake in the request; 401 no valid token; 403 not this role; 404 no such record; 409 not in the record's
+        present state; 413 too large; 415 another media type is needed; 500 or 503 try again.
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            required: [title, status]
+            properties: {type: *string, title: *string, status: *integer, detail: *string}
+  schemas:
+    Decision: {type: string, enum: [below, above, between, review]}
+    Verdict: {type: string, enum: ["", below, above, between, unusable]}
+    Reasons:
+      type: array
+      items:
+        type: string
+        enum: [crosses-threshold, no-calibration, calibration-too-small, calibration-mismatch, empty-denominator, empty-numerator,
+          missing-segment, invalid-voxels, unknown-geometry, outside-calibrated-range, conflict, drift]
+    Result:
+      type: object
+      required: [id, case_id, case, biomarker, ratio, lower, upper, thresholds, decision, reasons, patient_id, study_uid, source_uid, received_at, report_status]
+      properties:
+        id: *integer
+        case_id: *integer
+        case: {type: string, description: The file's name or the patient's ID.}
+        biomarker: *string
+        numerator_ml: &maybe {type: number, nullable: true}
+        denominator_ml: *maybe
+        ratio: *maybe
+        squared_error: *maybe
+        debiased_ratio: *number
+        method: *string
+        confidence: *number
+        alpha: *maybe
+        delta: *maybe
+        lower: *number
+        upper: *number
+        calibrated: {type: boolean, description: Whether an interval could be made. If not the bounds are 0 and 1.}
+        estimation_width: *number
+        calibration_width: *number
+        thresholds: &numbers {type: array, items: *number}
+        decision: &decision {$ref: "#/components/schemas/Decision"}
+        reasons: &reasons {$ref: "#/components/schemas/Reasons"}
+        warnings: *strings
+        calibration: {type: string, description: The calibration's hash; empty where there is none.}
+        profile: *string
+        numerator: {type: string, description: What the region holds.}
+        denominator: {type: string, description: What the region holds.}
+        segments: {type: array, items: {type: object, properties: {name: *string, found: *boolean, volume_ml: *maybe}}}
+        mask: *boolean
+        model: *string
+        patient_id: *string
+        issuer_of_patient_id: *string
+        patient_name: *string
+        study_uid: *string
+        study_date: *string
+        accession_number: *string
+        source_uid: *string
+        identified: {type: boolean, description: Whether a DICOM header or the PACS or an admin has confirmed the patient.}
+        erased: *boolean
+        received_at: &time {type: string, format: date-time}
+        created_at: *time
+        report_status: {type: string, enum: [pending, delivered, failing]}
+        inputs: {type: array, items: *string, description: The hashes of the files that were measured.}
+        settings: {type: string, description: The hash of the profile and settings as they were.}
+        software: *string
+        supersedes: &maybeID {type: integer, format: int64, nullable: true}
+        superseded_by: *maybeID
+        retracted: *boolean
+        retraction_reason: *string
+        awaiting_review: *boolean
+        spot_check: *boolean
+        reviewed: {type: boolean, description: Whether an expert has signed a verdict.}
+        reviewer: *string
+        reviewed_at: &maybeTime {type: string, format: date-time, nullable: true}
+        verdict: &verdict {$ref: "#/components/schemas/Verdict"}
+        expert_ratio: *maybe
+        disagreed: *boolean
+    Outcome:
+      type: object
+      properties: {decision: *decision, reasons: *reasons, lower: *number, upper: *number, thresholds: *numbers, confidence: *number, method: *string}
+    WhatIf:
+      type: object
+      properties:
+        examined: *integer
+        changed: *integer
+        shifts: {type: array, items: {type: object, properties: {from: *decision, to: *decision, results: *integer}}}
+        left_out: {type: object, additionalProperties: *integer, description: The results that the settings cannot be applied to by cause.}
+        changes:
+          type: array
+          description: The first 1000.
+          items:
+            type: object
+            properties:
+              id: *integer
+              case_id: *integer
+              model: *string
+              biomarker: *string
+              ratio: *maybe
+              standing: *string
+              was: {$ref: "#/components/schemas/Outcome"}
+              would_be: {$ref: "#/components/schemas/Outcome"}
+    Entry:
+      type: object
+      required: [sequence, at, actor, action, hash]
+      properties: {sequence: *integer, at: *time, actor: *string, action: *string, case_id: *integer, subject: *string, detail: *string, digest: *string, hash: *string}
+    Verification:
+      type: object
+      required: [intact, head, problems]
+      properties:
+        intact: *boolean
+        head: *string
+        heads_checked: *integer
+        entries: *integer
+        results: *integer
+        reviews: *integer
+        retractions: *integer
+        snapshots: *integer
+        problem_count: *integer
+        problems: {type: array, description: The first 1000., items: {type: object, properties: {record: *string, cause: *string}}}
+    Quality:
+      type: object
+      properties:
+        model: *string
+        calibration: *string
+        drift:
+          type: object
+          nullable: true
+          description: The monitor now. Its value is the mean of the martingales volume and ratio.
+          properties:
+            {counted: *boolean, cases: *integer, since_restart: *integer, volume_p: *number, ratio_p: *number,
+              volume: *number, ratio: *number, value: *number, level: *number, alarm: *boolean}
+        drift_trail: {type: array, items: {type: object, properties: {id: *integer, value: *number, alarm: *boolean}}}
+        level_for_one_false_alarm_a_year: *number
+        cases: *integer
+        flagged: *integer
+        reasons: {type: object, additionalProperties: *integer}
+        unit: {type: string, enum: [day, week, month]}
+        periods: {type: array, items: {type: object, properties: {start: *time, cases: *integer, flagged: *integer}}}
+        time_to_review:
+          type: object
+          properties:
+            signed: *integer
+            median_seconds: *number
+            p90_seconds: *number
+            histogram: {type: array, items: *integer, description: "Parted at 15 minutes, 1, 4 and 24 hours, and 3 and 7 days."}
+            waiting: *integer
+            waiting_since: *maybeTime
+        agreement: {type: array, items: {type: object, properties: {flagged: *boolean, model: *verdict, expert: *verdict, results: *integer}}}
+        spot_checks: {type: object, properties: {drawn: *integer, measured: *integer, waiting: *integer, left_out: *integer}}
+        coverage:
+          type: array
+          description: One for each calibration and method and confidence; the latest first. The bounds are Clopper-Pearson's at 95%.
+          items:
+            type: object
+            properties:
+              calibration: *string
+              method: *string
+              confidence: *number
+              checked: *integer
+              covered: *integer
+              coverage: *number
+              lower: *number
+              upper: *number
+              finding: {type: string, enum: [holds, undecided, falls-short]}
