@@ -15,7 +15,7 @@ import (
 func formats() template.FuncMap {
 	return template.FuncMap{
 		"interval": drawInterval, "ratio": ratioText, "percent": percentText, "volume": volumeText, "count": countText,
-		"person": personText, "date": dateText, "time": timeText, "since": sinceText, "duration": durationText,
+		"person": personText, "people": peopleText, "date": dateText, "time": timeText, "since": sinceText, "duration": durationText,
 		"sentence": sentence, "capital": capital, "hash": hashText,
 	}
 }

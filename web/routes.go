@@ -38,6 +38,10 @@ type route struct {
 // Who may use a route: anyone who has one of these roles.
 var (
 	anyone     = []access.Role{access.Reviewer, access.Auditor, access.Submitter, access.Admin}
+	readers    = []access.Role{access.Reviewer, access.Auditor, access.Admin}
+	signers    = []access.Role{access.Reviewer}
+	menders    = []access.Role{access.Reviewer, access.Admin}
+	uploaders  = []access.Role{access.Reviewer, access.Submitter, access.Admin}
 	submitters = []access.Role{access.Submitter, access.Admin}
 )
 
@@ -53,14 +57,39 @@ func (s *Server) routes() []route {
 		{method: get, path: "/static/:name", kind: poll, who: anyone, handle: files("static")},
 		{method: get, path: "/session", kind: poll, who: anyone, handle: noContent},
 		{method: post, path: "/session", kind: script, who: anyone, handle: noContent},
+		{method: get, path: "/start", who: anyone, handle: start},
 		{method: post, path: "/sign-out", who: anyone, handle: s.signOut},
 		{method: get, path: "/account", who: anyone, handle: s.accountPage},
 		{method: post, path: "/account", who: anyone, handle: s.changePassword},
 
+		{method: get, path: "/", who: readers, handle: s.worklistPage, nav: "Worklist"},
+		{method: get, path: "/worklist", kind: poll, who: readers, handle: s.refreshWorklist},
+		{method: get, path: "/cases/:id", who: readers, handle: s.casePage},
+		{method: get, path: "/cases/:id/next", who: readers, handle: s.skipCase},
+		{method: post, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.enterCase},
+		{method: http.MethodDelete, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.leaveCase},
+		{method: post, path: "/cases/:id/review", who: signers, handle: s.submitReview},
+		{method: post, path: "/cases/:id/retry", who: menders, handle: s.mend(Pipeline.Retry, "will be tried again")},
+		{method: post, path: "/cases/:id/resend", who: menders, handle: s.mend(Pipeline.Resend, "will have its reports sent again")},
+		{method: get, path: "/cases/:id/attach", who: menders, handle: s.attachPage},
+		{method: post, path: "/cases/:id/attach", who: menders, handle: s.attach},
+
+		{method: get, path: "/upload", who: uploaders, handle: s.uploadPage, nav: "Upload"},
+		{method: post, path: "/upload", kind: script, who: uploaders, handle: mount(s.with.Upload), streams: true},
 		{method: post, path: "/api/v1/cases", kind: api, who: submitters, handle: mount(s.with.Upload), streams: true},
 		{method: post, path: "/dicom-web/studies", kind: api, who: submitters, handle: mount(s.with.STOW), streams: true},
 		{method: post, path: "/dicom-web/studies/:study", kind: api, who: submitters, handle: mount(s.with.STOW), streams: true},
 	}
+}
+
+// start leads to the worklist, or someone who may only send files to the upload page.
+func start(c *gin.Context) error {
+	target := "/"
+	if !user(c).Has(readers...) {
+		target = "/upload"
+	}
+	c.Redirect(http.StatusSeeOther, target)
+	return nil
 }
 
 func noContent(c *gin.Context) error {

@@ -4,6 +4,7 @@ package web
 
 import (
 	"context"
+	"crypto/rand"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -14,13 +15,21 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"carepacs/core/access"
+	"carepacs/core/archive"
+	"carepacs/core/pipeline"
 	"carepacs/core/record"
+	"carepacs/core/review"
+	"carepacs/core/study"
 )
 
 // Options are a server's parts and settings.
 type Options struct {
-	Store  Store
-	Access *access.Service
+	Store    Store
+	Access   *access.Service
+	Reviews  *review.Service
+	Pipeline Pipeline
+	// Studies is nil where no peer answers queries.
+	Studies archive.StudyFinder
 	// Ready returns nil while DICOM is accepted and the database answers.
 	Ready func(context.Context) error
 	// STOW and Upload take files in. They learn who is calling from [Sender].
@@ -28,15 +37,33 @@ type Options struct {
 	Extensions   []Extension
 
 	// PublicURL, where set, is the address that users open, which may be a proxy's.
-	PublicURL string
-	Version   string
-	Log       *slog.Logger
+	PublicURL  string
+	ViewerLink review.LinkPattern
+	Version    string
+	Log        *slog.Logger
 }
 
 // Store is what pages read and record directly.
 type Store interface {
 	Audit(ctx context.Context, e record.Entry) error
 	HasAccounts(ctx context.Context) (bool, error)
+	Case(ctx context.Context, id int64) (record.Case, error)
+
+	Worklist(ctx context.Context, q review.Query) (review.Page, error)
+	TabCounts(ctx context.Context) (review.Counts, error)
+	NextCase(ctx context.Context, tab review.Tab, after record.Case, user string) (int64, error)
+
+	Enter(ctx context.Context, caseID int64, u access.User) error
+	Leave(ctx context.Context, caseID int64, user string) error
+	OthersIn(ctx context.Context, caseID int64, user string) ([]string, error)
+}
+
+// Pipeline mends cases.
+type Pipeline interface {
+	Models() []pipeline.Model
+	Retry(ctx context.Context, actor string, caseID int64) error
+	Resend(ctx context.Context, actor string, caseID int64) error
+	Attach(ctx context.Context, actor string, caseID int64, identity study.Identity) error
 }
 
 // An Extension brings further routes, with their own parts.
@@ -52,6 +79,7 @@ type Server struct {
 	table     []route
 	origins   *http.CrossOriginProtection
 	templates sync.Map
+	sealKey   []byte
 }
 
 var quietGin sync.Once
@@ -60,7 +88,7 @@ var quietGin sync.Once
 func New(options Options) (*Server, error) {
 	quietGin.Do(func() { gin.SetMode(gin.ReleaseMode) })
 	options.PublicURL = strings.TrimRight(options.PublicURL, "/")
-	s := &Server{with: options, log: options.Log, engine: gin.New(), origins: http.NewCrossOriginProtection()}
+	s := &Server{with: options, log: options.Log, engine: gin.New(), origins: http.NewCrossOriginProtection(), sealKey: []byte(rand.Text())}
 	if options.PublicURL != "" { // a proxy may change the Host header
 		if err := s.origins.AddTrustedOrigin(options.PublicURL); err != nil {
 			return nil, err

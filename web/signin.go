@@ -62,7 +62,7 @@ func address(c *gin.Context) string { return c.RemoteIP() }
 func localPath(next string) string {
 	target, err := url.Parse(next)
 	if err != nil || !strings.HasPrefix(next, "/") || target.Host != "" || strings.Contains(target.Path, "//") || strings.Contains(target.Path, `\`) {
-		return "/"
+		return "/start"
 	}
 	return target.RequestURI()
 }

@@ -1,0 +1,169 @@
+package review
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/measure"
+	"carepacs/core/record"
+)
+
+// Dossier is all that is known of a case. Settings and calibration are as they
+// were when it was measured.
+type Dossier struct {
+	Case record.Case
+	// Result is nil until the case has been measured.
+	Result    *record.Result
+	Retracted bool
+	Settings  measure.Settings
+	// Reviews are those of every result that the case has had, oldest first.
+	Reviews []record.Review
+	Reports []Report
+	// History has the patient's results for this biomarker, with this one.
+	History     []Row
+	Corrections []Correction
+}
+
+// Report is a document and its way to each peer.
+type Report struct {
+	record.Document
+	Deliveries []record.Delivery
+}
+
+// Dossier gathers a case's records.
+func (s *Service) Dossier(ctx context.Context, caseID int64) (d Dossier, err error) {
+	if d.Case, err = s.Store.Case(ctx, caseID); err != nil || d.Case.ResultID == 0 {
+		return d, err
+	}
+	if d, err = s.recall(ctx, d.Case); err != nil {
+		return d, err
+	}
+	if hash := d.Result.Measurement.Calibration; hash != "" {
+		file, err := s.Store.Snapshot(ctx, hash)
+		if err != nil {
+			return d, err
+		}
+		if d.Settings.Calibration, err = calibration.Parse(file); err != nil {
+			return d, err
+		}
+	}
+	if d.Reports, err = s.reports(ctx, caseID); err != nil || !d.Case.Identified || d.Case.Erased {
+		return d, err
+	}
+	if d.History, err = s.Store.PatientRows(ctx, d.Case, d.Result.Measurement.Biomarker); err != nil {
+		return d, err
+	}
+	d.Corrections, err = s.Store.Corrections(ctx, d.Case)
+	return d, err
+}
+
+// recall loads the part of a measured case's dossier that signing needs.
+func (s *Service) recall(ctx context.Context, c record.Case) (d Dossier, err error) {
+	result, err := s.Store.Result(ctx, c.ResultID)
+	if err != nil {
+		return d, err
+	}
+	d.Case, d.Result = c, &result
+	if d.Retracted, err = s.Store.Retracted(ctx, c.ResultID); err != nil {
+		return d, err
+	}
+	if d.Reviews, err = s.Store.ReviewsOf(ctx, c.ID); err != nil {
+		return d, err
+	}
+	settings, err := s.Store.Snapshot(ctx, result.Settings)
+	if err != nil {
+		return d, err
+	}
+	return d, json.Unmarshal(settings, &d.Settings)
+}
+
+func (s *Service) reports(ctx context.Context, caseID int64) ([]Report, error) {
+	documents, err := s.Store.Documents(ctx, caseID)
+	if err != nil {
+		return nil, err
+	}
+	deliveries, err := s.Store.Deliveries(ctx, caseID)
+	reports := make([]Report, len(documents))
+	for i, document := range documents {
+		reports[i] = Report{document, slices.DeleteFunc(slices.Clone(deliveries), func(d record.Delivery) bool { return d.DocumentID != document.ID })}
+	}
+	return reports, err
+}
+
+// Refused reports whether a peer has refused one of the case's reports.
+func (d Dossier) Refused() bool {
+	return slices.ContainsFunc(d.Reports, func(r Report) bool {
+		return slices.ContainsFunc(r.Deliveries, func(v record.Delivery) bool { return v.Status == record.Failing })
+	})
+}
+
+// latest returns the last review that suits, or nil.
+func (d Dossier) latest(suits func(record.Review) bool) *record.Review {
+	for _, r := range slices.Backward(d.Reviews) {
+		if suits(r) {
+			return &r
+		}
+	}
+	return nil
+}
+
+// Signed returns the verdict that stands on the current result, or nil.
+func (d Dossier) Signed() *record.Review {
+	return d.latest(func(r record.Review) bool { return r.ID == d.Case.ReviewID })
+}
+
+// Measured returns the expert's measurement that stands, or nil. It is of the
+// patient and not of a result, so measuring again leaves it standing.
+func (d Dossier) Measured() *record.Review {
+	return d.latest(func(r record.Review) bool { return r.Ratio != nil && !d.Amended(r.ID) })
+}
+
+// Amended reports whether a later review has replaced one.
+func (d Dossier) Amended(reviewID int64) bool {
+	return slices.ContainsFunc(d.Reviews, func(r record.Review) bool { return r.Amends == reviewID })
+}
+
+// Verdicts are those that can be given. Between needs two thresholds.
+func (d Dossier) Verdicts() []decision.Verdict {
+	verdicts := []decision.Verdict{decision.VerdictBelow, decision.VerdictBetween, decision.VerdictAbove, decision.VerdictUnusable}
+	if len(d.Result.Measurement.Thresholds) < 2 {
+		return slices.Delete(verdicts, 1, 2)
+	}
+	return verdicts
+}
+
+// Closed says why the case takes no review now, or is empty.
+func (d Dossier) Closed() string {
+	switch {
+	case d.Case.Erased:
+		return "the case has been erased"
+	case d.Result == nil:
+		return "the case has no result"
+	case d.Case.Revision > d.Case.MeasuredRevision:
+		return "the case is being measured again: wait for its new result"
+	case d.Retracted:
+		return "the result has been retracted"
+	}
+	return ""
+}
+
+// Seen is the state of a case that a reviewer had before them. A review is
+// taken only while it still holds, so that no one overwrites what they have not seen.
+type Seen struct {
+	ResultID, LastReviewID int64
+	// Patient is a hash of whose case it was.
+	Patient string
+}
+
+// Seen returns the state that the dossier shows.
+func (d Dossier) Seen() Seen {
+	who := d.Case.Identity
+	seen := Seen{ResultID: d.Case.ResultID, Patient: record.Hash([]byte(who.PatientID + "\x00" + who.StudyUID))}
+	if n := len(d.Reviews); n > 0 {
+		seen.LastReviewID = d.Reviews[n-1].ID
+	}
+	return seen
+}

@@ -1,0 +1,177 @@
+package review
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"carepacs/core/access"
+	"carepacs/core/decision"
+	"carepacs/core/record"
+)
+
+const actionUseAsMeasurement record.Action = "use-as-measurement"
+
+// MaxComment is the length of the longest comment, in characters.
+const MaxComment = 2000
+
+// Submission is what a reviewer hands in.
+type Submission struct {
+	CaseID int64
+	Seen   Seen
+	// Verdict is empty for a spot check's measurement alone, which changes no decision and sends no report.
+	Verdict     decision.Verdict
+	Measurement Measurement
+	// CorrectionID, where set, is the case whose segmentation is summed in place of Measurement.
+	CorrectionID int64
+	Comment      string
+	// Insist answers a [ContradictionError].
+	Insist bool
+}
+
+// ContradictionError queries a verdict that the expert's own ratio speaks against.
+type ContradictionError struct {
+	Ratio         float64
+	Side, Verdict decision.Verdict
+}
+
+func (e *ContradictionError) Error() string {
+	return fmt.Sprintf("your ratio of %.4g would be “%s”, but your verdict is “%s”", e.Ratio, e.Side, e.Verdict)
+}
+
+// Submit records a review. With a verdict it is signed: the case leaves the
+// worklist, and its verified report is sent.
+func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (review record.Review, err error) {
+	if sub.CorrectionID != 0 { // before any lock, as it reads a file
+		d, err := s.Dossier(ctx, sub.CaseID)
+		if err != nil {
+			return review, err
+		}
+		if sub.Measurement, err = s.Sum(ctx, d, sub.CorrectionID); err != nil {
+			return review, err
+		}
+	}
+	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
+		cases, err := s.lock(ctx, sub.CaseID, sub.CorrectionID)
+		if err != nil {
+			return err
+		}
+		d := Dossier{Case: cases[sub.CaseID]}
+		if d.Case.ResultID != 0 {
+			if d, err = s.recall(ctx, d.Case); err != nil {
+				return err
+			}
+		}
+		if review, err = sub.review(d, by, s.Organization); err != nil {
+			return err
+		}
+		if err := s.record(ctx, d, &review); err != nil || sub.CorrectionID == 0 {
+			return err
+		}
+		return s.use(ctx, cases[sub.CorrectionID], review)
+	})
+	return review, err
+}
+
+// lock locks cases in the order of their IDs, so that two reviews cannot wait for each other.
+func (s *Service) lock(ctx context.Context, ids ...int64) (cases map[int64]record.Case, err error) {
+	cases = map[int64]record.Case{}
+	for _, id := range slices.Sorted(slices.Values(ids)) {
+		if id != 0 {
+			if cases[id], err = s.Store.LockCase(ctx, id); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return cases, nil
+}
+
+// review checks a submission against the case as it now stands.
+func (sub Submission) review(d Dossier, by access.User, organization string) (record.Review, error) {
+	m := sub.Measurement
+	r := record.Review{
+		CaseID: d.Case.ID, ResultID: d.Case.ResultID, Reviewer: by.Name, ReviewerName: by.FullName, Organization: organization,
+		Verdict: sub.Verdict, Ratio: m.Ratio, NumeratorML: m.NumeratorML, DenominatorML: m.DenominatorML, MeasuredFrom: m.From,
+		Comment: cleanComment(sub.Comment), Amends: d.Case.ReviewID,
+	}
+	if why := d.staleFor(sub.Seen); why != "" {
+		return r, fmt.Errorf("%w: %s", record.ErrState, why)
+	}
+	switch {
+	case utf8.RuneCountInString(r.Comment) > MaxComment:
+		return r, entryf("the comment is over %d characters", MaxComment)
+	case r.Verdict == "" && d.Result.SpotCheck && r.Ratio == nil:
+		return r, entryf("give your measurement, or choose a verdict")
+	case r.Verdict == "" && d.Result.SpotCheck:
+		r.Amends = 0
+		if earlier := d.latest(func(r record.Review) bool { return r.Verdict == "" }); earlier != nil {
+			r.Amends = earlier.ID
+		}
+	case !slices.Contains(d.Verdicts(), r.Verdict):
+		return r, entryf("choose a verdict")
+	case r.Ratio != nil && r.Verdict != decision.VerdictUnusable && !sub.Insist:
+		if side := decision.VerdictOf(*r.Ratio, d.Result.Measurement.Thresholds); side != r.Verdict {
+			return r, &ContradictionError{Ratio: *r.Ratio, Side: side, Verdict: r.Verdict}
+		}
+	}
+	return r, nil
+}
+
+// staleFor says why a review made on what was seen cannot be taken, or is empty.
+func (d Dossier) staleFor(seen Seen) string {
+	switch now := d.Seen(); {
+	case d.Closed() != "":
+		return d.Closed()
+	case seen.ResultID != now.ResultID:
+		return "the case was measured again while you had it open, and this is its new result"
+	case seen.Patient != now.Patient:
+		return "the case's patient or study was changed while you had it open"
+	case seen.LastReviewID != now.LastReviewID:
+		return "another review was recorded while you had the case open, and is shown here"
+	}
+	return ""
+}
+
+func cleanComment(comment string) string {
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		switch {
+		case r == '\t':
+			return ' '
+		case r != '\n' && unicode.IsControl(r):
+			return -1
+		}
+		return r
+	}, comment))
+}
+
+func (s *Service) record(ctx context.Context, d Dossier, r *record.Review) error {
+	if err := s.Store.AppendReview(ctx, r); err != nil {
+		return err
+	}
+	d.Reviews = append(d.Reviews, *r)
+	c := d.Case
+	c.AwaitingSpotCheck = d.Result.SpotCheck && d.Measured() == nil
+	if r.Verdict != "" {
+		c.ReviewID, c.AwaitingReview = r.ID, false
+	}
+	if err := s.Store.SaveCase(ctx, c); err != nil || r.Verdict == "" || c.State == record.Unmatched {
+		return err // an unmatched case is reported once it is attached
+	}
+	return s.Publisher.Publish(ctx, c, r)
+}
+
+// use notes on a correction's own case what became of it. A failed one then needs nothing more.
+func (s *Service) use(ctx context.Context, correction record.Case, r record.Review) error {
+	if correction.State == record.Failed && correction.ResultID == 0 {
+		correction.State, correction.Cause = record.Closed, fmt.Sprintf("it is the expert's measurement of case %d", r.CaseID)
+		if err := s.Store.SaveCase(ctx, correction); err != nil {
+			return err
+		}
+	}
+	return s.Store.Audit(ctx, record.Entry{
+		Actor: r.Reviewer, Action: actionUseAsMeasurement, CaseID: correction.ID, Detail: fmt.Sprintf("review %d of case %d", r.ID, r.CaseID),
+	})
+}

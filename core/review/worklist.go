@@ -1,0 +1,78 @@
+package review
+
+import (
+	"carepacs/core/decision"
+	"carepacs/core/measure"
+	"carepacs/core/record"
+)
+
+// Tab is one of the worklist's lists. A case may be in several.
+type Tab string
+
+// The tabs. The first two and Failed put the longest waiting first, and Decided
+// the newest. All has the cases that need review, and then the newest.
+const (
+	NeedsReview Tab = "review"
+	SpotChecks  Tab = "spot-checks"
+	Decided     Tab = "decided"
+	Failed      Tab = "failed"
+	All         Tab = "all"
+)
+
+// Tabs lists the tabs in their order.
+func Tabs() []Tab { return []Tab{NeedsReview, SpotChecks, Decided, Failed, All} }
+
+// Title is the tab's name for people.
+func (t Tab) Title() string {
+	return map[Tab]string{
+		NeedsReview: "Needs review", SpotChecks: "Spot checks", Decided: "Decided", Failed: "Failed or unmatched", All: "All",
+	}[t]
+}
+
+// PageSize is the number of rows on a page of the worklist.
+const PageSize = 50
+
+// Query picks a page of a tab. A field that is empty does not narrow it.
+type Query struct {
+	Tab Tab
+	// Search holds words, each of which must be part of the patient's name or ID,
+	// the accession number or the file's name. Case and accents do not count.
+	Search           string
+	Model, Biomarker string
+	// Decision is the machine's, and Verdict the expert's.
+	Decision decision.Decision
+	Verdict  decision.Verdict
+	// From and To bound the study's date, both as DICOM dates and both inclusive.
+	From, To string
+	// Refused keeps only the cases with a report that a peer refused.
+	Refused bool
+	// Page counts from 1.
+	Page int
+}
+
+// Row is a case as lists show it.
+type Row struct {
+	Case record.Case
+	// Measurement is nil where the case has no result.
+	Measurement *measure.Result
+	// Verdict and Reviewer are those of its latest signed review.
+	Verdict  decision.Verdict
+	Reviewer string
+	// Report is empty where none is to be sent.
+	Report record.Status
+	// OpenBy names those who have the case's page open.
+	OpenBy []string
+}
+
+// Page is some of a tab's rows.
+type Page struct {
+	Rows []Row
+	More bool
+}
+
+// Counts say how much there is, whatever the query.
+type Counts struct {
+	Cases map[Tab]int64
+	// Refused is set where some report was refused by a peer.
+	Refused bool
+}

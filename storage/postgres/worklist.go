@@ -1,0 +1,111 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/jackc/pgx/v5"
+
+	"carepacs/core/record"
+	"carepacs/core/review"
+)
+
+// inTab is the condition for a tab's cases. The tab is a literal, so that the planner finds its index.
+func inTab(tab review.Tab) string {
+	return fmt.Sprintf(`in_tab('%s', c.state, c.erased, c.awaiting_review, c.awaiting_spot_check)`, strings.ReplaceAll(string(tab), "'", ""))
+}
+
+func tabOrder(tab review.Tab) string {
+	switch tab {
+	case review.Decided:
+		return `c.received_at DESC, c.id DESC`
+	case review.All:
+		return `CASE WHEN c.awaiting_review THEN c.received_at END, c.received_at DESC, c.id DESC`
+	default:
+		return `c.received_at, c.id`
+	}
+}
+
+// caseRows reads the cases whose IDs a query picks.
+func (s *Store) caseRows(ctx context.Context, ids, order string, args ...any) ([]review.Row, error) {
+	// Each run is planned for its own values, since a rare one and a common one want different indexes.
+	return all(ctx, s, func(row pgx.CollectableRow) (r review.Row, err error) {
+		err = row.Scan(append(caseFields(&r.Case), &r.Measurement, &r.Verdict, &r.Reviewer, &r.Report, &r.OpenBy)...)
+		return r, err
+	}, `SELECT `+caseColumns+`, r.content->'measurement', coalesce(v.verdict, ''), coalesce(v.content->>'reviewer_name', ''),
+			CASE WHEN EXISTS (SELECT FROM documents d JOIN deliveries y ON y.document_id = d.id WHERE d.result_id = c.result_id)
+				THEN report_status(c.result_id) ELSE '' END,
+			ARRAY(SELECT full_name FROM presence p WHERE p.case_id = c.id AND `+stillPresent+` ORDER BY 1)
+		FROM cases c LEFT JOIN results r ON r.id = c.result_id LEFT JOIN reviews v ON v.id = c.review_id
+		WHERE c.id = ANY (ARRAY(`+ids+`)) ORDER BY `+order, append([]any{pgx.QueryExecModeCacheDescribe}, args...)...)
+}
+
+// Worklist returns a page of a tab.
+func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, error) {
+	conditions, args := []string{inTab(q.Tab)}, []any(nil)
+	narrow := func(condition, value string) {
+		if value != "" {
+			args = append(args, label(value))
+			conditions = append(conditions, fmt.Sprintf(condition, len(args)))
+		}
+	}
+	for _, word := range searchWords(q.Search) {
+		narrow(`searchable(c.patient_name || ' ' || c.patient_id || ' ' || c.accession_number || ' ' || c.name)
+			LIKE '%%' || regexp_replace(searchable($%d), '[%%_\\]', '\\\&', 'g') || '%%'`, word)
+	}
+	narrow(`c.model = $%d`, q.Model)
+	narrow(`c.study_date >= $%d`, q.From)
+	narrow(`c.study_date <> '' AND c.study_date <= $%d`, q.To)
+	narrow(`(c.id, c.result_id) IN (SELECT case_id, id FROM results WHERE lower(biomarker) = lower($%d))`, q.Biomarker)
+	narrow(`(c.id, c.result_id) IN (SELECT case_id, id FROM results WHERE decision = $%d)`, string(q.Decision))
+	narrow(`(c.id, c.review_id) IN (SELECT case_id, id FROM reviews WHERE verdict = $%d)`, string(q.Verdict))
+	if q.Refused {
+		conditions = append(conditions, `c.id IN (`+refusedCases+`)`)
+	}
+	rows, err := s.caseRows(ctx, fmt.Sprintf(`SELECT c.id FROM cases c WHERE %s ORDER BY %s LIMIT %d OFFSET %d`,
+		strings.Join(conditions, " AND "), tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), args...)
+	return review.Page{Rows: rows[:min(len(rows), review.PageSize)], More: len(rows) > review.PageSize}, err
+}
+
+// searchWords also splits where a name is divided, as DICOM writes it or as a page shows it.
+func searchWords(search string) []string {
+	words := strings.FieldsFunc(search, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("^=,·", r) })
+	return words[:min(len(words), 8)]
+}
+
+const refusedCases = `SELECT d.case_id FROM deliveries v JOIN documents d ON d.id = v.document_id
+	WHERE v.status = 'failing' AND d.content IS NOT NULL`
+
+// TabCounts returns the number of cases in each tab, which triggers keep.
+func (s *Store) TabCounts(ctx context.Context) (counts review.Counts, err error) {
+	err = s.db(ctx).QueryRow(ctx, `
+		SELECT coalesce(json_object_agg(tab, cases), '{}'), EXISTS (`+refusedCases+`)
+		FROM (SELECT tab, sum(cases) AS cases FROM tab_counts GROUP BY tab) sums`).Scan(&counts.Cases, &counts.Refused)
+	return counts, err
+}
+
+// NextCase returns the case of a tab that follows one, or else the tab's first.
+// It passes over those that someone other than the user has open.
+func (s *Store) NextCase(ctx context.Context, tab review.Tab, after record.Case, user string) (int64, error) {
+	free := `SELECT c.id FROM cases c WHERE ` + inTab(tab) + `
+		AND NOT EXISTS (SELECT FROM presence p WHERE p.case_id = c.id AND p.name <> $3 AND ` + stillPresent + `)`
+	return one(ctx, s, pgx.RowTo[int64], `
+		SELECT id FROM (
+			(`+free+` AND (c.received_at, c.id) > ($1, $2) ORDER BY c.received_at, c.id LIMIT 1) UNION ALL
+			(`+free+` AND c.id <> $2 ORDER BY c.received_at, c.id LIMIT 1)) candidates LIMIT 1`, after.ReceivedAt, after.ID, label(user))
+}
+
+// PatientRows returns the latest standing results for a biomarker of a case's
+// patient, oldest study first. An ID alone is not trusted where the issuers or
+// the dates of birth differ.
+func (s *Store) PatientRows(ctx context.Context, c record.Case, biomarker string) ([]review.Row, error) {
+	who := c.Identity
+	return s.caseRows(ctx, `
+		SELECT c.id FROM cases c JOIN results r ON r.id = c.result_id
+		WHERE c.patient_id = $1 AND $1 <> '' AND c.state = 'measured' AND NOT c.erased AND r.biomarker = $4
+			AND (c.issuer = $2 OR '' IN (c.issuer, $2)) AND (c.birth_date = $3 OR '' IN (c.birth_date, $3))
+		ORDER BY c.id = $5 DESC, c.study_date DESC, c.id DESC LIMIT 20`,
+		`c.study_date, c.study_time, c.id`, who.PatientID, who.IssuerOfPatientID, who.PatientBirthDate, biomarker, c.ID)
+}

@@ -1,0 +1,162 @@
+package web
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"html/template"
+	"net/http"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"carepacs/core/access"
+	"carepacs/core/record"
+	"carepacs/core/review"
+)
+
+const actionViewCase record.Action = "view"
+
+// A casePaneller is an extension that adds to the foot of a case's page.
+type casePaneller interface {
+	casePanel(s *Server, c *gin.Context, k record.Case) (template.HTML, error)
+}
+
+type casePage struct {
+	review.Dossier
+	Form reviewForm
+	// Others says who else has the case open.
+	Others string
+	// Stamp changes whenever the page would show another case, result or review.
+	Stamp      string
+	ViewerLink template.URL
+	Panels     []template.HTML
+}
+
+func casePath(id int64) string { return fmt.Sprint("/cases/", id) }
+
+func (s *Server) dossier(c *gin.Context) (review.Dossier, error) {
+	id, err := pathID(c)
+	if err != nil {
+		return review.Dossier{}, err
+	}
+	return s.with.Reviews.Dossier(c.Request.Context(), id)
+}
+
+func (s *Server) pathCase(c *gin.Context) (record.Case, error) {
+	id, err := pathID(c)
+	if err != nil {
+		return record.Case{}, err
+	}
+	return s.with.Store.Case(c.Request.Context(), id)
+}
+
+func (s *Server) casePage(c *gin.Context) error {
+	d, err := s.dossier(c)
+	if err != nil {
+		return err
+	}
+	form := newReviewForm(d)
+	form.Queue, form.CorrectionID = queueOf(c.Query("queue"), d.Case), number(c.Query("correction"))
+	return s.showCase(c, http.StatusOK, d, form)
+}
+
+func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form reviewForm) (err error) {
+	p := casePage{Dossier: d, Form: form, Stamp: stampOf(d.Case)}
+	p.ViewerLink = template.URL(s.with.ViewerLink.For(d.Case)) // its scheme was checked with the configuration
+	if form.CorrectionID != 0 && user(c).Has(access.Reviewer) {
+		p.Form.Correction, err = s.with.Reviews.Sum(c.Request.Context(), d, form.CorrectionID)
+		if entry, ok := errors.AsType[*review.EntryError](err); ok {
+			p.Form.CorrectionID, p.Form.Fault = 0, sentence(entry.Fault)
+		} else if err != nil {
+			return err
+		}
+	}
+	if p.Others, err = s.othersIn(c, d.Case.ID); err != nil {
+		return err
+	}
+	if err := s.audit(c, actionViewCase, d.Case.ID, ""); err != nil {
+		return err
+	}
+	for _, extension := range s.with.Extensions {
+		if paneller, ok := extension.(casePaneller); ok {
+			panel, err := paneller.casePanel(s, c, d.Case)
+			if err != nil {
+				return err
+			}
+			p.Panels = append(p.Panels, panel)
+		}
+	}
+	return s.render(c, status, "case", fmt.Sprint("Case ", d.Case.ID), p)
+}
+
+func stampOf(c record.Case) string {
+	return record.Hash(fmt.Append(nil, c.State, c.Cause, c.Identity, c.Revision, c.ResultID, c.ReviewID, c.AwaitingSpotCheck))
+}
+
+func (s *Server) othersIn(c *gin.Context, caseID int64) (string, error) {
+	names, err := s.with.Store.OthersIn(c.Request.Context(), caseID, user(c).Name)
+	if len(names) == 0 {
+		return "", err
+	}
+	return "Also open by " + peopleText(names), err
+}
+
+func peopleText(names []string) string {
+	people := make([]string, len(names))
+	for i, name := range names {
+		people[i] = personText(name)
+	}
+	return strings.Join(people, "; ")
+}
+
+// enterCase renews the caller's presence, and tells the page what has changed. Only
+// a reviewer is counted as present, since others hold no one's work up.
+func (s *Server) enterCase(c *gin.Context) error {
+	k, err := s.pathCase(c)
+	if err == nil && user(c).Has(access.Reviewer) {
+		err = s.with.Store.Enter(c.Request.Context(), k.ID, user(c))
+	}
+	if err != nil {
+		return err
+	}
+	others, err := s.othersIn(c, k.ID)
+	if err == nil {
+		c.JSON(http.StatusOK, gin.H{"others": others, "stamp": stampOf(k)})
+	}
+	return err
+}
+
+func (s *Server) leaveCase(c *gin.Context) error {
+	id, err := pathID(c)
+	if err == nil {
+		err = s.with.Store.Leave(c.Request.Context(), id, user(c).Name)
+	}
+	return cmp.Or(err, noContent(c))
+}
+
+// queueOf is the tab that "next" walks: the one asked for, or else the one that the case waits in.
+func queueOf(asked string, c record.Case) review.Tab {
+	if asked == string(review.SpotChecks) || asked == "" && c.AwaitingSpotCheck && !c.AwaitingReview {
+		return review.SpotChecks
+	}
+	return review.NeedsReview
+}
+
+func (s *Server) skipCase(c *gin.Context) error {
+	k, err := s.pathCase(c)
+	if err != nil {
+		return err
+	}
+	return s.goToNext(c, k, queueOf(c.Query("queue"), k), "")
+}
+
+func (s *Server) goToNext(c *gin.Context, from record.Case, queue review.Tab, notice string) error {
+	next, err := s.with.Store.NextCase(c.Request.Context(), queue, from, user(c).Name)
+	if errors.Is(err, record.ErrNotFound) {
+		return s.done(c, "/?tab="+string(queue), strings.TrimSpace(notice+" No other case is waiting for you."))
+	} else if err != nil {
+		return err
+	}
+	return s.done(c, casePath(next)+"?queue="+string(queue), notice)
+}

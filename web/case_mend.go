@@ -1,0 +1,138 @@
+package web
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gin-gonic/gin"
+
+	"carepacs/core/access"
+	"carepacs/core/record"
+	"carepacs/core/study"
+)
+
+const actionLookUp record.Action = "look-up-study"
+
+const lookUpTimeout = 30 * time.Second
+
+// mend serves a button that does one thing to a case, and goes back to where it was pressed.
+func (s *Server) mend(act func(Pipeline, context.Context, string, int64) error, done string) func(*gin.Context) error {
+	return func(c *gin.Context) error {
+		id, err := pathID(c)
+		if err == nil {
+			err = act(s.with.Pipeline, c.Request.Context(), user(c).Name, id)
+		}
+		if err != nil {
+			return err
+		}
+		back := casePath(id)
+		if from := c.Request.PostForm.Get("back"); from != "" {
+			back = localPath(from)
+		}
+		return s.done(c, back, fmt.Sprintf("Case %d %s.", id, done))
+	}
+}
+
+type attachPage struct {
+	Case                      record.Case
+	StudyUID, AccessionNumber string
+	Searched                  bool
+	Found                     []candidate
+	Fault                     string
+}
+
+type candidate struct {
+	study.Identity
+	// Key stands for all that is shown, so that what is attached is what was confirmed.
+	Key string
+	// OtherPatient is set where the file came with another patient ID.
+	OtherPatient bool
+}
+
+// lookUp asks the PACS for the studies that a form names.
+func (s *Server) lookUp(c *gin.Context, field func(string) string) (p attachPage, err error) {
+	if p.Case, err = s.pathCase(c); err != nil {
+		return p, err
+	}
+	p.StudyUID, p.AccessionNumber = strings.TrimSpace(field("study_uid")), strings.TrimSpace(field("accession_number"))
+	switch {
+	case p.Case.Erased:
+		return p, refuse(http.StatusConflict, "The case has been erased.")
+	case p.Case.Identified && p.Case.State != record.Unmatched && !user(c).Has(access.Admin):
+		return p, refuse(http.StatusForbidden, "The case has its study already. Only an admin can move it.")
+	case s.with.Studies == nil:
+		p.Fault = "No peer that answers queries is configured, so no study can be looked up."
+	case p.StudyUID != "" && !study.ValidUID(p.StudyUID):
+		p.Fault = "A Study Instance UID has only digits and points."
+	case len(p.AccessionNumber) > 64:
+		p.Fault = "That is too long for an accession number."
+	case p.StudyUID == "" && p.AccessionNumber == "":
+		p.StudyUID, p.AccessionNumber = p.Case.Identity.StudyUID, p.Case.Identity.AccessionNumber
+	default:
+		p.search(c.Request.Context(), s)
+	}
+	return p, nil
+}
+
+func (p *attachPage) search(ctx context.Context, s *Server) {
+	ctx, cancel := context.WithTimeout(ctx, lookUpTimeout)
+	defer cancel()
+	found, err := s.with.Studies.FindStudies(ctx, p.StudyUID, p.AccessionNumber)
+	if err != nil {
+		p.Fault = "The PACS did not answer: " + err.Error()
+		return
+	}
+	p.Searched = true
+	claimed := p.Case.Identity.PatientID
+	for _, identity := range found {
+		shown, _ := json.Marshal(identity) // it has only strings
+		p.Found = append(p.Found, candidate{identity, record.Hash(shown), claimed != "" && claimed != identity.PatientID})
+	}
+}
+
+func (s *Server) attachPage(c *gin.Context) error {
+	p, err := s.lookUp(c, c.Query)
+	if err != nil {
+		return err
+	}
+	return s.showAttach(c, http.StatusOK, p)
+}
+
+func (s *Server) showAttach(c *gin.Context, status int, p attachPage) error {
+	action, detail := actionViewCase, ""
+	if p.Searched {
+		action, detail = actionLookUp, fmt.Sprint("studies shown: ", len(p.Found))
+	}
+	if err := s.audit(c, action, p.Case.ID, detail); err != nil {
+		return err
+	}
+	return s.render(c, status, "attach", fmt.Sprintf("Attach case %d", p.Case.ID), p)
+}
+
+// attach takes the patient from the PACS once more, and never from the form.
+func (s *Server) attach(c *gin.Context) error {
+	field := c.Request.PostForm.Get
+	p, err := s.lookUp(c, field)
+	if err != nil {
+		return err
+	}
+	chosen := slices.IndexFunc(p.Found, func(k candidate) bool { return k.Key == field("study") })
+	switch {
+	case p.Fault != "":
+	case chosen < 0:
+		p.Fault = "The PACS no longer gives that study as it was shown. Check it again."
+	case field("confirmed") == "":
+		p.Fault = "Confirm that the segmentation is this patient's."
+	default:
+		if err := s.with.Pipeline.Attach(c.Request.Context(), user(c).Name, p.Case.ID, p.Found[chosen].Identity); err != nil {
+			return err
+		}
+		return s.done(c, casePath(p.Case.ID), fmt.Sprintf("Case %d is attached to its study.", p.Case.ID))
+	}
+	return s.showAttach(c, http.StatusUnprocessableEntity, p)
+}

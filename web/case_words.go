@@ -1,0 +1,180 @@
+package web
+
+import (
+	"fmt"
+	"html/template"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"carepacs/core/calibration"
+	"carepacs/core/decision"
+	"carepacs/core/plot"
+	"carepacs/core/record"
+)
+
+// Why says in one sentence why the case is where it is.
+func (p casePage) Why() string {
+	m := p.Result.Measurement
+	thresholds := "the threshold of " + decision.List(m.Thresholds)
+	if len(m.Thresholds) > 1 {
+		thresholds = "the thresholds of " + decision.List(m.Thresholds)
+	}
+	if m.Decision != decision.Review {
+		return fmt.Sprintf("The whole interval lies %s %s, so the case was decided without review.", m.Decision, thresholds)
+	}
+	var sentences []string
+	for _, reason := range m.Reasons {
+		words := reason.Explain()
+		if reason == decision.CrossesThreshold {
+			crossed := slices.DeleteFunc(slices.Clone(m.Thresholds), func(t float64) bool { return t < m.Lower || t > m.Upper })
+			words = fmt.Sprintf("The interval crosses the threshold (%s), so the true ratio may lie on either side", decision.List(crossed))
+		}
+		sentences = append(sentences, words+".")
+	}
+	return strings.Join(sentences, " ")
+}
+
+// Confidence says what the confidence means, and what it does not.
+func (p casePage) Confidence() string {
+	return fmt.Sprintf("Over cases like the calibration's, at least %s of such intervals hold the expert's ratio. That is no promise for one patient.",
+		percentText(p.Result.Measurement.Confidence))
+}
+
+// Disputed warns where an expert's measurement speaks against what was reported without one.
+func (p casePage) Disputed() string {
+	measured, m := p.Measured(), p.Result.Measurement
+	if measured == nil || p.Signed() != nil || m.Decision == decision.Review || p.Retracted {
+		return ""
+	}
+	if side := decision.VerdictOf(*measured.Ratio, m.Thresholds); string(side) != string(m.Decision) {
+		return fmt.Sprintf("The expert's ratio of %s would be “%s”, but the report says “%s”. Sign a verdict to correct the report.",
+			ratioText(*measured.Ratio, m.Thresholds), side, m.Decision)
+	}
+	return ""
+}
+
+// A tick is a label on the scale under the interval.
+type tick struct {
+	At        string
+	Label     string
+	Threshold bool
+}
+
+// Ticks label the thresholds, and the round numbers that are clear of them.
+func (p casePage) Ticks() (ticks []tick) {
+	thresholds := p.Result.Measurement.Thresholds
+	for _, t := range thresholds {
+		ticks = append(ticks, tick{percentText(t), decision.List([]float64{t}), true})
+	}
+	for _, at := range []float64{0, 0.25, 0.5, 0.75, 1} {
+		if !slices.ContainsFunc(thresholds, func(t float64) bool { return math.Abs(t-at) < 0.1 }) {
+			ticks = append(ticks, tick{percentText(at), fmt.Sprint(at), false})
+		}
+	}
+	return ticks
+}
+
+// Width is the interval's.
+func (p casePage) Width() float64 { return p.Result.Measurement.Upper - p.Result.Measurement.Lower }
+
+// ShareOfWidth writes a part of the width as a whole percentage.
+func (p casePage) ShareOfWidth(part float64) string {
+	if p.Width() == 0 {
+		return "0%"
+	}
+	return fmt.Sprintf("%.0f%%", 100*part/p.Width())
+}
+
+type figure struct {
+	Words string
+	Chart template.HTML
+}
+
+// Among places the tumour among the calibration's cases, by size and by ratio.
+func (p casePage) Among() *figure {
+	m, cal := p.Result.Measurement, p.Settings.Calibration
+	if cal == nil || m.Ratio == nil || m.NumeratorML == nil || m.DenominatorML == nil || cal.CheckProfile(p.Settings.Profile) != nil {
+		return nil
+	}
+	size := calibration.TumourSizeML(&p.Settings.Profile, *m.NumeratorML, *m.DenominatorML)
+	others := plot.Series{Name: "Calibration cases", Kind: plot.Dots}
+	smaller, largest := 0, size
+	for _, other := range cal.Cases {
+		otherSize := calibration.TumourSizeML(&p.Settings.Profile, other.NumeratorML, other.DenominatorML)
+		if largest = max(largest, otherSize); otherSize < size {
+			smaller++
+		}
+		others.Points = append(others.Points, plot.Point{X: otherSize, Y: min(1, other.NumeratorML/other.DenominatorML)})
+	}
+	chart := plot.Chart{
+		Title: "This tumour among the calibration cases", Width: 440, Height: 220,
+		X: plot.Axis{Label: "Tumour size (mL)"}, Y: plot.Axis{Label: m.Biomarker},
+		Series: append(thresholdGuides(m.Thresholds, 0, largest), others,
+			plot.Series{Name: "This case", Kind: plot.Dots, Style: 1, Points: []plot.Point{{X: size, Y: *m.Ratio, Low: m.Lower, High: m.Upper}}}),
+	}
+	if !m.Calibrated {
+		this := &chart.Series[len(chart.Series)-1].Points[0]
+		this.Low, this.High = 0, 0
+	}
+	return &figure{
+		Words: fmt.Sprintf("At %s, this tumour is larger than %d of the %d calibration cases.", volumeText(&size), smaller, len(cal.Cases)),
+		Chart: template.HTML(chart.SVG()),
+	}
+}
+
+func thresholdGuides(thresholds []float64, from, to float64) (guides []plot.Series) {
+	for _, t := range thresholds {
+		guides = append(guides, plot.Level("", t, from, to))
+	}
+	return guides
+}
+
+// Timeline draws the patient's results against their studies' dates, if there are two dates.
+func (p casePage) Timeline() template.HTML {
+	const day = 24 * time.Hour
+	var points []plot.Point
+	var dates []string
+	for _, row := range p.History {
+		date, err := time.Parse("20060102", row.Case.Identity.StudyDate)
+		if m := row.Measurement; err == nil && m.Ratio != nil && row.Verdict != decision.VerdictUnusable {
+			point := plot.Point{X: float64(date.Unix()) / day.Seconds(), Y: *m.Ratio, Note: describeInterval(*m)}
+			if m.Calibrated {
+				point.Low, point.High = m.Lower, m.Upper
+			}
+			points, dates = append(points, point), append(dates, dateText(row.Case.Identity.StudyDate))
+		}
+	}
+	if len(points) < 2 || points[0].X == points[len(points)-1].X {
+		return ""
+	}
+	first, last := points[0].X, points[len(points)-1].X
+	margin := (last - first) / 8
+	axis := plot.Axis{Label: "Study date", Min: first - margin, Max: last + margin}
+	for i, point := range points {
+		if n := len(axis.Ticks); n == 0 || point.X-axis.Ticks[n-1].At > (last-first)/3.5 {
+			axis.Ticks = append(axis.Ticks, plot.Tick{At: point.X, Label: dates[i]})
+		}
+	}
+	m := p.Result.Measurement
+	return template.HTML(plot.Chart{
+		Title: "The patient's results over time", Width: 440, Height: 200, X: axis, Y: plot.Axis{Label: m.Biomarker},
+		Series: append(thresholdGuides(m.Thresholds, axis.Min, axis.Max), plot.Series{Kind: plot.Dots, Points: points}),
+	}.SVG())
+}
+
+// OtherResults counts the patient's results beside this one.
+func (p casePage) OtherResults() int {
+	if p.Case.State == record.Measured && len(p.History) > 0 {
+		return len(p.History) - 1
+	}
+	return len(p.History)
+}
+
+// VerdictKey is the key that chooses a verdict.
+func (casePage) VerdictKey(v decision.Verdict) string {
+	return map[decision.Verdict]string{
+		decision.VerdictBelow: "B", decision.VerdictBetween: "E", decision.VerdictAbove: "A", decision.VerdictUnusable: "X",
+	}[v]
+}
