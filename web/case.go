@@ -28,7 +28,9 @@ type casePage struct {
 	// Others says who else has the case open.
 	Others string
 	// Stamp changes whenever the page would show another case, result or review.
-	Stamp      string
+	Stamp string
+	// Seal is for the viewer's requests.
+	Seal       string
 	ViewerLink template.URL
 	Panels     []template.HTML
 }
@@ -62,7 +64,7 @@ func (s *Server) casePage(c *gin.Context) error {
 }
 
 func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form reviewForm) (err error) {
-	p := casePage{Dossier: d, Form: form, Stamp: stampOf(d.Case)}
+	p := casePage{Dossier: d, Form: form, Stamp: stampOf(d.Case), Seal: s.imagesSeal(c, d.Case.ID)}
 	p.ViewerLink = template.URL(s.with.ViewerLink.For(d.Case)) // its scheme was checked with the configuration
 	if form.CorrectionID != 0 && user(c).Has(access.Reviewer) {
 		p.Form.Correction, err = s.with.Reviews.Sum(c.Request.Context(), d, form.CorrectionID)

@@ -53,6 +53,8 @@ func (s *Server) routes() []route {
 		{method: get, path: "/assets/:name", kind: open, handle: files("assets")},
 		{method: get, path: "/sign-in", kind: open, handle: s.signInPage},
 		{method: post, path: "/sign-in", kind: open, handle: s.signIn},
+		{method: get, path: "/sign-in/sso", kind: open, handle: s.beginSingleSignOn},
+		{method: get, path: ReturnPath, kind: open, handle: s.finishSingleSignOn},
 
 		{method: get, path: "/static/:name", kind: poll, who: anyone, handle: files("static")},
 		{method: get, path: "/session", kind: poll, who: anyone, handle: noContent},
@@ -66,6 +68,9 @@ func (s *Server) routes() []route {
 		{method: get, path: "/worklist", kind: poll, who: readers, handle: s.refreshWorklist},
 		{method: get, path: "/cases/:id", who: readers, handle: s.casePage},
 		{method: get, path: "/cases/:id/next", who: readers, handle: s.skipCase},
+		{method: get, path: "/cases/:id/series", kind: script, who: readers, handle: s.seriesList},
+		{method: get, path: "/cases/:id/scene", kind: script, who: readers, handle: s.scene},
+		{method: get, path: "/cases/:id/slices/:index", kind: script, who: readers, handle: s.slice},
 		{method: post, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.enterCase},
 		{method: http.MethodDelete, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.leaveCase},
 		{method: post, path: "/cases/:id/review", who: signers, handle: s.submitReview},

@@ -20,6 +20,7 @@ import (
 	"carepacs/core/record"
 	"carepacs/core/review"
 	"carepacs/core/study"
+	"carepacs/core/viewer"
 )
 
 // Options are a server's parts and settings.
@@ -28,6 +29,9 @@ type Options struct {
 	Access   *access.Service
 	Reviews  *review.Service
 	Pipeline Pipeline
+	Viewer   *viewer.Viewer
+	// SingleSignOn is nil where there is none.
+	SingleSignOn SingleSignOn
 	// Studies is nil where no peer answers queries.
 	Studies archive.StudyFinder
 	// Ready returns nil while DICOM is accepted and the database answers.

@@ -23,6 +23,7 @@ func (s *Server) signInPage(c *gin.Context) error {
 }
 
 func (s *Server) showSignIn(c *gin.Context, status int, form signInForm) (err error) {
+	form.SingleSignOn = s.with.SingleSignOn != nil
 	if form.HasAccounts, err = s.with.Store.HasAccounts(c.Request.Context()); err != nil {
 		return err
 	}

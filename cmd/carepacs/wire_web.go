@@ -3,10 +3,14 @@ package main
 import (
 	"context"
 	"net/http"
+	"strings"
 
+	"carepacs/adapters/images"
 	"carepacs/adapters/password"
+	"carepacs/adapters/sso"
 	"carepacs/core/access"
 	"carepacs/core/review"
+	"carepacs/core/viewer"
 	"carepacs/internal/version"
 	"carepacs/web"
 )
@@ -17,16 +21,30 @@ func (s *service) access() *access.Service {
 
 // newWebHandler serves the pages and the API, for a service whose pipeline is
 // open. Work that it does in the background ends with ctx.
-func newWebHandler(_ context.Context, s *service, extensions ...web.Extension) (http.Handler, error) {
+func newWebHandler(ctx context.Context, s *service, extensions ...web.Extension) (http.Handler, error) {
+	config := s.config
 	options := web.Options{
-		Reviews:  &review.Service{Store: s.store, Publisher: s.pipeline, Summer: s.workers, Organization: s.config.Review.Organization},
-		Pipeline: s.pipeline, ViewerLink: review.LinkPattern(s.config.Review.ViewerURL),
-		Store: s.store, Access: s.access(), Ready: s.store.Ping, Extensions: extensions,
-		STOW: s.network.stowHandler(s.pipeline, web.Sender), Upload: s.network.uploadHandler(s.pipeline, web.Sender, s.dataDir),
-		PublicURL: s.config.HTTP.PublicURL, Version: version.String(), Log: s.log,
+		Store: s.store, Access: s.access(), Pipeline: s.pipeline, Ready: s.store.Ping, Extensions: extensions,
+		Reviews: &review.Service{Store: s.store, Publisher: s.pipeline, Summer: s.workers, Organization: config.Review.Organization},
+		STOW:    s.network.stowHandler(s.pipeline, web.Sender), Upload: s.network.uploadHandler(s.pipeline, web.Sender, s.dataDir),
+		PublicURL: config.HTTP.PublicURL, ViewerLink: review.LinkPattern(config.Review.ViewerURL), Version: version.String(), Log: s.log,
+	}
+	viewing := viewer.Options{
+		Store: s.store, Files: s.files, CacheBytes: config.Review.ImageCacheMB << 20,
+		NewScratch: func() (viewer.Scratch, error) { return images.Scratch(s.dataDir) },
 	}
 	if archives := s.network.archives; len(archives) > 0 {
-		options.Studies = archives
+		options.Studies, viewing.Images = archives, images.Archive{SeriesFetcher: archives}
+	}
+	options.Viewer = viewer.New(ctx, viewing)
+	if o := config.Auth.OIDC; o.Issuer != "" {
+		options.SingleSignOn = &sso.Provider{
+			Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, Scopes: o.Scopes, GroupsClaim: o.GroupsClaim,
+			ReturnURL: strings.TrimRight(config.HTTP.PublicURL, "/") + web.ReturnPath,
+			Groups: map[access.Role][]string{
+				access.Reviewer: o.Roles.Reviewer, access.Auditor: o.Roles.Auditor, access.Submitter: o.Roles.Submitter, access.Admin: o.Roles.Admin,
+			},
+		}
 	}
 	return web.New(options)
 }

@@ -2,10 +2,8 @@ package review
 
 import (
 	"context"
-	"encoding/json"
 	"slices"
 
-	"carepacs/core/calibration"
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/record"
@@ -41,15 +39,6 @@ func (s *Service) Dossier(ctx context.Context, caseID int64) (d Dossier, err err
 	if d, err = s.recall(ctx, d.Case); err != nil {
 		return d, err
 	}
-	if hash := d.Result.Measurement.Calibration; hash != "" {
-		file, err := s.Store.Snapshot(ctx, hash)
-		if err != nil {
-			return d, err
-		}
-		if d.Settings.Calibration, err = calibration.Parse(file); err != nil {
-			return d, err
-		}
-	}
 	if d.Reports, err = s.reports(ctx, caseID); err != nil || !d.Case.Identified || d.Case.Erased {
 		return d, err
 	}
@@ -73,11 +62,8 @@ func (s *Service) recall(ctx context.Context, c record.Case) (d Dossier, err err
 	if d.Reviews, err = s.Store.ReviewsOf(ctx, c.ID); err != nil {
 		return d, err
 	}
-	settings, err := s.Store.Snapshot(ctx, result.Settings)
-	if err != nil {
-		return d, err
-	}
-	return d, json.Unmarshal(settings, &d.Settings)
+	d.Settings, err = result.MeasuredWith(ctx, s.Store)
+	return d, err
 }
 
 func (s *Service) reports(ctx context.Context, caseID int64) ([]Report, error) {

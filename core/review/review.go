@@ -14,6 +14,7 @@ import (
 // Store keeps the records.
 type Store interface {
 	record.Transactor
+	record.Snapshots
 	Audit(ctx context.Context, e record.Entry) error
 	Case(ctx context.Context, id int64) (record.Case, error)
 	LockCase(ctx context.Context, id int64) (record.Case, error)
@@ -21,7 +22,6 @@ type Store interface {
 	Parts(ctx context.Context, caseID int64) ([]record.Part, error)
 	Result(ctx context.Context, id int64) (record.Result, error)
 	Retracted(ctx context.Context, resultID int64) (bool, error)
-	Snapshot(ctx context.Context, hash string) ([]byte, error)
 	Documents(ctx context.Context, caseID int64) ([]record.Document, error)
 	Deliveries(ctx context.Context, caseID int64) ([]record.Delivery, error)
 

@@ -1,0 +1,178 @@
+package viewer
+
+import (
+	"context"
+	"image"
+	"sync"
+
+	"carepacs/core/measure"
+	"carepacs/core/sums"
+	"carepacs/core/voxel"
+)
+
+// mostMapBytes bounds the memory for one case's maps. It holds five layers of a
+// structure that fills 256 × 256 × 800 voxels.
+const mostMapBytes = 256 << 20
+
+// A patch is the part of a slice that holds anything, as probabilities from 0 to
+// 255. Each place has a byte for every layer: the segments, then the uncertainty.
+type patch struct {
+	box    image.Rectangle
+	values []byte
+}
+
+func newPatch(box image.Rectangle, layers int) patch {
+	return patch{box, make([]byte, box.Dx()*box.Dy()*layers)}
+}
+
+// at returns the layers of a place within the box.
+func (p patch) at(column, row, layers int) []byte {
+	i := ((row-p.box.Min.Y)*p.box.Dx() + column - p.box.Min.X) * layers
+	return p.values[i : i+layers]
+}
+
+// volume is a case's maps, as the sums saw them.
+type volume struct {
+	grid   voxel.Grid
+	layers int
+	// patches are by slice. Most slices have none.
+	patches map[int][]patch
+	// frameOfReference is empty where the file names none.
+	frameOfReference string
+}
+
+func loadVolume(ctx context.Context, source voxel.Source, settings measure.Settings) (*volume, error) {
+	measurer, err := measure.New(settings)
+	if err != nil {
+		return nil, err
+	}
+	header := source.Header()
+	v := &volume{grid: header.Grid, layers: len(settings.Profile.Segments) + 1, patches: map[int][]patch{}}
+	if header.Object != nil {
+		v.frameOfReference = header.Object.FrameOfReferenceUID
+	}
+	var mu sync.Mutex
+	held := 0
+	return v, sums.Scan(ctx, source, settings.Profile, measurer.Options(), func(block sums.Probabilities) error {
+		p := crop(block, v.layers)
+		mu.Lock()
+		defer mu.Unlock()
+		if held += len(p.values); held > mostMapBytes {
+			return cannot("the maps are too large to show")
+		} else if len(p.values) > 0 {
+			v.patches[block.Slice] = append(v.patches[block.Slice], p)
+		}
+		return nil
+	})
+}
+
+// crop keeps the part of a block in which some segment would show.
+func crop(block sums.Probabilities, layers int) patch {
+	var box image.Rectangle
+	for _, plane := range block.Segments {
+		for i, p := range plane {
+			if p >= 0.5/255 {
+				column, row := block.Column+i%block.Columns, block.Row+i/block.Columns
+				box = box.Union(image.Rect(column, row, column+1, row+1))
+			}
+		}
+	}
+	cropped := newPatch(box, layers)
+	for row := box.Min.Y; row < box.Max.Y; row++ {
+		for column := box.Min.X; column < box.Max.X; column++ {
+			i, place := (row-block.Row)*block.Columns+column-block.Column, cropped.at(column, row, layers)
+			for s, plane := range block.Segments {
+				place[s] = toByte(plane[i])
+			}
+			place[layers-1] = toByte(uncertainty(block.Y[i], block.X[i]))
+		}
+	}
+	return cropped
+}
+
+func toByte(p float32) byte { return byte(min(max(p, 0), 1)*255 + 0.5) }
+
+// uncertainty is how unsure the model is of what matters to the ratio: whether a
+// voxel lies in the numerator, in the rest of the denominator, or outside. It is
+// 0 where one of the three is certain, and 1 where none is more likely than not.
+func uncertainty(y, x float32) float32 { return min(1, 2*(1-max(y, x-y, 1-x))) }
+
+// at returns the layers of a voxel, or nil where all are zero.
+func (v *volume) at(patches []patch, column, row int) []byte {
+	for _, p := range patches {
+		if (image.Point{column, row}).In(p.box) {
+			return p.at(column, row, v.layers)
+		}
+	}
+	return nil
+}
+
+// placement gives a file that has none a lattice of unit cubes.
+func (v *volume) placement() voxel.Placement {
+	if p := v.grid.Placement; p != nil {
+		return *p
+	}
+	return voxel.Placement{ColumnStep: voxel.Vector{1, 0, 0}, RowStep: voxel.Vector{0, 1, 0}, SliceStep: voxel.Vector{0, 0, 1}}
+}
+
+// inVoxels expresses a displacement in the patient in columns, rows and slices, by Cramer's rule.
+func (v *volume) inVoxels(d voxel.Vector) voxel.Vector {
+	p := v.placement()
+	a, b, c := p.RowStep.Cross(p.SliceStep), p.SliceStep.Cross(p.ColumnStep), p.ColumnStep.Cross(p.RowStep)
+	cell := p.ColumnStep.Dot(a)
+	return voxel.Vector{d.Dot(a) / cell, d.Dot(b) / cell, d.Dot(c) / cell}
+}
+
+// onGrid expresses a plane in the volume's columns, rows and slices.
+func (v *volume) onGrid(p plane) plane {
+	p.origin, p.right, p.down = v.inVoxels(p.origin.Plus(v.placement().Origin, -1)), v.inVoxels(p.right), v.inVoxels(p.down)
+	return p
+}
+
+// sliceAt returns one of the volume's own slices as a plane in the patient.
+func (v *volume) sliceAt(index int) plane {
+	p := v.placement()
+	return plane{columns: v.grid.Columns, rows: v.grid.Rows, origin: p.Origin.Plus(p.SliceStep, float64(index)), right: p.ColumnStep, down: p.RowStep}
+}
+
+// resample gives each pixel of a plane the values of the voxel that holds its centre.
+func (v *volume) resample(p plane) patch {
+	p = v.onGrid(p)
+	if !v.mayMeet(p) {
+		return patch{}
+	}
+	var box image.Rectangle
+	v.visit(p, image.Rect(0, 0, p.columns, p.rows), func(column, row int, _ []byte) {
+		box = box.Union(image.Rect(column, row, column+1, row+1))
+	})
+	sampled := newPatch(box, v.layers)
+	v.visit(p, box, func(column, row int, values []byte) { copy(sampled.at(column, row, v.layers), values) })
+	return sampled
+}
+
+// mayMeet spares a walk over a plane that lies among empty slices.
+func (v *volume) mayMeet(p plane) bool {
+	across, along := p.right[2]*float64(p.columns-1), p.down[2]*float64(p.rows-1)
+	low, high := p.origin[2]+min(across, 0)+min(along, 0), p.origin[2]+max(across, 0)+max(along, 0)
+	for slice := range v.patches {
+		if float64(slice) >= low-1 && float64(slice) <= high+1 {
+			return true
+		}
+	}
+	return false
+}
+
+func (v *volume) visit(p plane, within image.Rectangle, each func(column, row int, values []byte)) {
+	slice, patches := -1, []patch(nil)
+	for row := within.Min.Y; row < within.Max.Y; row++ {
+		for column := within.Min.X; column < within.Max.X; column++ {
+			at := p.point(column, row)
+			if s := nearest(at[2]); s != slice {
+				slice, patches = s, v.patches[s]
+			}
+			if values := v.at(patches, nearest(at[0]), nearest(at[1])); values != nil {
+				each(column, row, values)
+			}
+		}
+	}
+}

@@ -1,0 +1,134 @@
+package viewer
+
+import (
+	"cmp"
+	"image"
+	"math"
+	"slices"
+
+	"carepacs/core/scan"
+	"carepacs/core/voxel"
+)
+
+// Scene describes a stack of slices to the browser.
+type Scene struct {
+	// Series is the UID of the images shown, or empty for maps alone.
+	Series string `json:"series"`
+	// Notes say why the picture may mislead.
+	Notes []string `json:"notes"`
+
+	Columns  int     `json:"columns"`
+	Rows     int     `json:"rows"`
+	ColumnMM float64 `json:"column_mm"`
+	RowMM    float64 `json:"row_mm"`
+	// Letters lie at the left, the right, the top and the bottom. They are empty where the file has no place in the patient.
+	Letters [4]string `json:"letters"`
+	// Box holds all that the maps show: the first column and row, and those after the last.
+	Box [4]int `json:"box"`
+
+	// Segments name the layers but the last, which is the uncertainty.
+	Segments []string `json:"segments"`
+	// Regions is set where each segment lies within the one before it.
+	Regions bool `json:"regions"`
+
+	// Level and Window are the images' own suggestion. Window is 0 where they make none.
+	Level    float64 `json:"level"`
+	Window   float64 `json:"window"`
+	Inverted bool    `json:"inverted"`
+
+	// Sizes and Doubts give, for each slice, the tumour's area and its summed uncertainty, in pixels.
+	Sizes  []float64 `json:"sizes"`
+	Doubts []float64 `json:"doubts"`
+}
+
+// A shot is a slice that has been written to the cache.
+type shot struct {
+	plane       plane
+	thicknessMM float64
+	window      scan.Window
+	inverted    bool
+	box         image.Rectangle
+	size, doubt float64
+	record      extent
+}
+
+func (s shot) depth(normal voxel.Vector) float64 { return s.plane.origin.Dot(normal) }
+
+// sameSliceMM is how near along the normal two images are one slice.
+const sameSliceMM = 0.01
+
+// mainStack picks the largest set of parallel slices, which leaves out a localiser,
+// and orders it. Of several at one place it keeps the first, and counts the rest.
+func mainStack(shots []shot) (stack []shot, doubled int) {
+	var stacks [][]shot
+	for _, s := range shots {
+		if i := slices.IndexFunc(stacks, func(stack []shot) bool { return stack[0].plane.parallel(s.plane) }); i >= 0 {
+			stacks[i] = append(stacks[i], s)
+		} else {
+			stacks = append(stacks, []shot{s})
+		}
+	}
+	stack = slices.MaxFunc(stacks, func(a, b []shot) int { return len(a) - len(b) })
+	normal, all := stack[0].plane.normal(), len(stack)
+	slices.SortStableFunc(stack, func(a, b shot) int { return cmp.Compare(a.depth(normal), b.depth(normal)) })
+	stack = slices.CompactFunc(stack, func(a, b shot) bool { return math.Abs(a.depth(normal)-b.depth(normal)) < sameSliceMM })
+	return stack, all - len(stack)
+}
+
+// describe fills in what a scene takes from its slices.
+func (scene *Scene) describe(stack []shot, placed bool) {
+	p, largest := stack[0].plane, stack[len(stack)/2]
+	scene.Columns, scene.Rows, scene.ColumnMM, scene.RowMM = p.columns, p.rows, p.right.Length(), p.down.Length()
+	if placed {
+		scene.Letters = [4]string{letters(p.right, -1), letters(p.right, 1), letters(p.down, -1), letters(p.down, 1)}
+	}
+	var box image.Rectangle
+	for _, s := range stack {
+		scene.Sizes, scene.Doubts, box = append(scene.Sizes, s.size), append(scene.Doubts, s.doubt), box.Union(s.box)
+		if s.size > largest.size {
+			largest = s
+		}
+	}
+	scene.Box = [4]int{box.Min.X, box.Min.Y, box.Max.X, box.Max.Y}
+	scene.Level, scene.Window, scene.Inverted = largest.window.Centre, largest.window.Width, largest.inverted
+}
+
+// shareShown is the share of the segmentation that lies within a stack's slices:
+// inside their field of view, and no further from one than half the usual gap.
+func (v *volume) shareShown(stack []shot) float64 {
+	normal := stack[0].plane.normal()
+	depths, gaps := make([]float64, len(stack)), []float64{stack[0].thicknessMM}
+	for i, s := range stack {
+		if depths[i] = s.depth(normal); i > 0 {
+			gaps = append(gaps, depths[i]-depths[i-1])
+		}
+	}
+	slices.Sort(gaps)
+	reach := max(gaps[len(gaps)/2], stack[0].thicknessMM)/2 + 10*sameSliceMM
+
+	var shown, all float64
+	for index, patches := range v.patches {
+		own := v.sliceAt(index)
+		for _, p := range patches {
+			for i := 0; i < len(p.values); i += v.layers {
+				weight := float64(slices.Max(p.values[i : i+v.layers-1]))
+				at := own.point(p.box.Min.X+i/v.layers%p.box.Dx(), p.box.Min.Y+i/v.layers/p.box.Dx())
+				next, _ := slices.BinarySearch(depths, at.Dot(normal)-reach)
+				if all += weight; next < len(depths) && depths[next] <= at.Dot(normal)+reach && stack[next].plane.covers(at) {
+					shown += weight
+				}
+			}
+		}
+	}
+	if all == 0 {
+		return 1
+	}
+	return shown / all
+}
+
+// covers reports whether a point lies over the plane's pixels.
+func (p plane) covers(point voxel.Vector) bool {
+	d := point.Plus(p.origin, -1)
+	pixel := image.Pt(nearest(d.Dot(p.right)/p.right.Dot(p.right)), nearest(d.Dot(p.down)/p.down.Dot(p.down)))
+	return pixel.In(image.Rect(0, 0, p.columns, p.rows))
+}

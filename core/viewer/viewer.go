@@ -1,0 +1,195 @@
+// Package viewer prepares a case's probability maps, and the images that they
+// were made from, as slices for a browser to draw.
+//
+// The maps are resampled by geometry onto each image, and the two are kept as
+// one record, so a browser cannot pair them wrongly. A case is prepared once,
+// into a file of a cache whose size is capped.
+package viewer
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"carepacs/core/archive"
+	"carepacs/core/record"
+	"carepacs/core/scan"
+	"carepacs/core/study"
+	"carepacs/core/voxel"
+)
+
+// Choices of series, beside a Series Instance UID.
+const (
+	// MapsAlone shows no images, and asks nothing of the PACS.
+	MapsAlone = "none"
+	// SourceSeries is the series that the segmentation was made from.
+	SourceSeries = "source"
+)
+
+// prepareTimeout bounds the preparation of one scene, with its wait for a turn.
+const prepareTimeout = 10 * time.Minute
+
+// Store keeps the records.
+type Store interface {
+	Case(ctx context.Context, id int64) (record.Case, error)
+	Result(ctx context.Context, id int64) (record.Result, error)
+	record.Snapshots
+}
+
+// Files opens a result's inputs.
+type Files interface {
+	Open(ctx context.Context, inputs []record.Input) (voxel.Source, error)
+}
+
+// Images come from the PACS.
+type Images interface {
+	FindSeries(ctx context.Context, studyUID string) ([]archive.Series, error)
+	// FetchSlices calls each, one call at a time, with a slice and what its own file says of itself.
+	FetchSlices(ctx context.Context, studyUID, seriesUID string, each func(study.Object, scan.Slice) error) error
+}
+
+// A Scratch file is gone once it is closed.
+type Scratch interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+}
+
+// Options are a viewer's parts and settings.
+type Options struct {
+	Store Store
+	Files Files
+	// Images is nil where no peer answers queries.
+	Images     Images
+	NewScratch func() (Scratch, error)
+	CacheBytes int64
+}
+
+// Viewer is safe for concurrent use. Each node has its own.
+type Viewer struct {
+	with Options
+	// life ends the preparations, which outlast the request that began them.
+	life  context.Context
+	cache cache
+	// Few scenes are prepared at once, which bounds memory. Maps alone have turns
+	// of their own, so that they never wait for a slow PACS.
+	mapTurns, imageTurns chan struct{}
+}
+
+// New returns a viewer that works until ctx ends.
+func New(ctx context.Context, options Options) *Viewer {
+	v := &Viewer{
+		with: options, life: ctx, cache: cache{capacity: options.CacheBytes, entries: map[key]*entry{}},
+		mapTurns: make(chan struct{}, 1), imageTurns: make(chan struct{}, 2),
+	}
+	go v.tidy(ctx)
+	return v
+}
+
+// cannot is a reason, for the reviewer, why something cannot be shown.
+func cannot(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", record.ErrState, fmt.Sprintf(format, args...))
+}
+
+// key holds all that a scene depends on, so a case that changes gets a new one.
+type key struct {
+	caseID, resultID                 int64
+	patientID, studyUID, namedSeries string
+	series                           string
+}
+
+func keyOf(c record.Case, series string) key {
+	return key{c.ID, c.ResultID, c.Identity.PatientID, c.Identity.StudyUID, c.SourceSeriesUID, series}
+}
+
+func (v *Viewer) entry(ctx context.Context, c record.Case, series string) (*entry, error) {
+	switch {
+	case c.Erased || c.ResultID == 0:
+		return nil, cannot("the case has no maps")
+	case series != MapsAlone && series != SourceSeries && !study.ValidUID(series):
+		return nil, record.ErrNotFound
+	case series != MapsAlone && !c.Identified:
+		return nil, cannot("the case has no study yet")
+	case series != MapsAlone && v.with.Images == nil:
+		return nil, cannot("no peer that answers queries is configured")
+	}
+	e, fresh := v.cache.claim(keyOf(c, series))
+	if fresh {
+		go func() { v.cache.finish(e, v.prepare(c, series, e)) }()
+	}
+	select {
+	case <-e.ready:
+		return e, e.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// Scene prepares a case unless it is cached, and describes its slices. An error
+// that wraps [record.ErrState] says why the series cannot be shown.
+func (v *Viewer) Scene(ctx context.Context, c record.Case, series string) (json.RawMessage, error) {
+	e, err := v.entry(ctx, c, series)
+	if err != nil {
+		return nil, err
+	}
+	return e.scene, nil
+}
+
+// Slice returns one of a scene's slices as a gzipped record, which encode.go lays out.
+func (v *Viewer) Slice(ctx context.Context, c record.Case, series string, index int) ([]byte, error) {
+	for again := true; ; again = false {
+		e, err := v.entry(ctx, c, series)
+		if err != nil {
+			return nil, err
+		} else if index < 0 || index >= len(e.slices) {
+			return nil, record.ErrNotFound
+		}
+		at := e.slices[index]
+		content := make([]byte, at.length)
+		if _, err = e.file.ReadAt(content, at.offset); err == nil || !again { // it may just have been evicted
+			return content, err
+		}
+	}
+}
+
+// Series lists the MR and CT series of a case's study.
+func (v *Viewer) Series(ctx context.Context, c record.Case) (series []archive.Series, err error) {
+	if v.with.Images == nil || !c.Identified || c.Erased {
+		return nil, nil
+	}
+	all, err := v.with.Images.FindSeries(ctx, c.Identity.StudyUID)
+	if err != nil {
+		return nil, cannot("the PACS did not list the study's series (%v)", err)
+	}
+	for _, s := range all {
+		if (s.Modality == "MR" || s.Modality == "CT") && study.ValidUID(s.UID) {
+			series = append(series, s)
+		}
+	}
+	return series, nil
+}
+
+// tidy drops the scenes of cases that have changed or been erased, on whichever node that was done.
+func (v *Viewer) tidy(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			v.cache.drop(func(key) bool { return true })
+			return
+		case <-time.After(time.Minute):
+			v.dropStale(ctx)
+		}
+	}
+}
+
+func (v *Viewer) dropStale(ctx context.Context) {
+	for _, k := range v.cache.keys() {
+		c, err := v.with.Store.Case(ctx, k.caseID)
+		if errors.Is(err, record.ErrNotFound) || err == nil && (c.Erased || keyOf(c, k.series) != k) {
+			v.cache.drop(func(other key) bool { return other == k })
+		}
+	}
+}

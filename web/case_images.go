@@ -1,0 +1,94 @@
+package web
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"carepacs/core/record"
+	"carepacs/core/viewer"
+)
+
+const actionViewImages record.Action = "view-images"
+
+// imagesSeal is what a case's page hands its viewer, since the page's own audit entry covers the images.
+func (s *Server) imagesSeal(c *gin.Context, caseID int64) string {
+	return s.seal(c, fmt.Sprint("images of case ", caseID))
+}
+
+// viewedCase returns the case that a viewer asks about, while its result is the one on the page.
+func (s *Server) viewedCase(c *gin.Context) (record.Case, error) {
+	k, err := s.pathCase(c)
+	switch {
+	case err != nil:
+		return k, err
+	case c.Query("result") != "" && number(c.Query("result")) != k.ResultID:
+		return k, refuse(http.StatusConflict, "The case has been measured again: load the page again.")
+	case c.Query("seal") == s.imagesSeal(c, k.ID):
+		return k, nil
+	}
+	return k, s.audit(c, actionViewImages, k.ID, "")
+}
+
+func (s *Server) scene(c *gin.Context) error {
+	k, err := s.viewedCase(c)
+	if err != nil {
+		return err
+	}
+	scene, err := s.with.Viewer.Scene(c.Request.Context(), k, c.DefaultQuery("series", viewer.SourceSeries))
+	if err == nil {
+		c.Data(http.StatusOK, gin.MIMEJSON, scene)
+	}
+	return err
+}
+
+func (s *Server) slice(c *gin.Context) error {
+	index, err := strconv.Atoi(c.Param("index"))
+	if err != nil {
+		return record.ErrNotFound
+	}
+	k, err := s.viewedCase(c)
+	if err != nil {
+		return err
+	}
+	packed, err := s.with.Viewer.Slice(c.Request.Context(), k, c.DefaultQuery("series", viewer.SourceSeries), index)
+	if err != nil {
+		return err
+	}
+	const binary = "application/octet-stream"
+	if strings.Contains(c.GetHeader("Accept-Encoding"), "gzip") {
+		c.Header("Content-Encoding", "gzip")
+		c.Data(http.StatusOK, binary, packed)
+		return nil
+	}
+	plain, err := gzip.NewReader(bytes.NewReader(packed))
+	if err == nil {
+		c.DataFromReader(http.StatusOK, -1, binary, plain, nil)
+	}
+	return err
+}
+
+func (s *Server) seriesList(c *gin.Context) error {
+	k, err := s.viewedCase(c)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(c.Request.Context(), lookUpTimeout)
+	defer cancel()
+	found, err := s.with.Viewer.Series(ctx, k)
+	if err != nil {
+		return err
+	}
+	list := []gin.H{}
+	for _, series := range found {
+		list = append(list, gin.H{"uid": series.UID, "title": strings.TrimSpace(series.Modality + " " + series.Description)})
+	}
+	c.JSON(http.StatusOK, list)
+	return nil
+}

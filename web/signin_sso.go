@@ -1,0 +1,68 @@
+package web
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"carepacs/core/access"
+)
+
+// ReturnPath is where the single sign-on provider sends people back to.
+const ReturnPath = "/sign-in/sso/return"
+
+// attemptCookie holds an attempt's secret, and the page to go to afterwards.
+const attemptCookie = "carepacs_sso"
+
+// SingleSignOn is an identity provider. An attempt is tied to its browser by a secret.
+type SingleSignOn interface {
+	Begin(ctx context.Context, secret string) (address string, err error)
+	Finish(ctx context.Context, secret, state, code string) (u access.User, subject string, err error)
+}
+
+func (s *Server) beginSingleSignOn(c *gin.Context) error {
+	if s.with.SingleSignOn == nil {
+		return refuse(http.StatusNotFound, "Single sign-on is not set up.")
+	}
+	secret, next := rand.Text()+rand.Text(), localPath(c.Query("next"))
+	provider, err := s.with.SingleSignOn.Begin(c.Request.Context(), secret)
+	if err != nil {
+		return s.providerFailed(c, next, err)
+	}
+	s.setCookie(c, attemptCookie, secret+" "+next)
+	c.Redirect(http.StatusSeeOther, provider)
+	return nil
+}
+
+func (s *Server) finishSingleSignOn(c *gin.Context) error {
+	if s.with.SingleSignOn == nil {
+		return refuse(http.StatusNotFound, "Single sign-on is not set up.")
+	}
+	attempt, next, _ := strings.Cut(s.cookie(c, attemptCookie), " ")
+	next = localPath(next)
+	s.setCookie(c, attemptCookie, "")
+	who, subject, err := s.with.SingleSignOn.Finish(c.Request.Context(), attempt, c.Query("state"), c.Query("code"))
+	if errors.Is(err, access.ErrDenied) {
+		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "Single sign-on was refused, or was begun in another window. Try again."})
+	} else if err != nil {
+		return s.providerFailed(c, next, err)
+	}
+	secret, err := s.with.Access.Admit(c.Request.Context(), who, subject, address(c))
+	if errors.Is(err, access.ErrDenied) {
+		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "None of your groups has a role here. Ask an administrator."})
+	} else if err != nil {
+		return err
+	}
+	s.setCookie(c, sessionCookie, secret)
+	c.Redirect(http.StatusSeeOther, next)
+	return nil
+}
+
+func (s *Server) providerFailed(c *gin.Context, next string, err error) error {
+	s.log.Error("single sign-on failed", "error", err)
+	return s.showSignIn(c, http.StatusBadGateway, signInForm{Next: next, Fault: "Single sign-on is not working. The service's log gives the cause."})
+}

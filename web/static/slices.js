@@ -1,0 +1,119 @@
+// Fetches a scene's slices, and keeps those near the one on the screen.
+import { call } from "./session.js";
+
+/**
+ * As core/viewer's Scene.
+ * @typedef {object} Scene
+ * @property {string} series
+ * @property {string[]} notes
+ * @property {number} columns
+ * @property {number} rows
+ * @property {number} column_mm
+ * @property {number} row_mm
+ * @property {string[]} letters
+ * @property {[number, number, number, number]} box
+ * @property {string[]} segments
+ * @property {boolean} regions
+ * @property {number} level
+ * @property {number} window
+ * @property {boolean} inverted
+ * @property {number[]} sizes
+ * @property {number[]} doubts
+ */
+
+/**
+ * @typedef {object} Slice
+ * @property {number} columns
+ * @property {number} rows
+ * @property {Uint16Array | null} image a pixel's value is offset + scale × its number
+ * @property {number} offset
+ * @property {number} scale
+ * @property {{column: number, row: number, columns: number, rows: number}} patch where the maps hold anything
+ * @property {number} layers
+ * @property {Uint8Array} maps the patch, with all of a place's layers together
+ */
+
+const keptBytes = 96 << 20;
+const ahead = 12;
+const atOnce = 3;
+
+/**
+ * Reads the record that core/viewer/encode.go lays out.
+ * @param {ArrayBuffer} record
+ * @returns {Slice}
+ */
+function parse(record) {
+  const head = new DataView(record);
+  /** @param {number} i */
+  const word = (i) => head.getUint16(2 * i, true);
+  const image = word(7) ? new Uint16Array(record, 24, word(0) * word(1)) : null;
+  return {
+    columns: word(0), rows: word(1), image, offset: head.getFloat32(16, true), scale: head.getFloat32(20, true),
+    patch: { column: word(2), row: word(3), columns: word(4), rows: word(5) },
+    layers: word(6), maps: new Uint8Array(record, 24 + (image?.byteLength ?? 0)),
+  };
+}
+
+/**
+ * Fetches an address, and throws the service's own words if it refuses.
+ * @param {string} url
+ */
+export async function demand(url) {
+  const response = await call(url).catch(() => { throw new Error("The service did not answer."); });
+  if (!response.ok) throw new Error((await response.json().catch(() => null))?.detail ?? "The service did not answer.");
+  return response;
+}
+
+export class Stack {
+  /** @type {Map<number, Slice>} */
+  #kept = new Map();
+  /** @type {Set<number>} */
+  #asked = new Set();
+  #wanted = 0;
+  #url;
+  #arrived;
+
+  /**
+   * @param {Scene} scene
+   * @param {(index: number) => string} url
+   * @param {(error?: Error) => void} arrived is called when a slice comes, or fails to
+   */
+  constructor(scene, url, arrived) {
+    this.scene = scene;
+    this.#url = url;
+    this.#arrived = arrived;
+  }
+
+  /** @param {number} index */
+  get(index) { return this.#kept.get(index); }
+
+  /**
+   * Fetches a slice, and then its neighbours.
+   * @param {number} index
+   */
+  want(index) {
+    this.#wanted = index;
+    for (let step = 0; step <= 2 * ahead; step++) {
+      const near = index + (step % 2 ? (step + 1) / 2 : -step / 2);
+      if (this.#asked.size >= atOnce + (step === 0 ? 1 : 0)) return;
+      if (near >= 0 && near < this.scene.sizes.length && !this.#kept.has(near) && !this.#asked.has(near)) void this.#fetch(near);
+    }
+  }
+
+  /** @param {number} index */
+  async #fetch(index) {
+    this.#asked.add(index);
+    try {
+      this.#kept.set(index, parse(await (await demand(this.#url(index))).arrayBuffer()));
+    } catch (error) {
+      if (error instanceof Error) this.#arrived(error);
+      return;
+    } finally {
+      this.#asked.delete(index);
+    }
+    const room = Math.max(2 * ahead + 1, keptBytes / (this.scene.columns * this.scene.rows * 4));
+    for (const kept of this.#kept.keys()) if (Math.abs(kept - this.#wanted) > room / 2) this.#kept.delete(kept);
+    this.#arrived();
+    this.want(this.#wanted);
+  }
+}
