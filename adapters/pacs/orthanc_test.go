@@ -54,8 +54,8 @@ func newRig(t *testing.T, settings map[string]any) *rig {
 	client := &dimse.Client{Address: r.Address, CallingAETitle: "CAREPACS", CalledAETitle: orthanc.AETitle}
 	r.ways = map[string]*Peer{
 		"dicomweb": {Web: must(dicomweb.NewClient(r.DICOMweb, dicomweb.Options{})), Syntaxes: syntaxes},
-		byGet:      {DIMSE: client, Retrieve: byGet, Syntaxes: syntaxes},
-		byMove:     {DIMSE: client, Retrieve: byMove, Moves: moves},
+		ByGet:      {DIMSE: client, Retrieve: ByGet, Syntaxes: syntaxes},
+		ByMove:     {DIMSE: client, Retrieve: ByMove, Moves: moves},
 	}
 	return r
 }
@@ -130,7 +130,7 @@ func TestOrthancByEachWay(t *testing.T) {
 	}
 
 	t.Run("a peer that is down", func(t *testing.T) {
-		both := Archives{{Name: "down", DIMSE: &dimse.Client{Address: await.FreeAddress(t)}}, r.ways[byGet]}
+		both := Archives{{Name: "down", DIMSE: &dimse.Client{Address: await.FreeAddress(t)}}, r.ways[ByGet]}
 		if got, err := both.FindStudies(t.Context(), "1.1", ""); err != nil || len(got) != 1 {
 			t.Errorf("a UID is unique, but got %v, %v", got, err)
 		}
@@ -152,7 +152,7 @@ func TestOrthancThatCutsAnswersAndHasNoCGet(t *testing.T) {
 		}
 		r.Add(seg(id))
 	}
-	for _, way := range []string{"dicomweb", byGet} {
+	for _, way := range []string{"dicomweb", ByGet} {
 		if found, err := r.ways[way].Studies(t.Context(), pull.Filter{}); err != nil || len(found) != studies || found[0].Instances != 1 {
 			t.Errorf("%s: found %d of %d studies: %v", way, len(found), studies, err)
 		}
@@ -160,10 +160,10 @@ func TestOrthancThatCutsAnswersAndHasNoCGet(t *testing.T) {
 
 	modality := bytes.Replace(r.Call("GET", "/modalities/carepacs/configuration", nil), []byte(`"AllowGet" : true`), []byte(`"AllowGet" : false`), 1)
 	r.Call("PUT", "/modalities/carepacs", modality)
-	if _, err := fetchSeries(t.Context(), r.ways[byGet], "1.0", "1.0.2"); err == nil {
+	if _, err := fetchSeries(t.Context(), r.ways[ByGet], "1.0", "1.0.2"); err == nil {
 		t.Error("C-GET is still allowed")
 	}
-	either := *r.ways[byMove]
+	either := *r.ways[ByMove]
 	either.Retrieve = ""
 	if got, err := fetchSeries(t.Context(), &either, "1.0", "1.0.2"); err != nil || len(got) != 1 || len(r.intake.All()) > 0 {
 		t.Errorf("fetched %v (%v), and %d went to intake", got, err, len(r.intake.All()))

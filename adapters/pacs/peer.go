@@ -26,8 +26,8 @@ const (
 
 // The ways to retrieve over DIMSE.
 const (
-	byGet  = "c-get"
-	byMove = "c-move"
+	ByGet  = "c-get"
+	ByMove = "c-move"
 )
 
 type keys = map[dicom.Tag]string
@@ -95,11 +95,11 @@ func (p *Peer) retrieve(ctx context.Context, what archive.Selection, classes []s
 	switch {
 	case p.Web != nil:
 		err = p.retrieveByWeb(ctx, what, count)
-	case p.Retrieve == byMove:
+	case p.Retrieve == ByMove:
 		return move()
 	default:
 		err = p.DIMSE.Get(ctx, what, classes, p.Syntaxes, count)
-		if err != nil && handed == 0 && p.Retrieve != byGet && ctx.Err() == nil {
+		if err != nil && handed == 0 && p.Retrieve != ByGet && ctx.Err() == nil {
 			if moveErr := move(); moveErr != nil {
 				return fmt.Errorf("%w (tried after C-GET: %w)", moveErr, err)
 			}

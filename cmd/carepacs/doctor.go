@@ -1,0 +1,127 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"carepacs/adapters/credential"
+	"carepacs/adapters/doctor"
+	"carepacs/configs"
+)
+
+func init() { register(newDoctorCommand) }
+
+func newDoctorCommand() *cobra.Command {
+	var where serviceFlags
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "doctor --config FILE --data DIR",
+		Short: "Check the configuration, models, database, disk, decoders and peers",
+		Long: `Check all that the service depends on, and say how to mend what fails. Run it as the
+service's user, whether or not the service is running. Like serve, it makes the data
+folder and the database if they are not there. It stores nothing in any archive.
+The exit status is 1 if a check failed.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			s, err := where.openWith(cmd)
+			findings := []doctor.Finding{doctor.Outcome("configuration", err, cmp.Or(where.config, "the environment's")+" is valid", "")}
+			if err == nil {
+				defer s.Close()
+				findings = slices.Concat(findings, doctorModels(s.config), s.doctorStorage(cmd.Context()), doctor.Decoders(),
+					doctorWaysIn(s.config), s.doctorPeers(cmd.Context()))
+			}
+			write := doctor.Write
+			if asJSON {
+				write = doctor.WriteJSON
+			}
+			if err := write(cmd.OutOrStdout(), findings); err != nil || doctor.Healthy(findings) {
+				return err
+			}
+			return errReported
+		},
+	}
+	where.add(cmd)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a line")
+	return cmd
+}
+
+func doctorModels(config configs.Config) (findings []doctor.Finding) {
+	for _, m := range config.Models {
+		if model, err := loadModel(m); err != nil {
+			findings = append(findings, doctor.Outcome("model "+m.Name, err, "", ""))
+		} else {
+			findings = append(findings, doctor.Model(model))
+		}
+	}
+	if len(findings) == 0 {
+		return []doctor.Finding{{Check: "models", Status: doctor.Warning, Detail: "there is none, so every case will fail", Cure: "add one under models"}}
+	}
+	return findings
+}
+
+func (s *service) doctorStorage(ctx context.Context) []doctor.Finding {
+	database, databaseCure := "the private cluster in "+s.clusterDir(), ""
+	if s.config.Database.URL != "" {
+		database, databaseCure = "Postgres", "check database.url, that Postgres is running, and that the user owns the database"
+	}
+	err := s.findDatabase(ctx)
+	if err == nil {
+		err = s.openStorage(ctx)
+	}
+	if s.store == nil {
+		return []doctor.Finding{doctor.Outcome("database", err, "", databaseCure), doctor.Disk(s.dataDir)}
+	}
+	blobs := doctor.Outcome("received files", err, "kept in the data folder", "let the service's user write the data folder")
+	if bucket := s.config.Blobs.S3.Bucket; bucket != "" {
+		blobs = doctor.Outcome("received files", err, "the bucket "+bucket+" answers", "check the keys under blobs.s3, and that the bucket exists")
+	}
+	return []doctor.Finding{doctor.Outcome("database", nil, database+" answers, and its schema is current", ""), blobs, doctor.Disk(s.dataDir)}
+}
+
+func doctorWaysIn(c configs.Config) []doctor.Finding {
+	findings := []doctor.Finding{doctor.Port("dicom.listen", c.DICOM.Listen), doctor.Port("http.listen", c.HTTP.Listen)}
+	certificate := func(check string, certificate, key, authority configs.Path) {
+		if certificate != "" {
+			findings = append(findings, doctor.Certificate(check, credential.TLS{Certificate: string(certificate), Key: string(key), CA: string(authority)}))
+		}
+	}
+	certificate("dicom.tls_certificate", c.DICOM.TLSCertificate, c.DICOM.TLSKey, c.DICOM.TLSClientCA)
+	certificate("http.tls_certificate", c.HTTP.TLSCertificate, c.HTTP.TLSKey, "")
+	for i, p := range c.Peers {
+		certificate(fmt.Sprintf("peers[%d].tls_certificate", i), p.TLSCertificate, p.TLSKey, "")
+	}
+	for _, f := range c.Folders {
+		findings = append(findings, doctor.Folder(string(f.Path)))
+	}
+	return findings
+}
+
+func (s *service) doctorPeers(ctx context.Context) []doctor.Finding {
+	n, err := newNetwork(s.config, s.log)
+	if err != nil {
+		return []doctor.Finding{doctor.Outcome("peers", err, "", "mend that file, or the key that names it")}
+	}
+	byPeer := make([][]doctor.Finding, len(s.config.Peers))
+	var checking sync.WaitGroup
+	for i, p := range s.config.Peers {
+		duties := doctor.Duties{Summary: p.Summary, Query: !p.SkipQueries, Polled: p.PollInterval > 0}
+		if p.Reports {
+			duties.ReportClass = reportClassUID(p.SRClass)
+		}
+		if p.Callable() {
+			checking.Go(func() { byPeer[i] = doctor.Peer(ctx, n.peers[p.Name], duties) })
+		} else {
+			byPeer[i] = []doctor.Finding{doctor.Outcome("peer "+p.Name, nil, "may send as "+p.AETitle+"; it has no address to try", "")}
+		}
+	}
+	checking.Wait()
+	if len(n.reportPeers) == 0 {
+		byPeer = append(byPeer, []doctor.Finding{{Check: "peers", Status: doctor.Warning, Detail: "no report will be sent", Cure: "give a peer reports: true"}})
+	}
+	return slices.Concat(byPeer...)
+}
