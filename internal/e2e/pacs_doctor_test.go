@@ -17,8 +17,8 @@ func TestDoctor(t *testing.T) {
 	s, files := newSite(t, orthanc.Options{}), pki.New(t)
 	s.configure(sitePeers + `  - {name: web, dicomweb: "$DICOMWEB", poll_interval: 1m}` + siteModel)
 	out := s.Run("doctor")
-	if t.Log(out); !strings.Contains(out, ", 0 failed") || !strings.Contains(out, "ok       peer pacs, reports") || len(s.pacs.Find(nil)) > 0 {
-		t.Error("a sound site was not found so")
+	if !strings.Contains(out, ", 0 failed") || !strings.Contains(out, "ok       peer pacs, reports") || len(s.pacs.Find(nil)) > 0 {
+		t.Errorf("a sound site was not found so:\n%s", out)
 	}
 
 	storeOnly, secure := dcmtk.StoreSCP(t), dcmtk.StoreSCP(t, "+tls", files.Key, files.Certificate, "+cf", files.CA)
@@ -60,7 +60,7 @@ models:
 			t.Errorf("%s: got %q, want %q", check, got, want)
 		}
 	}
-	if t.Log(ended.Stdout); ended.Status != 1 || strings.Contains(ended.Stdout+ended.Stderr, "hunter2") {
+	if ended.Status != 1 || strings.Contains(ended.Stdout+ended.Stderr, "hunter2") {
 		t.Errorf("status %d, or a password shown", ended.Status)
 	}
 
