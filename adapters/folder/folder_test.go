@@ -149,6 +149,23 @@ func TestNothingIsDeletedUnlessStored(t *testing.T) {
 	r.after(time.Hour, 1, "a.dcm", "a.dcm"+noteSuffix)
 }
 
+func TestAnImageIsNotRemoved(t *testing.T) {
+	r := newRig(t)
+	image := must(dicom.Parse(samples()["a.dcm"])).Set(dicom.SOPClassUID, dicom.MRImageStorage)
+	r.write("a.dcm", must(dicom.EncodeFile(image, dicom.ExplicitLittleEndian)))
+	r.after(time.Hour, 1, "a.dcm", "a.dcm"+noteSuffix)
+}
+
+func TestCheckApart(t *testing.T) {
+	top := t.TempDir()
+	must(0, os.Symlink(top, top+"/link"))
+	for dir, apart := range map[string]bool{"": false, "/link": false, "/data": false, "/link/data/blobs/ab": false, "/data/drop": true, "/data/blobs2": true} {
+		if err := CheckApart(top+dir, "", top+"/data/blobs"); (err == nil) != apart {
+			t.Errorf("%q: got %v", dir, err)
+		}
+	}
+}
+
 type meddler struct {
 	intake.Receiver
 	before, after func()

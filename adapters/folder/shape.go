@@ -40,7 +40,7 @@ func shapeOf(ctx context.Context, file io.ReaderAt, size int64) shape {
 		if err = opensAsNIfTI(file, size); err == nil {
 			break
 		}
-		if parsed, err := dicom.Read(file, size, dicom.Options{}); err == nil && parsed.Pixels != nil {
+		if parsed, err := dicom.Read(file, size, dicom.Options{}); err == nil && parsed.Pixels != nil && measurable(parsed.String(dicom.SOPClassUID)) {
 			return wholeDICOM
 		}
 	}
@@ -48,6 +48,11 @@ func shapeOf(ctx context.Context, file io.ReaderAt, size int64) shape {
 		return incomplete
 	}
 	return wholeArray
+}
+
+// measurable keeps an image from being removed, since intake may drop it.
+func measurable(class string) bool {
+	return class == dicom.SegmentationStorage || class == dicom.LabelMapSegmentationStorage || class == dicom.ParametricMapStorage
 }
 
 // inflates checks a gzip stream's length and checksum, which end it.

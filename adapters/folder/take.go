@@ -68,7 +68,7 @@ func (w *Watcher) take(ctx context.Context, path, sidecarPath string, overdue bo
 		lack = `Stored without a study, since it has no sidecar. Add a .json file of the same name, such as {"study_uid": "1.2.3", "model": "NAME"}.`
 	}
 	if file.shape == incomplete {
-		lack = "Stored as it is, but it is cut short, damaged, or not a segmentation. Copy it here again."
+		lack = "Left here, since it is cut short, damaged, or not a segmentation. `carepacs inspect` says which."
 	}
 	if lack != "" && !overdue {
 		return nil

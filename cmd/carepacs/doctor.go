@@ -33,7 +33,7 @@ The exit status is 1 if a check failed.`,
 			if err == nil {
 				defer s.Close()
 				findings = slices.Concat(findings, doctorModels(s.config), s.doctorStorage(cmd.Context()), doctor.Decoders(),
-					doctorWaysIn(s.config), s.doctorPeers(cmd.Context()))
+					s.doctorWaysIn(), s.doctorPeers(cmd.Context()))
 			}
 			write := doctor.Write
 			if asJSON {
@@ -83,7 +83,8 @@ func (s *service) doctorStorage(ctx context.Context) []doctor.Finding {
 	return []doctor.Finding{doctor.Outcome("database", nil, database+" answers, and its schema is current", ""), blobs, doctor.Disk(s.dataDir)}
 }
 
-func doctorWaysIn(c configs.Config) []doctor.Finding {
+func (s *service) doctorWaysIn() []doctor.Finding {
+	c := s.config
 	findings := []doctor.Finding{doctor.Port("dicom.listen", c.DICOM.Listen), doctor.Port("http.listen", c.HTTP.Listen)}
 	certificate := func(check string, certificate, key, authority configs.Path) {
 		if certificate != "" {
@@ -94,6 +95,9 @@ func doctorWaysIn(c configs.Config) []doctor.Finding {
 	certificate("http.tls_certificate", c.HTTP.TLSCertificate, c.HTTP.TLSKey, "")
 	for i, p := range c.Peers {
 		certificate(fmt.Sprintf("peers[%d].tls_certificate", i), p.TLSCertificate, p.TLSKey, "")
+	}
+	if err := s.checkFolders(); err != nil {
+		return append(findings, doctor.Outcome("folder", err, "", ""))
 	}
 	for _, f := range c.Folders {
 		findings = append(findings, doctor.Folder(string(f.Path)))

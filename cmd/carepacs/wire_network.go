@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"path/filepath"
 
 	"golang.org/x/sync/errgroup"
 
@@ -151,6 +152,18 @@ func (n *network) serve(ctx context.Context, listener net.Listener, receiver int
 		group.Go(func() error { watcher.Run(ctx); return nil })
 	}
 	return group.Wait()
+}
+
+// checkFolders keeps each watched folder apart from the others, and from what the service stores.
+func (s *service) checkFolders() error {
+	own := []string{filepath.Join(s.dataDir, "blobs"), filepath.Join(s.dataDir, "spool"), s.clusterDir(), string(s.config.DICOM.TLSKey), string(s.config.HTTP.TLSKey)}
+	for _, f := range s.config.Folders {
+		if err := folder.CheckApart(string(f.Path), own...); err != nil {
+			return err
+		}
+		own = append(own, string(f.Path))
+	}
+	return nil
 }
 
 func (n *network) puller(p configs.Peer, receiver intake.Receiver) pull.Puller {

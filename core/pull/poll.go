@@ -115,6 +115,9 @@ func (p *Poller) sweep(ctx context.Context) error {
 	if err := p.visitChanged(ctx, studies, cursor); err != nil || !full {
 		return cmp.Or(err, cut)
 	}
+	if slices.ContainsFunc(studies, func(s Study) bool { return s.Instances == 0 }) { // without counts, each must be opened every time
+		listing = time.Since(now)
+	}
 	cursor.Surveyed, cursor.FullSweepAt = true, now.Add(fullSweepRest*listing)
 	return cmp.Or(p.Ledger.SavePullCursor(ctx, p.Peer, cursor), cut)
 }

@@ -17,7 +17,7 @@ func (s *Store) WithPullLock(ctx context.Context, peer string, sweep func() erro
 	if err != nil {
 		return err
 	}
-	defer conn.Close(context.WithoutCancel(ctx))
+	defer func() { _ = conn.Close(context.WithoutCancel(ctx)) }() // it wrote nothing
 	// Without keep-alives, a node that lost power would hold it for two hours.
 	if _, err := conn.Exec(ctx, `SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3`); err != nil {
 		return err

@@ -1,14 +1,16 @@
-// Package dcmtk runs dcmtk's network programs for tests. storescp listens on
+// Package dcmtk runs dcmtk's network programs for tests. Its servers listen on
 // every interface: run them under scripts/loopback-only.sh.
 package dcmtk
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"carepacs/internal/rig/await"
@@ -73,18 +75,44 @@ type SCP struct {
 func StoreSCP(tb testing.TB, options ...string) *SCP {
 	tb.Helper()
 	s := &SCP{Address: await.FreeAddress(tb), tb: tb, dir: tb.TempDir()}
-	_, port, _ := net.SplitHostPort(s.Address)
 	// With +uf an object that comes twice makes two files.
-	cmd := command(tb, "storescp", slices.Concat(options, []string{"+uf", "-od", s.dir, port})...)
+	listen(tb, s.Address, "storescp", slices.Concat(options, []string{"+uf", "-od", s.dir})...)
+	return s
+}
+
+// QRSCP runs dcmqrscp, an empty archive with the AE title ARCHIVE, until the
+// test ends, and returns its address. It moves objects to CAREPACS at destination.
+func QRSCP(tb testing.TB, destination string) (address string) {
+	tb.Helper()
+	config := File(tb, fmt.Appendf(nil, `MaxPDUSize = 16384
+MaxAssociations = 16
+HostTable BEGIN
+carepacs = (CAREPACS, %s)
+HostTable END
+VendorTable BEGIN
+VendorTable END
+AETable BEGIN
+ARCHIVE %s RW (100, 100mb) ANY
+AETable END
+`, strings.Replace(destination, ":", ", ", 1), tb.TempDir()))
+	address = await.FreeAddress(tb)
+	listen(tb, address, "dcmqrscp", "-c", config)
+	return address
+}
+
+// listen starts a program whose last argument is its port.
+func listen(tb testing.TB, address, program string, options ...string) {
+	tb.Helper()
+	_, port, _ := net.SplitHostPort(address) // the program says if it is wrong
+	cmd := command(tb, program, append(options, port)...)
 	if err := cmd.Start(); err != nil {
 		tb.Fatal(err)
 	}
 	tb.Cleanup(func() { _ = cmd.Wait() }) // the test's context has killed it
-	await.Until(tb, "storescp to listen", func() bool {
-		conn, err := net.Dial("tcp", s.Address)
+	await.Until(tb, program+" to listen", func() bool {
+		conn, err := net.Dial("tcp", address)
 		return err == nil && conn.Close() == nil
 	})
-	return s
 }
 
 // Files returns what it has stored.
