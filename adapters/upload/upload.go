@@ -132,6 +132,9 @@ func (h *Handler) readPart(f *form, part *multipart.Part) (err error) {
 		}
 	case name == "sidecar":
 		f.sidecar, err = io.ReadAll(io.LimitReader(part, sidecar.MaxBytes+1))
+		if len(f.sidecar) == 0 && part.FileName() != "" { // a form's unused file input has no name
+			return badRequest("the sidecar is empty: write it again, or leave it out")
+		}
 	case part.FileName() != "":
 		return badRequest(`a file came as the part %.64q: call it "file" or "sidecar"`, name)
 	default:

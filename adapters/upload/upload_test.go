@@ -38,6 +38,7 @@ func TestUpload(t *testing.T) {
 		{file + sidecar + field("study_uid", "1.2.4") + end, nil, 400, "different values"},
 		{file + field("study_uid", "x") + end, nil, 400, "not a DICOM UID"},
 		{file + attachment("sidecar", "{") + end, nil, 400, "sidecar:"},
+		{file + attachment("sidecar", "") + end, nil, 400, "sidecar is empty"},
 		{study + end, nil, 400, "missing or empty"},
 		{field("file", "a.nii") + end, nil, 400, "put @"},
 		{attachment("upload", "voxels") + end, nil, 400, "call it"},
