@@ -20,6 +20,9 @@ const defaultSegmentWait = 2 * time.Minute
 
 // openPipeline sets s.network, s.workers and s.pipeline. It starts no work.
 func (s *service) openPipeline(ctx context.Context) (err error) {
+	if err := s.checkFolders(); err != nil {
+		return err
+	}
 	if s.network, err = newNetwork(s.config, s.log); err != nil {
 		return err
 	}
