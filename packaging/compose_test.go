@@ -40,7 +40,7 @@ func composeConfig(t *testing.T, environ ...string) ([]byte, error) {
 	need(t, "docker-compose")
 	cmd := exec.Command("docker-compose", "--env-file", emptyFile(t), "config")
 	cmd.Dir = shareddata.Root(t)
-	cmd.Env = append([]string{"PATH="+os.Getenv("PATH"), "HOME="+t.TempDir()}, environ...)
+	cmd.Env = append([]string{"PATH=" + os.Getenv("PATH"), "HOME=" + t.TempDir()}, environ...)
 	return cmd.Output()
 }
 

@@ -44,7 +44,7 @@ func TestFaultsAreRefusedWithoutShowingAValue(t *testing.T) {
 		`{"patient_id": ["SECRET"]}`:                      "patient_id takes one value",
 		`{"accession_number": 1.23457E+15}`:               "accession_number takes one value, in quotes",
 		`{"patient_id": "SECRET\n2"}`:                     "must be one line",
-		`{"study_uid": "1.2", "patien_id": "SECRET"}`:    `unknown key "patien_id": did you mean patient_id?`,
+		`{"study_uid": "1.2", "patien_id": "SECRET"}`:     `unknown key "patien_id": did you mean patient_id?`,
 		`{"voxel_mm3": "1,234"}`:                          "voxel_mm3 must be a number over 0: write it with a decimal point",
 		`{"voxel_mm3": 0}`:                                "voxel_mm3 must be a number over 0",
 		`[{"patient_id": "SECRET"}, {"patient_id": "B"}]`: "a sidecar is one object",
