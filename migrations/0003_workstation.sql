@@ -37,6 +37,10 @@ CREATE TABLE sign_in_attempts (
 );
 CREATE INDEX sign_in_attempts_last ON sign_in_attempts (last_at);
 
+-- The key with which any node vouches that a page's view has its audit entry.
+CREATE TABLE seal_key (secret text NOT NULL);
+INSERT INTO seal_key VALUES (gen_random_uuid()::text || gen_random_uuid());
+
 -- Who has a case's page open. A page renews its row while it is shown.
 CREATE TABLE presence (
     case_id   bigint NOT NULL,

@@ -8,10 +8,9 @@ import (
 	"github.com/gin-gonic/gin"
 )
 
-// seal vouches that this node has recorded the caller's view of something. A page
+// seal vouches that the caller's view of something has been recorded. A page
 // hands it back, so that its refreshes and its slices are not each an audit entry,
-// while no request can avoid its entry by claiming one. Another node's seal fails,
-// which costs one more entry.
+// while no request can avoid its entry by claiming one.
 func (s *Server) seal(c *gin.Context, seen string) string {
 	mac := hmac.New(sha256.New, s.sealKey)
 	mac.Write([]byte(callerOf(c.Request).secret + "\x00" + seen))

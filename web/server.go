@@ -3,6 +3,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"log/slog"
@@ -43,8 +44,10 @@ type Options struct {
 	// PublicURL, where set, is the address that users open, which may be a proxy's.
 	PublicURL  string
 	ViewerLink review.LinkPattern
-	Version    string
-	Log        *slog.Logger
+	// SealKey is a secret that all nodes share. Without it, this node makes up its own.
+	SealKey string
+	Version string
+	Log     *slog.Logger
 }
 
 // Store is what pages read and record directly.
@@ -92,7 +95,7 @@ var quietGin sync.Once
 func New(options Options) (*Server, error) {
 	quietGin.Do(func() { gin.SetMode(gin.ReleaseMode) })
 	options.PublicURL = strings.TrimRight(options.PublicURL, "/")
-	s := &Server{with: options, log: options.Log, engine: gin.New(), origins: http.NewCrossOriginProtection(), sealKey: []byte(rand.Text())}
+	s := &Server{with: options, log: options.Log, engine: gin.New(), origins: http.NewCrossOriginProtection(), sealKey: []byte(cmp.Or(options.SealKey, rand.Text()))}
 	if options.PublicURL != "" { // a proxy may change the Host header
 		if err := s.origins.AddTrustedOrigin(options.PublicURL); err != nil {
 			return nil, err

@@ -10,7 +10,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Scene describes a stack of slices to the browser.
+// A Scene describes a stack of slices to the browser.
 type Scene struct {
 	// Series is the UID of the images shown, or empty for maps alone.
 	Series string `json:"series"`

@@ -13,7 +13,6 @@ import (
 	"carepacs/adapters/dicom"
 	"carepacs/internal/phantom"
 	"carepacs/internal/rig/browser"
-	"carepacs/internal/rig/dcmtk"
 	"carepacs/internal/rig/service"
 	"carepacs/internal/rig/shareddata"
 	"carepacs/internal/rig/validators"
@@ -47,7 +46,7 @@ oversight: {spot_check_share: 0}`, w.pacs.Address)).Start()
 		t.Fatal(err)
 	}
 	source := dicom.Describe(parsed.DataSet)
-	w.pacs.AddFiles(filepath.Join(cohort, "mr", "*.dcm"))
+	w.pacs.AddFiles(filepath.Join(cohort, "mr", name, "*"))
 	w.pacs.Add(file)
 	reports := map[string]string{"Modality": "SR", "StudyInstanceUID": source.Identity.StudyUID}
 	preliminary := w.pacs.Await(1, reports)[0]
@@ -63,8 +62,12 @@ oversight: {spot_check_share: 0}`, w.pacs.Address)).Start()
 	}
 	w.inspect("real-case")
 
-	picture := func() string { return browser.Eval[string](w.Browser, `document.querySelector("#picture").toDataURL()`) }
-	arrive := func(index int) { w.Await(fmt.Sprintf(`document.querySelector("#viewer").dataset.drawn === "%d"`, index)) }
+	picture := func() string {
+		return browser.Eval[string](w.Browser, `document.querySelector("#picture").toDataURL()`)
+	}
+	arrive := func(index int) {
+		w.Await(fmt.Sprintf(`document.querySelector("#viewer").dataset.drawn === "%d"`, index))
+	}
 	before := picture()
 	w.Press(browser.Up + browser.Up + browser.Up)
 	arrive(largest + 3)
@@ -84,8 +87,8 @@ oversight: {spot_check_share: 0}`, w.pacs.Address)).Start()
 	w.AwaitText("#cases", "Nothing needs review")
 
 	verified := slices.DeleteFunc(w.pacs.Await(2, reports), func(report []byte) bool { return bytes.Equal(report, preliminary) })[0]
-	validators.Reports(t, dcmtk.File(t, verified))
-	first, signed := validators.DSRDump(t, dcmtk.File(t, preliminary)), validators.DSRDump(t, dcmtk.File(t, verified))
+	validators.Reports(t, verified)
+	first, signed := validators.DSRDump(t, preliminary), validators.DSRDump(t, verified)
 	if flag, expert := signed.Header["Verification Flag"], fmt.Sprint(signed.Values("EXPERT")); flag != "VERIFIED" || !strings.Contains(expert, "ABOVE") {
 		t.Errorf("the report is %s, with the verdict %s", flag, expert)
 	}

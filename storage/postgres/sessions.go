@@ -38,6 +38,11 @@ func (s *Store) EndSessionsOf(ctx context.Context, name string) (ended int, err 
 	return int(tag.RowsAffected()), err
 }
 
+// SealKey returns a random key that all nodes share.
+func (s *Store) SealKey(ctx context.Context) (string, error) {
+	return one(ctx, s, pgx.RowTo[string], `SELECT secret FROM seal_key`)
+}
+
 // ForgetOlder removes sessions, and counts of attempts, that are past an age.
 func (s *Store) ForgetOlder(ctx context.Context, sessions, attempts time.Duration) error {
 	return errors.Join(

@@ -80,12 +80,12 @@ export function heat({ patch, maps, layers }, scene, look) {
 }
 
 /**
- * A window for an image that suggests none: all but its brightest half percent.
+ * A window for an image that suggests none: it leaves room above all but the brightest thousandth.
  * @param {Slice} slice
  */
 export function ownWindow({ image, offset, scale }) {
   const sorted = image?.slice().sort() ?? [];
-  const window = scale * Math.max(1, sorted[Math.floor(0.995 * sorted.length)] ?? 0);
+  const window = 1.2 * scale * Math.max(1, sorted[Math.floor(0.999 * sorted.length)] ?? 0);
   return { level: offset + window / 2, window };
 }
 

@@ -117,6 +117,8 @@ function show(scene, series) {
     if (stack === own && error) say(error.message, true);
     if (stack === own) redraw();
   });
+  // Whoever has begun to scroll through the maps keeps their place when the same slices get their images.
+  const keepsPlace = stack?.scene.sizes.join() === scene.sizes.join();
   stack = own;
   Object.assign(look, { window: 0, opacity: scene.series ? 0.45 : 0.9 });
   input("slice").max = String(scene.sizes.length - 1);
@@ -124,8 +126,10 @@ function show(scene, series) {
   ["left", "right", "top", "bottom"].forEach((side, i) => { part(`letter-${side}`).textContent = scene.letters[i] ?? ""; });
   showWhole(scene);
   drawProfile(element("#profile", HTMLCanvasElement), scene);
-  index = Math.floor(scene.sizes.length / 2);
-  jump("sizes");
+  if (!keepsPlace) {
+    index = Math.floor(scene.sizes.length / 2);
+    jump("sizes");
+  }
   go(index);
 }
 

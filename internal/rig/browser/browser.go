@@ -172,7 +172,7 @@ func (b *Browser) Wheel(selector string, sign float64) {
 	b.tb.Helper()
 	x, y := b.middle(selector)
 	must(b, "turning the wheel", chromedp.MouseEvent(input.DispatchMouseEventTypeMouseWheel, x, y,
-		func(event *input.DispatchMouseEventParams) { event.DeltaY = 120 * sign }))
+		func(event *input.DispatchMouseEventParams) { event.DeltaX, event.DeltaY = 1, 120*sign })) // a zero would be left out
 }
 
 // Choose gives a file field its files.
