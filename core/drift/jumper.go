@@ -30,18 +30,18 @@ func (t track) step(calibrated []float64, value, draw float64) (next track, p fl
 	}
 	next.Since = append(slices.Clip(t.Since), value)
 
-	var below, tied float64
+	var below, tied int
 	for _, values := range [][]float64{calibrated, next.Since} {
 		for _, v := range values {
-			switch {
-			case v < value:
+			if v < value {
 				below++
-			case v == value:
+			}
+			if v == value {
 				tied++
 			}
 		}
 	}
-	p = (below + draw*tied) / float64(len(calibrated)+len(next.Since))
+	p = (float64(below) + draw*float64(tied)) / float64(len(calibrated)+len(next.Since))
 
 	for i, e := range [3]float64{-1, 0, 1} {
 		next.Capital[i] = ((1-jumpRate)*t.Capital[i] + jumpRate*t.value()/3) * (1 + e*(p-0.5))
