@@ -41,11 +41,27 @@ func (s *Server) scene(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
-	scene, err := s.with.Viewer.Scene(c.Request.Context(), k, c.DefaultQuery("series", viewer.SourceSeries))
-	if err == nil {
-		c.Data(http.StatusOK, gin.MIMEJSON, scene)
+	series := c.DefaultQuery("series", viewer.SourceSeries)
+	scene, err := s.with.Viewer.Scene(c.Request.Context(), k, series)
+	if err != nil {
+		return err
 	}
-	return err
+	if series == viewer.SourceSeries && (k.AwaitingReview || k.AwaitingSpotCheck) && user(c).Has(signers...) {
+		s.anticipateNext(c, k)
+	}
+	c.Data(http.StatusOK, gin.MIMEJSON, scene)
+	return nil
+}
+
+// anticipateNext has the next case's images fetched while this one is being read.
+func (s *Server) anticipateNext(c *gin.Context, k record.Case) {
+	id, err := s.with.Store.NextCase(c.Request.Context(), queueOf("", k), k, user(c).Name)
+	if err != nil {
+		return // there is none, or they will be fetched when it is opened
+	}
+	if next, err := s.with.Store.Case(c.Request.Context(), id); err == nil {
+		s.with.Viewer.Anticipate(next)
+	}
 }
 
 func (s *Server) slice(c *gin.Context) error {

@@ -44,6 +44,19 @@ func TestSigningMovesOnAndAmendingAddsARecord(t *testing.T) {
 	one.get("/cases/3/next").want(http.StatusSeeOther, "/cases/2")
 }
 
+func TestAnyNameAndCommentCanBeSigned(t *testing.T) {
+	s := newSite(t, 0)
+	s.add(1, flagged)
+	v := s.as(`a\b^^^^^^===<i>`+strings.Repeat("山", 70), access.Reviewer) // single sign-on gives what it likes
+	v.post("/cases/1/review", v.get("/cases/1").hidden(), "verdict", "unusable", "comment", strings.Repeat("é", 2001)).want(http.StatusUnprocessableEntity, "over 2000")
+	v.post("/cases/1/review", v.get("/cases/1").hidden(), "verdict", "unusable", "comment", " <b>one\\\x00\xff\r\ntwo\t3 ").want(http.StatusSeeOther)
+	s.wantSQL(`SELECT content->>'comment' FROM reviews`, "<b>one\\\uFFFD\ntwo 3")
+	s.wantSQL(`SELECT kind FROM documents ORDER BY id`, "preliminary verified")
+	if markup := v.get("/cases/1").find(`(<b>one|<i>山)`); markup != "" {
+		t.Errorf("%s did not stay text", markup)
+	}
+}
+
 func TestOfSeveralWhoSignAtOnceOneIsTaken(t *testing.T) {
 	s := newSite(t, 0)
 	s.add(1, flagged)

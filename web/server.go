@@ -122,9 +122,6 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Referrer-Policy", "same-origin") // addresses hold what was searched for
 	h.Set("Cross-Origin-Resource-Policy", "same-origin")
-	if s.secure(r) {
-		h.Set("Strict-Transport-Security", "max-age=31536000")
-	}
 	if r.Method == http.MethodHead && (r.URL.Path == "/healthz" || r.URL.Path == "/readyz") { // as some probes ask
 		r = r.Clone(r.Context())
 		r.Method = http.MethodGet

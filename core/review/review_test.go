@@ -44,3 +44,14 @@ func TestLinkPattern(t *testing.T) {
 		t.Errorf("without an ID the link is %s", pattern.For(c))
 	}
 }
+
+func FuzzParseMeasurement(f *testing.F) {
+	f.Add("25%", "12,5", "50")
+	f.Add("1e-3", "", "")
+	f.Fuzz(func(t *testing.T, ratio, numerator, denominator string) {
+		m, err := ParseMeasurement(ratio, numerator, denominator)
+		if err == nil && m.Ratio != nil && !(*m.Ratio >= 0 && *m.Ratio <= 1) || err == nil && m.NumeratorML != nil && *m.Ratio != *m.NumeratorML / *m.DenominatorML {
+			t.Errorf("the ratio is %v", *m.Ratio)
+		}
+	})
+}

@@ -105,7 +105,8 @@ func keyOf(c record.Case, series string) key {
 	return key{c.ID, c.ResultID, c.Identity.PatientID, c.Identity.StudyUID, c.SourceSeriesUID, series}
 }
 
-func (v *Viewer) entry(ctx context.Context, c record.Case, series string) (*entry, error) {
+// begin returns a scene's entry, whose preparation it starts unless that has been done.
+func (v *Viewer) begin(c record.Case, series string) (*entry, error) {
 	switch {
 	case c.Erased || c.ResultID == 0:
 		return nil, cannot("the case has no maps")
@@ -119,6 +120,21 @@ func (v *Viewer) entry(ctx context.Context, c record.Case, series string) (*entr
 	e, fresh := v.cache.claim(keyOf(c, series))
 	if fresh {
 		go func() { v.cache.finish(e, v.prepare(c, series, e)) }()
+	}
+	return e, nil
+}
+
+// Anticipate starts on a case that is likely to be opened next, unless other images are being prepared.
+func (v *Viewer) Anticipate(c record.Case) {
+	if len(v.imageTurns) == 0 {
+		_, _ = v.begin(c, SourceSeries) // whoever opens the case is told why not
+	}
+}
+
+func (v *Viewer) entry(ctx context.Context, c record.Case, series string) (*entry, error) {
+	e, err := v.begin(c, series)
+	if err != nil {
+		return nil, err
 	}
 	select {
 	case <-e.ready:

@@ -245,6 +245,10 @@ func TestWhatMapsAreNeverLaidOn(t *testing.T) {
 
 func TestCacheFetchesOnceKeepsToItsCapAndForgets(t *testing.T) {
 	w := newWorld(t, 1<<30)
+	w.Anticipate(w.c)
+	if len(w.cache.keys()) != 1 {
+		t.Error("the case was not begun ahead of time")
+	}
 	var viewers sync.WaitGroup
 	for index := range 8 {
 		viewers.Go(func() { w.slice(index) })

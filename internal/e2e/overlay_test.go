@@ -95,7 +95,7 @@ func TestOverlayLiesOnTheAnatomy(t *testing.T) {
 		{"sagittal", v{0, 1, 0}, v{0, 0, -1}, v{-5, 0, 0}, "A P H F", sagittal},
 	}
 	w := newWorkstation(t)
-	w.servePhantoms("")
+	w.servePhantoms("dicomweb: "+w.pacs.DICOMweb, "") // the other tests fetch by DIMSE
 	model := phantom.New(phantom.Options{Seed: 1}).Prediction()
 	who, frame := model.Object.Identity, model.Object.FrameOfReferenceUID
 	for _, s := range series {

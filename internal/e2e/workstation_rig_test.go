@@ -30,17 +30,17 @@ func newWorkstation(t *testing.T) *workstation {
 	return &workstation{Browser: browser.Start(t), t: t, node: node, pacs: pacs}
 }
 
-// servePhantoms starts the service for the phantom's model, with more of its configuration.
-func (w *workstation) servePhantoms(more string) {
+// servePhantoms starts the service for the phantom's model, with the key that reaches the PACS and more of its configuration.
+func (w *workstation) servePhantoms(reach, more string) {
 	calibration, err := phantom.Calibrate(w.t.Context(), 30, 0)
 	if err != nil {
 		w.t.Fatal(err)
 	}
 	w.node.WriteFile("phantom.json", calibration.Bytes())
 	w.node.Configure(fmt.Sprintf(`
-peers: [{name: pacs, ae_title: ORTHANC, address: %q, reports: true}]
+peers: [{name: pacs, ae_title: ORTHANC, %s, reports: true}]
 models: [{name: phantom, match: {algorithm_name: %s}, profile: %s, calibration: phantom.json}]
-%s`, w.pacs.Address, phantom.ModelName, phantom.Profile, more)).Start()
+%s`, reach, phantom.ModelName, phantom.Profile, more)).Start()
 }
 
 // signIn makes an account with every role, and signs in through the page that is open.

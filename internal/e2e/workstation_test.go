@@ -140,7 +140,7 @@ func niftiLabels(p *phantom.Phantom) []byte {
 func TestEveryPageEmptyAndFull(t *testing.T) {
 	const hostile = `<script>window.ran=1</script><img src=x onerror=window.ran=1>`
 	w := newWorkstation(t)
-	w.servePhantoms("oversight: {spot_check_share: 1}\nreview: {viewer_url: 'http://127.0.0.1:1/viewer?study={study_uid}'}")
+	w.servePhantoms("address: "+w.pacs.Address, "oversight: {spot_check_share: 1}\nreview: {viewer_url: 'http://127.0.0.1:1/viewer?study={study_uid}'}")
 	visit := func(path, page string) { t.Helper(); w.Open(w.node.URL + path); w.inspect(page) }
 	visit("/", "sign-in")
 	w.signIn("tester", "Test^Reviewer")
@@ -161,6 +161,7 @@ func TestEveryPageEmptyAndFull(t *testing.T) {
 		case 1:
 			earlier := cases[0].Identity
 			p.Identity.PatientID, p.Identity.PatientName, p.Identity.PatientBirthDate = earlier.PatientID, earlier.PatientName, earlier.PatientBirthDate
+			p.Identity.StudyDate = "20260401"
 			w.archive(p)
 		case 2:
 			p.Identity.PatientName, p.Identity.StudyDescription = hostile, hostile

@@ -6,6 +6,7 @@ package browser
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -14,6 +15,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -115,7 +117,7 @@ func (b *Browser) Await(expression string) {
 	met := false
 	defer func() {
 		if !met {
-			text, _ := try(b, chromedp.Evaluate[string](`location.href + "\n" + document.body.innerText.slice(0, 2500)`))
+			text, _ := try(b, chromedp.Evaluate[string](`location.href + "\n" + document.body.innerText.replace(/\s+/g, " ").slice(0, 1500)`))
 			b.tb.Logf("the page is %s", text)
 		}
 	}()
@@ -140,7 +142,20 @@ func (b *Browser) Texts(selector string) []string {
 // Press presses each key in turn, wherever the focus is.
 func (b *Browser) Press(keys string) {
 	b.tb.Helper()
-	must(b, "pressing keys", chromedp.KeyEvent(keys))
+	for _, key := range keys {
+		// chromedp sends a key's character as an event of its own, which a page cannot
+		// prevent. From a keyboard it comes with the key's going down.
+		events := kb.Encode(key)
+		down, up := events[0], events[len(events)-1]
+		if len(events) == 3 {
+			down.Text, down.UnmodifiedText = events[1].Text, events[1].UnmodifiedText
+		}
+		must(b, "pressing a key", chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
+			_, downErr := cdp.Call(ctx, tab, input.DispatchKeyEvent, *down)
+			_, upErr := cdp.Call(ctx, tab, input.DispatchKeyEvent, *up)
+			return errors.Join(downErr, upErr)
+		}))
+	}
 }
 
 // Type replaces a field's text.
