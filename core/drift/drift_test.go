@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"math"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -142,6 +143,8 @@ func TestLevelFor(t *testing.T) {
 // onBraTS runs 200 seeded sites. Each calibrates on 100 cases of the BraTS 2023
 // table, and then draws from the whole table as its population.
 func onBraTS(t *testing.T, site func(rng *rand.Rand, m *drift.Monitor, next func(scale float64))) {
+	// Each of a million steps copies the monitor, which would keep the collector running.
+	defer debug.SetGCPercent(debug.SetGCPercent(2000))
 	rows, err := table.ReadVolumes(shareddata.Path(t, "cohorts", "tables", "brats23-mednext.csv"))
 	if err != nil {
 		t.Fatal(err)
