@@ -63,9 +63,11 @@ END;
 CREATE INDEX cases_review ON cases (received_at, id) WHERE awaiting_review AND NOT erased;
 CREATE INDEX cases_spot_checks ON cases (received_at, id) WHERE awaiting_spot_check AND NOT erased;
 CREATE INDEX cases_failed ON cases (received_at, id) WHERE state IN ('failed', 'unmatched') AND NOT erased;
--- Flagged cases, oldest first; then the rest, newest first.
-CREATE INDEX cases_flagged_first ON cases ((CASE WHEN awaiting_review THEN received_at END), received_at DESC, id DESC);
-CREATE INDEX cases_decided ON cases (received_at DESC, id DESC) WHERE state = 'measured' AND NOT awaiting_review;
+-- Flagged cases, oldest first; then the rest, newest first. With the included columns,
+-- a filter for old dates or a retired model passes over the newer cases without reading them.
+CREATE INDEX cases_flagged_first ON cases ((CASE WHEN awaiting_review THEN received_at END), received_at DESC, id DESC)
+    INCLUDE (awaiting_review, state, study_date, model);
+CREATE INDEX cases_decided ON cases (received_at DESC, id DESC) INCLUDE (study_date, model) WHERE state = 'measured' AND NOT awaiting_review;
 CREATE INDEX cases_model ON cases (model);
 CREATE INDEX cases_study_date ON cases (study_date);
 CREATE INDEX reviews_verdict ON reviews (verdict);

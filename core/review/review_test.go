@@ -20,7 +20,7 @@ func TestParseMeasurement(t *testing.T) {
 	} {
 		m, err := ParseMeasurement(typed[0], typed[1], typed[2])
 		fault, isEntry := errors.AsType[*EntryError](err)
-		if words, refused := want.(string); refused && !(isEntry && strings.Contains(fault.Fault, words)) || !refused && (err != nil || math.Abs(*m.Ratio-want.(float64)) > 1e-12) {
+		if words, refused := want.(string); refused && (!isEntry || !strings.Contains(fault.Fault, words)) || !refused && (err != nil || math.Abs(*m.Ratio-want.(float64)) > 1e-12) {
 			t.Errorf("%q gives %+v, %v; want %v", typed, m, err, want)
 		}
 	}

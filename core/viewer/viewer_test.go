@@ -233,7 +233,7 @@ func TestWhatMapsAreNeverLaidOn(t *testing.T) {
 		c.change(w)
 		scene, err := w.scene(SourceSeries)
 		notes := strings.Join(scene.Notes, " ")
-		if c.refusal != "" && !(errors.Is(err, record.ErrState) && strings.Contains(err.Error(), c.refusal)) ||
+		if c.refusal != "" && (!errors.Is(err, record.ErrState) || !strings.Contains(err.Error(), c.refusal)) ||
 			c.refusal == "" && (err != nil || !strings.Contains(notes, c.note) || c.note == "" && notes != "" || scene.Letters != [4]string{"R", "L", "A", "P"}) {
 			t.Errorf("%s: %v; notes %q, letters %v", name, err, notes, scene.Letters)
 		}

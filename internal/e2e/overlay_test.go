@@ -38,7 +38,7 @@ func cube(column, row, slice voxel.Vector) (grid voxel.Grid, inside []byte) {
 }
 
 // lesionSeries is an MR series in which the lesion is white and all else black.
-func lesionSeries(t *testing.T, who study.Identity, seriesUID, frameUID string, column, row, slice voxel.Vector) (files [][]byte) {
+func lesionSeries(t testing.TB, who study.Identity, seriesUID, frameUID string, column, row, slice voxel.Vector) (files [][]byte) {
 	grid, inside := cube(column, row, slice)
 	cosines := func(v voxel.Vector) []float64 { v = voxel.Vector{}.Plus(v, 1/v.Length()); return v[:] }
 	for values := range slices.Chunk(inside, grid.Rows*grid.Columns) {

@@ -19,12 +19,12 @@ var screenshots = flag.String("screenshots", "", "a `folder` for a picture of ea
 // A workstation is the built service beside a real Orthanc that routes to it, with Chromium before it.
 type workstation struct {
 	*browser.Browser
-	t    *testing.T
+	t    testing.TB
 	node *service.Service
 	pacs *orthanc.Orthanc
 }
 
-func newWorkstation(t *testing.T) *workstation {
+func newWorkstation(t testing.TB) *workstation {
 	node := service.New(t)
 	pacs := orthanc.Start(t, orthanc.Options{CarepacsAddress: node.DICOM, Route: true})
 	return &workstation{Browser: browser.Start(t), t: t, node: node, pacs: pacs}

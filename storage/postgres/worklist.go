@@ -58,15 +58,23 @@ func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, erro
 	narrow(`c.model = $%d`, q.Model)
 	narrow(`c.study_date >= $%d`, q.From)
 	narrow(`c.study_date <> '' AND c.study_date <= $%d`, q.To)
-	narrow(`(c.id, c.result_id) IN (SELECT case_id, id FROM results WHERE lower(biomarker) = lower($%d))`, q.Biomarker)
-	narrow(`(c.id, c.result_id) IN (SELECT case_id, id FROM results WHERE decision = $%d)`, string(q.Decision))
-	narrow(`(c.id, c.review_id) IN (SELECT case_id, id FROM reviews WHERE verdict = $%d)`, string(q.Verdict))
+	narrow(currentHas("result", `lower(biomarker) = lower($%[1]d)`), q.Biomarker)
+	narrow(currentHas("result", `decision = $%[1]d`), string(q.Decision))
+	narrow(currentHas("review", `verdict = $%[1]d`), string(q.Verdict))
 	if q.Refused {
 		conditions = append(conditions, `c.id IN (`+refusedCases+`)`)
 	}
 	rows, err := s.caseRows(ctx, fmt.Sprintf(`SELECT c.id FROM cases c WHERE %s ORDER BY %s LIMIT %d OFFSET %d`,
 		strings.Join(conditions, " AND "), tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), args...)
 	return review.Page{Rows: rows[:min(len(rows), review.PageSize)], More: len(rows) > review.PageSize}, err
+}
+
+// currentHas is a condition on a case's current result or review. The first half
+// lets the planner start from a rare value, and the second makes it exact. As one
+// join on both IDs it would be taken to match almost nothing, and be sorted whole.
+func currentHas(kind, condition string) string {
+	return `c.id IN (SELECT case_id FROM ` + kind + `s WHERE ` + condition + `)
+		AND c.` + kind + `_id IN (SELECT id FROM ` + kind + `s WHERE ` + condition + `)`
 }
 
 // searchWords also splits where a name is divided, as DICOM writes it or as a page shows it.

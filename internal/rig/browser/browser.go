@@ -136,7 +136,7 @@ func (b *Browser) AwaitText(selector, text string) {
 // Texts returns what each element that a selector picks shows.
 func (b *Browser) Texts(selector string) []string {
 	b.tb.Helper()
-	return Eval[[]string](b, fmt.Sprintf(`[...document.querySelectorAll(%s)].map(e => e.innerText.trim())`, quote(selector)))
+	return Eval[[]string](b, fmt.Sprintf(`[...document.querySelectorAll(%s)].map(e => (e.innerText ?? e.textContent).trim())`, quote(selector)))
 }
 
 // Press presses each key in turn, wherever the focus is.
