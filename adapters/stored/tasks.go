@@ -13,6 +13,7 @@ import (
 	"carepacs/core/profile"
 	"carepacs/core/record"
 	"carepacs/core/report"
+	"carepacs/core/study"
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
 )
@@ -89,8 +90,10 @@ func describeHeader(path string) (d pipeline.Description) {
 		return d
 	}
 	if parsed, _ := dicom.Read(file, info.Size(), dicom.Options{HeaderOnly: true}); parsed != nil { // even one cut short
-		object := dicom.Describe(parsed.DataSet)
-		d.Header.Object, d.Ours = &object, sr.Ours(object)
+		// Other bytes can parse as a data set that says nothing.
+		if o := dicom.Describe(parsed.DataSet); o.Instance != (study.Instance{}) || o.Identity != (study.Identity{}) {
+			d.Header.Object, d.Ours = &o, sr.Ours(o)
+		}
 	}
 	return d
 }

@@ -67,7 +67,7 @@ func TestWhatCannotBeMeasuredIsKeptAndRetried(t *testing.T) {
 	cut := must(seg.Encode(tumour(2, 0.05)))
 	r.send(good)
 	r.sendFile(cut[:len(cut)-100], intake.Origin{})
-	r.sendFile([]byte("not an image"), intake.Origin{FileName: "secret name.nii"})
+	r.sendFile([]byte("not an image"), intake.Origin{FileName: "secret name.nii", Fields: intake.Fields{PatientID: "P3"}})
 	r.sendFile(nil, intake.Origin{})
 
 	failed := r.cases(record.Failed, record.Failed, record.Failed, record.Failed)
@@ -76,6 +76,9 @@ func TestWhatCannotBeMeasuredIsKeptAndRetried(t *testing.T) {
 	}
 	if c := failed[1]; c.Cause == "" || c.Identity.PatientID != tumour(2, 0.05).Object.Identity.PatientID {
 		t.Errorf("the case cut short is %+v", c)
+	}
+	if c := failed[2]; c.Identity.PatientID != "P3" {
+		t.Errorf("the unreadable upload has lost its sender's word on the patient: %+v", c)
 	}
 
 	r.restart(func(o *pipeline.Options) { o.Models[0].Match.AlgorithmName = "PHANTOM*" })
