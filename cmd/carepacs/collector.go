@@ -1,0 +1,18 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+)
+
+// Measuring one case allocates just over the 4 MB at which Go first collects
+// garbage, and that collection would be wasted. So the first one waits
+// for 16 MB, and the usual pace returns after it.
+func init() {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	usual := debug.SetGCPercent(400)
+	runtime.AddCleanup(new([32]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
+}
