@@ -114,7 +114,7 @@ func components(r *audit.Row) (parts []component) {
 		}
 	}
 	// A confidence interval is no reference range: that is the range of normal values.
-	if r.Calibrated {
+	if r.Calibrated && r.Verdict != decision.VerdictUnusable {
 		parts = append(parts, component{
 			Code:       coded(System, "interval", "Confidence interval"),
 			ValueRange: &span{measured(r.Lower, ratioUnit), measured(r.Upper, ratioUnit)},

@@ -55,7 +55,7 @@ func (l *Ledger) review(fact *Fact, predicted cohort.Volumes) {
 	if len(fact.Reviews) > 0 {
 		v.Amends = fact.Reviews[len(fact.Reviews)-1].ID
 	}
-	if predicted.DenominatorML == 0 {
+	if predicted.DenominatorML == 0 || l.random.Float64() < 0.1 { // the model was quite wrong
 		predicted = l.Volumes()
 	}
 	truth := l.Truth(predicted)
