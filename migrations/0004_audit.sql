@@ -14,6 +14,9 @@ CREATE INDEX results_width ON results ((upper - lower));
 CREATE TYPE ratio_range AS RANGE (subtype = double precision, subtype_diff = float8mi);
 CREATE INDEX results_interval ON results USING spgist (ratio_range(lower, upper, '[]'));
 
+-- Looking for intervals or reasons in the order of id reads this, and not the wide rows.
+CREATE INDEX results_in_order ON results (id) INCLUDE (lower, upper, reasons);
+
 -- The side of the thresholds that a ratio lies on, as decision.VerdictOf has it.
 CREATE FUNCTION side_of(ratio double precision, thresholds json) RETURNS text LANGUAGE sql IMMUTABLE STRICT
 RETURN (

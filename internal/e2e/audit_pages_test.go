@@ -83,13 +83,13 @@ func TestAnAdminAuditsAndOverseesInABrowser(t *testing.T) {
 		t.Errorf("the page's export is not the command's: %.300s", exported)
 	}
 	visit("/audit?contains=25", "results-mistake", "write 25% as 0.25")
-	visit("/audit/what-if?confidence=0.8&model=brain", "what-if", "Below to review")
+	visit("/audit/what-if?confidence=0.8&model=brain", "what-if", "Above to review")
 	visit("/audit/log?action=retraction", "log", "retraction")
 	visit("/quality?model=new&to=2020-01-01", "quality-empty", "No case in this period")
 	visit("/quality?model=kidney", "quality-kidney", "No alarm")
 
 	visit("/quality", "quality", "Drift alarm.")
-	if plots := len(b.Texts("svg.plot")); plots != 6 {
+	if plots := browser.Eval[int](b, `document.querySelectorAll("svg.plot").length`); plots != 6 {
 		t.Errorf("the quality page has %d plots", plots)
 	}
 	b.Click("[action='/quality/acknowledge'] button")

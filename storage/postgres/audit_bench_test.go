@@ -25,7 +25,8 @@ import (
 var benchResults = flag.Int("results", 1_000_000, "how many results BenchmarkAMillionResults stores; a million take 3 GB")
 
 // copies multiplies the ledger's results, and their cases and reviews, in SQL.
-// The models "rare" and "new" are left out, so that some filters match few rows.
+// The models "rare" and "new" are left out, so that some filters match few rows,
+// and drift is bunched, as an alarm would have it.
 const copies = `
 	CREATE TEMP TABLE patterns AS
 	SELECT row_number() OVER (ORDER BY r.id) - 1 AS k, r.*, v.verdict, v.ratio AS expert_ratio, v.content AS review
@@ -45,7 +46,8 @@ const copies = `
 		'2.25.' || n, to_char(at, 'YYYYMMDD'), 'A' || n, true, n, CASE WHEN reviewed AND decision = 'review' THEN n END, waits FROM made;
 	SET LOCAL session_replication_role = replica; -- the foreign keys hold by construction
 	INSERT INTO results (id, case_id, received_at, created_at, model, biomarker, calibration, ratio, lower, upper, decision, reasons, spot_check, content)
-	SELECT n, n, at, at, model, biomarker, calibration, ratio, lower, upper + (1 - upper) * random() / 1e3, decision, reasons, spot_check AND n % 7 = 0,
+	SELECT n, n, at, at, model, biomarker, calibration, ratio, lower, upper + (1 - upper) * random() / 1e3, decision,
+		CASE WHEN decision = 'review' AND n BETWEEN 0.60 * COUNT AND 0.65 * COUNT THEN '{drift}' ELSE reasons END, spot_check AND n % 7 = 0,
 		('{"version":1,"id":' || n || ',"case_id":' || n || substr(content::text, strpos(content::text, ',"model"')))::json FROM made;
 	INSERT INTO reviews (id, case_id, result_id, created_at, reviewer, verdict, ratio, content)
 	SELECT n, n, n, at + random() * interval '2 days', 'expert' || n % 10, coalesce(verdict, 'below'), expert_ratio,

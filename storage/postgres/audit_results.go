@@ -11,7 +11,7 @@ import (
 	"carepacs/core/audit"
 )
 
-// conditions gathers a WHERE clause and its arguments.
+// conditions gathers a WHERE clause and its arguments. A copy can be added to on its own.
 type conditions struct {
 	clauses []string
 	args    []any
@@ -25,16 +25,16 @@ func (c *conditions) when(applies bool, clause string, values ...any) {
 	for _, value := range values {
 		clause = strings.Replace(clause, "?", c.placeholder(value), 1)
 	}
-	c.clauses = append(c.clauses, clause)
+	c.clauses = append(slices.Clip(c.clauses), clause)
 }
 
-// placeholder adds an argument. A copy of c may do so without changing c.
+// placeholder adds an argument.
 func (c *conditions) placeholder(value any) string {
 	c.args = append(slices.Clip(c.args), value)
 	return fmt.Sprint("$", len(c.args))
 }
 
-func (c *conditions) String() string { return strings.Join(append(c.clauses, "true"), " AND ") }
+func (c *conditions) String() string { return strings.Join(append([]string{"true"}, c.clauses...), " AND ") }
 
 // arguments has the query planned for its values. A prepared statement would
 // settle on one plan for a common value and a rare one.
@@ -110,13 +110,32 @@ func (s *Store) FindResults(ctx context.Context, q audit.Query) ([]audit.Stored,
 		return nil, err
 	}
 	direction, beyond := paging(q.NewestFirst)
-	order := "r.id" + direction
 	if q.ByReceipt() {
-		order = "r.received_at" + direction + ", " + order
 		c.when(q.After != 0, `(r.received_at, r.id)`+beyond+`((SELECT received_at FROM results WHERE id = ?), ?)`, q.After, q.After)
-	} else {
-		c.when(q.After != 0, `r.id`+beyond+`?`, q.After)
+		return s.storedResults(ctx, c, "r.received_at"+direction+", r.id"+direction, q.Limit)
 	}
+	c.when(q.After != 0, `r.id`+beyond+`?`, q.After)
+	if q.Contains == nil && q.Overlaps == nil && q.MinWidth == nil && q.MaxWidth == nil && q.Reasons == nil && len(q.Decisions) < 2 && !q.Automatic {
+		return s.storedResults(ctx, c, "r.id"+direction, q.Limit)
+	}
+
+	// These filters' indexes do not give the order. The planner takes matches to be
+	// spread evenly and walks the results in order, which reads them all where matches
+	// are few or bunched, as in a drift alarm. So walk only a short way, and then sort
+	// what the filter's own index finds: the "+ 0" rules the walk out.
+	nearby, reach := *c, int64(walkForEachRow*q.Limit)
+	nearby.when(!q.NewestFirst, `r.id <= ?`, max(q.After, q.After+reach))
+	nearby.when(q.NewestFirst, `r.id >= coalesce(?, (SELECT max(id) FROM results)) - ?`, orNull(q.After), reach)
+	if found, err := s.storedResults(ctx, &nearby, "r.id"+direction, q.Limit); err != nil || len(found) == q.Limit {
+		return found, err
+	}
+	return s.storedResults(ctx, c, "r.id + 0"+direction, q.Limit)
+}
+
+// walkForEachRow is how many results are walked past for each that a page wants.
+const walkForEachRow = 200
+
+func (s *Store) storedResults(ctx context.Context, c *conditions, order string, limit int) ([]audit.Stored, error) {
 	// The page is cut first, so that only its rows are joined and only their keys are sorted.
 	return all(ctx, s, scanStored, fmt.Sprintf(`
 		SELECT %s, r.content, report_status(r.id),
@@ -126,7 +145,7 @@ func (s *Store) FindResults(ctx context.Context, q audit.Query) ([]audit.Stored,
 			coalesce((SELECT bool_or(disagrees(v.result_id, v.verdict, v.ratio)) FROM %[2]s), false)
 		FROM (SELECT r.id FROM results r WHERE %s ORDER BY %s LIMIT %d) page
 		JOIN results r ON r.id = page.id JOIN cases c ON c.id = r.case_id ORDER BY %[4]s`,
-		caseColumns, standingReviews, c, order, q.Limit), c.arguments()...)
+		caseColumns, standingReviews, c, order, limit), c.arguments()...)
 }
 
 func scanStored(row pgx.CollectableRow) (s audit.Stored, err error) {
