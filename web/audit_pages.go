@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"slices"
@@ -64,7 +65,7 @@ func (o overseer) resultsPage(c *gin.Context) error {
 	q, err := audit.ParseQuery(v.Asked)
 	if err == nil {
 		var page audit.Page
-		q.NewestFirst, q.Limit = true, auditPageSize
+		q.NewestFirst, q.Limit = true, cmp.Or(q.Limit, auditPageSize)
 		if page, err = o.Results.Page(c.Request.Context(), user(c).Name, q); page.NextCursor != nil {
 			v.Next = withValue(c, "cursor", *page.NextCursor)
 		}
@@ -81,6 +82,7 @@ func (o overseer) exportForm(c *gin.Context) error {
 		return refuse(http.StatusBadRequest, "The query cannot be read.")
 	}
 	values.Del("cursor")
+	values.Del("limit")
 	values.Set("format", form.Get("format"))
 	if form.Get("key") == "" {
 		form.Del("key")
@@ -101,7 +103,7 @@ func (o overseer) logPage(c *gin.Context) error {
 	q, err := audit.ParseEntryQuery(v.Asked)
 	if err == nil {
 		var page audit.EntryPage
-		q.NewestFirst, q.Limit = true, auditPageSize
+		q.NewestFirst, q.Limit = true, cmp.Or(q.Limit, auditPageSize)
 		if page, err = o.Results.EntryPage(c.Request.Context(), user(c).Name, q); page.NextCursor != nil {
 			v.Next = withValue(c, "cursor", *page.NextCursor)
 		}

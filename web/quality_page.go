@@ -2,6 +2,8 @@ package web
 
 import (
 	"cmp"
+	"fmt"
+	"math"
 	"net/http"
 	"net/url"
 	"slices"
@@ -69,6 +71,20 @@ func (qualityView) Share(part, whole int) string {
 		return ">99%"
 	}
 	return percentText(float64(percent) / 100)
+}
+
+// Live returns the latest coverage under the calibration in use, or nil. An
+// earlier calibration's says nothing of today's intervals.
+func (v qualityView) Live() *quality.Coverage {
+	if i := slices.IndexFunc(v.Coverage, func(c quality.Coverage) bool { return c.Calibration == v.Calibration }); i >= 0 {
+		return &v.Coverage[i]
+	}
+	return nil
+}
+
+// Bounds writes a coverage's interval, rounded outwards.
+func (qualityView) Bounds(c quality.Coverage) string {
+	return fmt.Sprintf("%.1f–%.1f%%", math.Floor(1000*c.Lower)/10, math.Ceil(1000*c.Upper)/10)
 }
 
 // Span writes a time in seconds.

@@ -132,9 +132,14 @@ func newReport(model Watched, f Figures) Report {
 		return r
 	}
 	days := max(1, f.Arrivals[len(f.Arrivals)-1].Start.Sub(f.Arrivals[0].Start).Hours()/24)
-	if days > 420 {
+	for _, a := range f.Arrivals {
+		r.Cases, r.Flagged = r.Cases+a.Cases, r.Flagged+a.Flagged
+	}
+	// A rate among a handful of cases is noise, so a quiet site gets longer periods sooner.
+	perDay := float64(r.Cases) / days
+	if days > 420 || days > 120 && perDay < 1.5 {
 		r.Unit = "month"
-	} else if days > 60 {
+	} else if days > 60 || days > 21 && perDay < 10 {
 		r.Unit = "week"
 	}
 	start, next := periodAround(f.Arrivals[0].Start, r.Unit)
@@ -146,9 +151,8 @@ func newReport(model Watched, f Figures) Report {
 		}
 		last := &r.Periods[len(r.Periods)-1]
 		last.Cases, last.Flagged = last.Cases+a.Cases, last.Flagged+a.Flagged
-		r.Cases, r.Flagged = r.Cases+a.Cases, r.Flagged+a.Flagged
 	}
-	r.YearlyLevel = drift.LevelFor(float64(r.Cases) * 365 / days)
+	r.YearlyLevel = drift.LevelFor(365 * perDay)
 	return r
 }
 

@@ -100,7 +100,7 @@ func queryTheAPI(n *auditedNode) {
 	n.get("/api/v1/verification", &verification)
 	for path, want := range map[string]string{
 		"openapi.json": "min_width", "results/1": `"id":1,`, "results/1/fhir": `"Observation"`, "quality": `"model":"ctr"`,
-		"what-if?threshold=0.05&model=ntr": `"from":"below","to":"review"`, "entries?action=export&actor=admin-script&limit=1": "with pseudonyms",
+		"what-if?threshold=0.05&model=ntr": `"from":"below","to":"review"`, "entries?action=export&newest_first=true&limit=1": "with pseudonyms",
 		"verification?head=" + verification.Head: `"intact":true`, "results?patient=nobody": `{"results":[],"next_cursor":null}`,
 	} {
 		n.expect(string(n.call(http.StatusOK, "GET", "/api/v1/"+path, "")), want)

@@ -18,7 +18,7 @@ import (
 )
 
 // lookAtPage checks a page for accessibility, and that it fits a tablet. With
-// -artifacts, the test keeps its pictures.
+// -v -artifacts, the test keeps its pictures.
 func lookAtPage(t *testing.T, b *browser.Browser, name string) {
 	t.Helper()
 	b.Accessible(name)
