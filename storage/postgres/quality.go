@@ -88,13 +88,17 @@ func (s *Store) countWaits(ctx context.Context, c *conditions, f *quality.Figure
 }
 
 // countAgreement takes each result's last signed review, or else its last measurement.
+// Where no one disagreed the verdict is the ratio's side, which spares reading the thresholds.
 func (s *Store) countAgreement(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
 	f.Agreement, err = all(ctx, s, pgx.RowToStructByPos[quality.Agreement], `
-		SELECT r.decision = 'review', CASE WHEN r.decision <> 'review' THEN r.decision ELSE coalesce(side_of(r.ratio, `+thresholdsOfResult+`), '') END,
+		SELECT r.decision = 'review',
+			CASE WHEN r.decision <> 'review' THEN r.decision WHEN r.ratio IS NULL THEN ''
+				WHEN v.verdict <> '' AND disputed.result_id IS NULL THEN v.verdict ELSE side_of(r.ratio, `+thresholdsOfResult+`) END,
 			CASE WHEN v.verdict <> '' THEN v.verdict ELSE side_of(v.ratio, `+thresholdsOfResult+`) END, count(*)
 		FROM results r JOIN (
 			SELECT DISTINCT ON (result_id) result_id, verdict, ratio FROM reviews v WHERE `+isStanding+` AND (verdict <> '' OR ratio IS NOT NULL)
 			ORDER BY result_id, verdict <> '' DESC, id DESC) v ON v.result_id = r.id
+		LEFT JOIN (SELECT DISTINCT result_id FROM reviews WHERE disagrees(result_id, verdict, ratio)) disputed ON disputed.result_id = r.id
 		WHERE `+c.String()+` AND NOT `+isRetracted+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, c.arguments()...)
 	return err
 }
