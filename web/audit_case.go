@@ -69,7 +69,7 @@ func (o overseer) remeasureForm(c *gin.Context) error {
 // whomOf is the case, or all of its patient's where the form says so.
 func whomOf(form url.Values, caseID int64) audit.Whom {
 	if form.Get("scope") == "patient" {
-		return audit.Whom{PatientID: form.Get("patient"), Issuer: new(form.Get("issuer"))}
+		return audit.Whom{PatientID: form.Get("patient")}
 	}
 	return audit.Whom{CaseIDs: []int64{caseID}}
 }
