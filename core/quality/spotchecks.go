@@ -34,12 +34,12 @@ func SpotCheckCohort(ctx context.Context, store SpotCheckStore, scope audit.Filt
 				if err != nil {
 					return err
 				}
-				settings := measurer.Settings()
-				if (&calibration.Contents{Profile: settings.Profile}).CheckProfile(p) != nil {
+				switch settings := measurer.Settings(); {
+				case (&calibration.Contents{Profile: settings.Profile}).CheckProfile(p) != nil:
 					c.Unusable = "it was measured under another profile, " + settings.Profile.Name + " as it was then"
-				} else if temperature != 0 && temperature != settings.Temperature {
+				case temperature != 0 && temperature != settings.Temperature:
 					return fmt.Errorf("the spot checks were measured at the temperatures %v and %v: narrow the period to one", temperature, settings.Temperature)
-				} else {
+				default:
 					temperature = settings.Temperature
 				}
 			}

@@ -106,7 +106,7 @@ func queryTheAPI(n *auditedNode) {
 		n.expect(string(n.call(http.StatusOK, "GET", "/api/v1/"+path, "")), want)
 	}
 	for path, status := range map[string]int{
-		"results?pateint=x": 400, "results?limit=1001": 400, "results?patient=100%": 400, "export?format=xml": 400, "export?contains=x": 400,
+		"results?patiet=x": 400, "results?limit=1001": 400, "results?patient=100%": 400, "export?format=xml": 400, "export?contains=x": 400,
 		"what-if": 400, "verification?heads=1": 400, "quality?model=x": 400, "results/9999": 404, "results/x/fhir": 404,
 	} {
 		n.call(status, "GET", "/api/v1/"+path, "")

@@ -34,7 +34,9 @@ func (c *conditions) placeholder(value any) string {
 	return fmt.Sprint("$", len(c.args))
 }
 
-func (c *conditions) String() string { return strings.Join(append([]string{"true"}, c.clauses...), " AND ") }
+func (c *conditions) String() string {
+	return strings.Join(append([]string{"true"}, c.clauses...), " AND ")
+}
 
 // arguments has the query planned for its values. A prepared statement would
 // settle on one plan for a common value and a rare one.
