@@ -8,13 +8,14 @@ import (
 	"testing"
 	"time"
 
+	"carepacs/core/cohort"
 	"carepacs/internal/rig/ledger"
 	"carepacs/internal/rig/service"
 	"carepacs/internal/rig/shareddata"
 	"carepacs/storage/postgres"
 )
 
-func TestEachOfTheAuditorsTenQuestionsHasAnAnswer(t *testing.T) {
+func TestTheAuditorsTenQuestionsAndCommandsAsDocumented(t *testing.T) {
 	t.Parallel()
 	node := service.New(t)
 	store, err := postgres.Open(t.Context(), node.Database().Config())
@@ -40,5 +41,16 @@ func TestEachOfTheAuditorsTenQuestionsHasAnAnswer(t *testing.T) {
 		if t.Logf("%s\n%.700s", question[1], answer); answer == "" || strings.Contains(answer, "No result matches") {
 			t.Errorf("%s finds nothing", question[1])
 		}
+	}
+
+	node.Run("calibrate", "--profile", "ntr-brats", "--spot-checks", "brain", "--from", "2026-06", "-o", filepath.Join(node.Dir, "brain-2.json"))
+	for range 30 {
+		c := l.Case(brain)
+		l.Measure(&c, brain, cohort.Volumes{NumeratorML: 0.1, DenominatorML: 15}, false)
+	}
+	before := node.Run("audit", "quality")
+	node.Run("audit", "acknowledge", "--model", "brain", "--note", "new scanner; recalibration planned")
+	if after := node.Run("audit", "quality"); !strings.Contains(before, "ALARM") || !strings.Contains(after, "no alarm") {
+		t.Errorf("before the acknowledgement:\n%s\nafter it:\n%s", before, after)
 	}
 }
