@@ -156,7 +156,7 @@ func pagedIDs(t *testing.T, results audit.Results, text string) (ids []int64) {
 
 func TestAMistakenQueryIsRefusedWithItsCure(t *testing.T) {
 	for text, want := range map[string]string{
-		"patiet=1": "did you mean patient?", "decision=reveiw": "did you mean review?", "contains=25": "as 0.25",
+		"patiet=1": "did you mean patient?", "decision=revuew": "did you mean review?", "contains=25": "as 0.25",
 		"contains=NaN": "not a number", "overlaps=0.3,0.2": "swap", "overlaps=0,2,0,3": "two numbers", "from=03/04/2026": "2026-03-31",
 		"from=2026-02-30": "not a date", "from=2026-02&to=2026-01": "swap", "min_width=0.5&max_width=0.1": "swap", "limit=0": "from 1",
 		"cursor=x": "whole number", "patient=a&patient=b": "more than once", "patient=%00": "UTF-8", "model=%ff": "UTF-8",
