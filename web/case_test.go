@@ -25,7 +25,7 @@ func TestSigningMovesOnAndAmendingAddsARecord(t *testing.T) {
 	one.get("/").want(http.StatusOK, "Open by Test, two")
 	one.get("/cases/2").want(http.StatusOK, "Also open by Test, two")
 
-	form := one.get("/cases/1").want(http.StatusOK, "The interval crosses the threshold (0.25)", "at least 68%", "of the 30 calibration cases").hidden()
+	form := one.get("/cases/1").want(http.StatusOK, "The interval crosses the threshold of 0.25", "at least 68%", "of the 30 calibration cases").hidden()
 	one.post("/cases/1/review", form).want(http.StatusUnprocessableEntity, "Choose a verdict")
 	one.post("/cases/1/review", form, "verdict", "between").want(http.StatusUnprocessableEntity)
 	one.post("/cases/1/review", form, "verdict", "above", "ratio", "31", "comment", "kept </textarea>").want(http.StatusUnprocessableEntity, "from 0 to 1", "kept </textarea></textarea>")

@@ -17,23 +17,27 @@ import (
 // Why says in one sentence why the case is where it is.
 func (p casePage) Why() string {
 	m := p.Result.Measurement
-	thresholds := "the threshold of " + decision.List(m.Thresholds)
-	if len(m.Thresholds) > 1 {
-		thresholds = "the thresholds of " + decision.List(m.Thresholds)
-	}
 	if m.Decision != decision.Review {
-		return fmt.Sprintf("The whole interval lies %s %s, so the case was decided without review.", m.Decision, thresholds)
+		return fmt.Sprintf("The whole interval lies %s %s, so the case was decided without review.", m.Decision, thresholdsText(m.Thresholds))
 	}
 	var sentences []string
 	for _, reason := range m.Reasons {
 		words := reason.Explain()
 		if reason == decision.CrossesThreshold {
 			crossed := slices.DeleteFunc(slices.Clone(m.Thresholds), func(t float64) bool { return t < m.Lower || t > m.Upper })
-			words = fmt.Sprintf("The interval crosses the threshold (%s), so the true ratio may lie on either side", decision.List(crossed))
+			words = fmt.Sprintf("The interval crosses %s, so the true ratio may lie on either side", thresholdsText(crossed))
 		}
 		sentences = append(sentences, words+".")
 	}
 	return strings.Join(sentences, " ")
+}
+
+func thresholdsText(thresholds []float64) string {
+	last := len(thresholds) - 1
+	if last < 1 {
+		return "the threshold of " + decision.List(thresholds)
+	}
+	return "the thresholds of " + decision.List(thresholds[:last]) + " and " + decision.List(thresholds[last:])
 }
 
 // Confidence says what the confidence means, and what it does not.

@@ -89,8 +89,10 @@ func (p *preparation) loadMaps(ctx context.Context) error {
 	}
 	defer source.Close()
 	p.profile, p.scene.Regions = settings.Profile, settings.Profile.Regions
-	for _, segment := range p.profile.Segments {
-		p.scene.Segments = append(p.scene.Segments, segment.Name)
+	for i, segment := range p.profile.Segments {
+		if p.scene.Segments = append(p.scene.Segments, segment.Name); segment.Name == p.profile.Numerator.Add[0] {
+			p.scene.Foremost = i
+		}
 	}
 	p.maps, err = loadVolume(ctx, source, settings)
 	return err

@@ -28,6 +28,8 @@ type Scene struct {
 
 	// Segments name the layers but the last, which is the uncertainty.
 	Segments []string `json:"segments"`
+	// Foremost is the numerator's first segment, which gets the strongest colour.
+	Foremost int `json:"foremost"`
 	// Regions is set where each segment lies within the one before it.
 	Regions bool `json:"regions"`
 

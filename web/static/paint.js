@@ -13,17 +13,21 @@
  * @property {boolean[]} shown for each layer; the last is the uncertainty
  */
 
-/** @type {Colour[]} Apart from each other in the common kinds of colour blindness too. */
+/** @type {Colour[]} The first is the numerator's. */
 const palette = [[255, 92, 64], [64, 170, 255], [250, 228, 80], [0, 200, 150], [230, 140, 200], [255, 160, 20], [150, 130, 255], [255, 255, 255]];
 /** @type {Colour} */
 const uncertainColour = [235, 90, 255];
 
 /**
  * @param {number} layer
- * @param {number} layers
+ * @param {Scene} scene
  * @returns {Colour}
  */
-export const colourOf = (layer, layers) => (layer === layers - 1 ? uncertainColour : palette[layer % palette.length] ?? uncertainColour);
+export function colourOf(layer, { segments, foremost }) {
+  if (layer === segments.length) return uncertainColour;
+  const others = layer < foremost ? layer : layer - 1;
+  return palette[layer === foremost ? 0 : 1 + others % (palette.length - 1)] ?? uncertainColour;
+}
 
 /** @param {ImageData} pixels */
 function sheet(pixels) {
@@ -57,7 +61,7 @@ export function greys({ image, columns, rows, offset, scale }, scene, look) {
  */
 export function heat({ patch, maps, layers }, scene, look) {
   const pixels = new ImageData(patch.columns, patch.rows);
-  const colours = look.shown.map((_, layer) => colourOf(layer, layers));
+  const colours = look.shown.map((_, layer) => colourOf(layer, scene));
   for (let place = 0; place < patch.columns * patch.rows; place++) {
     const doubt = look.shown[layers - 1] ? (maps[(place + 1) * layers - 1] ?? 0) / 255 : 0;
     let [red, green, blue, sum, inner] = [0, 0, 0, 0, 0];

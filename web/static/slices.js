@@ -13,6 +13,7 @@ import { call } from "./session.js";
  * @property {string[]} letters
  * @property {[number, number, number, number]} box
  * @property {string[]} segments
+ * @property {number} foremost
  * @property {boolean} regions
  * @property {number} level
  * @property {number} window
@@ -93,7 +94,8 @@ export class Stack {
    */
   want(index) {
     this.#wanted = index;
-    for (let step = 0; step <= 2 * ahead; step++) {
+    const steps = this.#kept.has(index) ? 2 * ahead : 0; // neighbours would only slow it down
+    for (let step = 0; step <= steps; step++) {
       const near = index + (step % 2 ? (step + 1) / 2 : -step / 2);
       if (this.#asked.size >= atOnce + (step === 0 ? 1 : 0)) return;
       if (near >= 0 && near < this.scene.sizes.length && !this.#kept.has(near) && !this.#asked.has(near)) void this.#fetch(near);

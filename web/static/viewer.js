@@ -90,7 +90,7 @@ function listLayers(scene) {
   names.forEach((name, layer) => {
     const last = layer === names.length - 1;
     const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: !last });
-    box.style.accentColor = `rgb(${colourOf(layer, names.length).join(" ")})`;
+    box.style.accentColor = `rgb(${colourOf(layer, scene).join(" ")})`;
     box.addEventListener("change", () => { look.shown[layer] = box.checked; redraw(); });
     look.shown[layer] = box.checked;
     const label = Object.assign(document.createElement("label"), { className: "check" });
