@@ -135,6 +135,21 @@ func TestSpotCheckChangesNoDecisionAndSendsNoReport(t *testing.T) {
 	v.get("/cases/4").want(http.StatusOK, "the expert's measurement of case 1")
 }
 
+func TestSignedSpotCheckWaitsForItsMeasurementUnlessUnusable(t *testing.T) {
+	s := newSite(t, 1)
+	s.add(1, flagged)
+	v := s.as("one", access.Reviewer)
+	for _, step := range [][3]string{{"verdict", "unusable", "false"}, {"verdict", "above", "true"}, {"ratio", "0.3", "false"}} {
+		page := v.get("/cases/1")
+		if step[0] == "ratio" && page.find(`name="verdict"[^>]*(required)`) != "" {
+			t.Error("a browser would not send the measurement without a second verdict")
+		}
+		v.post("/cases/1/review", page.hidden(), step[0], step[1]).want(http.StatusSeeOther)
+		s.wantSQL(`SELECT awaiting_spot_check::text FROM cases`, step[2])
+	}
+	s.wantSQL(`SELECT kind FROM documents ORDER BY id`, "preliminary verified verified")
+}
+
 func TestAttachTakesOnlyTheConfirmedPatient(t *testing.T) {
 	s := newSite(t, 0)
 	s.receive(unmatchable(1))

@@ -112,6 +112,12 @@ func (d Dossier) Amended(reviewID int64) bool {
 	return slices.ContainsFunc(d.Reviews, func(r record.Review) bool { return r.Amends == reviewID })
 }
 
+// TakesMeasurementAlone reports whether a review is expected to need no verdict. Once a
+// spot check is both signed and measured, a change to it is an amendment.
+func (d Dossier) TakesMeasurementAlone() bool {
+	return d.Case.AwaitingSpotCheck || d.Result.SpotCheck && d.Signed() == nil
+}
+
 // Verdicts are those that can be given. Between needs two thresholds.
 func (d Dossier) Verdicts() []decision.Verdict {
 	verdicts := []decision.Verdict{decision.VerdictBelow, decision.VerdictBetween, decision.VerdictAbove, decision.VerdictUnusable}

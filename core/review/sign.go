@@ -153,7 +153,9 @@ func (s *Service) record(ctx context.Context, d Dossier, r *record.Review) error
 	}
 	d.Reviews = append(d.Reviews, *r)
 	c := d.Case
-	c.AwaitingSpotCheck = d.Result.SpotCheck && d.Measured() == nil
+	c.AwaitingSpotCheck = d.Result.SpotCheck && d.latest(func(r record.Review) bool {
+		return (r.Ratio != nil || r.Verdict == decision.VerdictUnusable) && !d.Amended(r.ID)
+	}) == nil
 	if r.Verdict != "" {
 		c.ReviewID, c.AwaitingReview = r.ID, false
 	}
