@@ -60,7 +60,7 @@ func Start(tb testing.TB, options Options) *Orthanc {
 	o := &Orthanc{tb: tb, dir: tb.TempDir(), program: program, Address: await.FreeAddress(tb), URL: "http://" + web, DICOMweb: "http://" + web + "/dicom-web"}
 	port := func(address string) uint16 { return netip.MustParseAddrPort(address).Port() }
 	settings := map[string]any{
-		"StorageDirectory": "db", "SyncStorageArea": false, "HttpPort": port(web), "DicomPort": port(o.Address), "DicomAet": AETitle,
+		"StorageDirectory": "db", "HttpPort": port(web), "DicomPort": port(o.Address), "DicomAet": AETitle,
 		"RemoteAccessAllowed": false, "AuthenticationEnabled": false, "HttpThreadsCount": 8,
 		"DicomAlwaysAllowEcho": false, "DicomAlwaysAllowStore": false, "DicomCheckCalledAet": true,
 		"UnknownSopClassAccepted": true, "DefaultEncoding": "Utf8",
