@@ -37,7 +37,7 @@ type testbed struct {
 func newTestbed(b *testing.B) *testbed {
 	bed := &testbed{b: b, node: service.New(b)}
 	bed.node.DatabaseURL = ""
-	bed.pacs = orthanc.Start(b, orthanc.Options{CarepacsAddress: bed.node.DICOM})
+	bed.pacs = orthanc.Start(b, orthanc.Options{CarepacsAddress: bed.node.DICOM, Settings: map[string]any{"SyncStorageArea": true}}) // its default
 	brats := shareddata.Path(b, "cohorts", "brats")
 	service.Run(b, "calibrate", "--profile", "ntr-brats", "--pred", brats+"/pred", "--truth", brats+"/truth",
 		"-o", filepath.Join(bed.node.Dir, "ntr.json"))
