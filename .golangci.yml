@@ -22,32 +22,32 @@ linters:
     depguard:
       rules:
         core:
-          files: ["**/core/**", "!$test"]
+          files: ["${base-path}/core/**", "!$test"]
           list-mode: strict
           allow: [$gostd, carepacs/core, gonum.org/v1/gonum]
         core-is-pure:
-          files: ["**/core/**", "!$test"]
+          files: ["${base-path}/core/**", "!$test"]
           deny:
             - {pkg: os, desc: core touches no files}
             - {pkg: net, desc: core touches no network}
             - {pkg: database, desc: core holds no SQL}
         adapters:
-          files: ["**/adapters/**", "!$test"]
+          files: ["${base-path}/adapters/**", "!$test"]
           list-mode: lax
           allow: [carepacs/core, carepacs/adapters]
           deny: [{pkg: carepacs/, desc: adapters import only core and other adapters}]
         storage:
-          files: ["**/storage/**", "!$test"]
+          files: ["${base-path}/storage/**", "!$test"]
           list-mode: lax
           allow: [carepacs/core, carepacs/storage, carepacs/migrations]
           deny: [{pkg: carepacs/, desc: storage imports only core and migrations}]
         web:
-          files: ["**/web/**", "!$test"]
+          files: ["${base-path}/web/**", "!$test"]
           list-mode: lax
           allow: [carepacs/core, carepacs/web]
           deny: [{pkg: carepacs/, desc: web imports only core}]
         configs:
-          files: ["**/configs/**", "!$test"]
+          files: ["${base-path}/configs/**", "!$test"]
           list-mode: lax
           allow: [carepacs/core, carepacs/configs]
           deny: [{pkg: carepacs/, desc: configs imports only core}]

@@ -64,6 +64,7 @@ type Pipeline struct {
 	store  Store
 	log    *slog.Logger
 	models map[string]preparedModel
+	burst  burst
 }
 
 type preparedModel struct {
@@ -120,6 +121,7 @@ func (p *Pipeline) WarnOfFaults() {
 func (p *Pipeline) Work(ctx context.Context, job record.Job) error {
 	switch job.Kind {
 	case record.SortJob:
+		p.burst.giveWay()
 		return p.sort(ctx, job.ID)
 	case record.MeasureJob:
 		return p.measure(ctx, job.ID, job.Revision)

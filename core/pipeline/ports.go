@@ -50,7 +50,7 @@ type caseStore interface {
 
 type evidenceStore interface {
 	AddSnapshot(ctx context.Context, content []byte) (hash string, err error)
-	Snapshot(ctx context.Context, hash string) ([]byte, error)
+	record.Snapshots
 	AppendResult(ctx context.Context, r *record.Result) error
 	Result(ctx context.Context, id int64) (record.Result, error)
 	Review(ctx context.Context, id int64) (record.Review, error)

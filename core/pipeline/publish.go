@@ -3,7 +3,6 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -43,11 +42,7 @@ func (p *Pipeline) recall(ctx context.Context, resultID, reviewID int64) (s stat
 	if s.result, err = p.store.Result(ctx, resultID); err != nil {
 		return s, err
 	}
-	snapshot, err := p.store.Snapshot(ctx, s.result.Settings)
-	if err != nil {
-		return s, err
-	}
-	if err := json.Unmarshal(snapshot, &s.settings); err != nil || reviewID == 0 {
+	if s.settings, err = s.result.MeasuredWith(ctx, p.store); err != nil || reviewID == 0 {
 		return s, err
 	}
 	review, err := p.store.Review(ctx, reviewID)

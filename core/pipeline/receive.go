@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"carepacs/core/intake"
 	"carepacs/core/record"
@@ -14,6 +15,8 @@ import (
 // Receive implements [intake.Receiver]. It does not look inside the file, so no
 // content can make it fail.
 func (p *Pipeline) Receive(ctx context.Context, file io.Reader, origin intake.Origin) (intake.Receipt, error) {
+	p.burst.begin(time.Now())
+	defer func() { p.burst.end(time.Now()) }()
 	hash, size, err := p.with.Blobs.Put(ctx, &limitedReader{file, p.with.MaxFileBytes})
 	if err != nil {
 		return intake.Receipt{}, fmt.Errorf("storing the file: %w", err)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"carepacs/core/calibration"
 	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/core/study"
@@ -33,7 +32,7 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 		s.retraction, s.result.Inputs = "The structured report gives the reason.", nil
 	}
 
-	measurer, err := p.measurerOf(ctx, s)
+	measurer, err := measure.New(s.settings) // so that the picture shows the probabilities that were summed
 	if err != nil {
 		return err
 	}
@@ -59,21 +58,6 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 		_, err = p.send(ctx, picture, wantsSummary)
 		return err
 	})
-}
-
-// measurerOf returns the measurer that made a result, so that its picture shows
-// the probabilities that were summed.
-func (p *Pipeline) measurerOf(ctx context.Context, s statement) (*measure.Measurer, error) {
-	if hash := s.result.Measurement.Calibration; hash != "" {
-		snapshot, err := p.store.Snapshot(ctx, hash)
-		if err != nil {
-			return nil, err
-		}
-		if s.settings.Calibration, err = calibration.Parse(snapshot); err != nil {
-			return nil, err
-		}
-	}
-	return measure.New(s.settings)
 }
 
 // describes reports whether a case still has the identity that a report was made under.

@@ -75,6 +75,11 @@ func exercise(t *testing.T, store blob.Store, spool string, damage func() error)
 	if _, _, err := store.Fetch(ctx, hash); !errors.As(err, new(*record.UnreadableError)) {
 		t.Errorf("a damaged blob gave %v", err)
 	}
+	_, _, err = store.Put(ctx, strings.NewReader(content))
+	check(t, err)
+	_, release, err = store.Fetch(ctx, hash) // sending it again has mended it
+	check(t, err)
+	release()
 	if _, _, err := store.Fetch(ctx, "sha256:../../etc"); err == nil || errors.Is(err, record.ErrExpired) {
 		t.Errorf("a path for a hash gave %v", err)
 	}

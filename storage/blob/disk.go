@@ -36,18 +36,30 @@ func (d *Disk) Put(_ context.Context, content io.Reader) (hash string, size int6
 	if err != nil {
 		return "", 0, err
 	}
+	defer discard(file)
 	path, err := d.path(hash)
-	if err == nil {
-		err = errors.Join(checkReserve(d.root), inheritOwner(file.Name()), file.Sync(), file.Close())
-	}
-	if err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		discard(file)
+	if err := errors.Join(err, checkReserve(d.root), inheritOwner(file.Name())); err != nil {
 		return "", 0, err
 	}
-	return hash, size, syncFolder(filepath.Dir(path))
+	return hash, size, publish(file, path)
+}
+
+// publish gives a spooled file its name, and syncs both. A name that is new can
+// be synced at the same time as the content: if a crash spoils that, no record
+// has it yet. A copy that is there is replaced only by one that is safe on disk.
+func publish(file *os.File, path string) error {
+	if os.Link(file.Name(), path) == nil {
+		named := make(chan error, 1)
+		go func() { named <- syncFolder(filepath.Dir(path)) }()
+		return errors.Join(file.Sync(), <-named)
+	}
+	if err := file.Sync(); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), path); err != nil {
+		return err
+	}
+	return syncFolder(filepath.Dir(path))
 }
 
 // Fetch checks a blob against its hash, and returns a path at which it can be

@@ -1,0 +1,54 @@
+package pipeline
+
+import (
+	"sync"
+	"time"
+)
+
+const (
+	// Files that come less than burstGap apart are a burst.
+	burstGap = 15 * time.Millisecond
+	// longestWait is how long a burst goes first. One that lasts longer is a
+	// steady load, and shares the machine with the workers.
+	longestWait = 2 * time.Second
+)
+
+// A burst lets intake go before new work for a moment. A sender waits for each
+// answer, and no one waits for a worker.
+type burst struct {
+	mu sync.Mutex
+	// first is when its first file began to come, and last when the latest was stored.
+	first, last     time.Time
+	files, arriving int
+}
+
+func (b *burst) begin(now time.Time) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.paused(now) {
+		b.first, b.files = now, 0
+	}
+	b.files++
+	b.arriving++
+}
+
+func (b *burst) end(now time.Time) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.arriving--
+	b.last = now
+}
+
+func (b *burst) paused(now time.Time) bool { return b.arriving == 0 && now.Sub(b.last) >= burstGap }
+
+func (b *burst) underWay(now time.Time) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.files > 1 && !b.paused(now) && now.Sub(b.first) < longestWait
+}
+
+func (b *burst) giveWay() {
+	for start := time.Now(); b.underWay(time.Now()) && time.Since(start) < longestWait; {
+		time.Sleep(burstGap)
+	}
+}
