@@ -30,7 +30,7 @@ func TestEveryWayOfWritingACaseGivesOneAnswer(t *testing.T) {
 		t.Fatal(err, string(printed))
 	}
 	paths, err := input.Cases(dir)
-	if err != nil || len(paths) != 80+48+20 {
+	if err != nil || len(paths) != 80+48+16 {
 		t.Fatal(len(paths), "files", err)
 	}
 	p := builtIn(t, "ntr-brats")

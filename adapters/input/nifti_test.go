@@ -160,6 +160,7 @@ func TestBadFilesAreRefusedWithTheirCause(t *testing.T) {
 		{arrays.Patch(good, arrays.VoxOffset, float32(math.NaN())), "at byte NaN"},
 		{arrays.Patch(good, arrays.VoxOffset, float32(1e9)), "cut short"},
 		{arrays.Patch(good, arrays.SclSlope, [2]float32{2, float32(math.NaN())}), "adds NaN"},
+		{arrays.Patch(good, arrays.Datatype, [2]int16{1536, 128}), "long doubles"},
 		{huge, "cut short"},
 		{arrays.Gzip(huge), "cut short"},
 		{arrays.Patch(good, arrays.Dim, [4]int16{3, 32767, 32767, 32767}), "over the limit"},

@@ -101,6 +101,7 @@ func TestBadArchivesAreRefusedWithTheirCause(t *testing.T) {
 	for cause, file := range map[string][]byte{
 		"pickled":           arrays.NPZ("probabilities", arrays.NPY("|O", []int{4, 1, 2, 2}, []byte("\x80\x04pickle"))),
 		"not a real number": arrays.NPZ("probabilities", arrays.NPY("<c8", []int{2, 1, 2, 2}, softmax)),
+		"long doubles":      arrays.NPZ("probabilities", arrays.NPY("<f16", []int{4, 1, 1, 1}, softmax)),
 		"2 dimensions":      probabilities([]int{4, 4}, softmax),
 		"cut short":         probabilities([]int{4, 2, 2, 2}, softmax),
 		"more data":         probabilities([]int{4, 1, 1, 2}, softmax),

@@ -143,9 +143,11 @@ func (h *header) array() (raster.Array, error) {
 	var known bool
 	a.Type, known = map[int]raster.Type{
 		2: raster.Uint8, 4: raster.Int16, 8: raster.Int32, 16: raster.Float32, 64: raster.Float64, 256: raster.Int8,
-		512: raster.Uint16, 768: raster.Uint32, 1024: raster.Int64, 1280: raster.Uint64, 1536: raster.Float128,
+		512: raster.Uint16, 768: raster.Uint32, 1024: raster.Int64, 1280: raster.Uint64,
 	}[h.datatype]
 	switch {
+	case h.datatype == 1536:
+		return a, raster.ErrLongDouble
 	case !known:
 		return a, fmt.Errorf("its data type, %d, is not a real number (it may be complex, colour or single bits); write it as uint8 or float32", h.datatype)
 	case h.bitpix != 8*a.Type.Bytes() && h.bitpix != 0:

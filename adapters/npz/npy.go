@@ -73,10 +73,13 @@ func parseType(descr string) (t raster.Type, bigEndian bool, err error) {
 	if strings.HasPrefix(name, "O") {
 		return 0, false, errors.New("its array holds pickled Python objects, which are never loaded; save plain numbers")
 	}
+	if name == "f16" {
+		return 0, false, raster.ErrLongDouble
+	}
 	t, known := map[string]raster.Type{
 		"b1": raster.Uint8, "u1": raster.Uint8, "u2": raster.Uint16, "u4": raster.Uint32, "u8": raster.Uint64,
 		"i1": raster.Int8, "i2": raster.Int16, "i4": raster.Int32, "i8": raster.Int64,
-		"f2": raster.Float16, "f4": raster.Float32, "f8": raster.Float64, "f16": raster.Float128,
+		"f2": raster.Float16, "f4": raster.Float32, "f8": raster.Float64,
 	}[name]
 	if !known {
 		return 0, false, fmt.Errorf("its array's type, %q, is not a real number; save it as float32", descr)

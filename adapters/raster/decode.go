@@ -3,6 +3,7 @@ package raster
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"math"
 	"math/bits"
 	"slices"
@@ -28,12 +29,15 @@ const (
 	Uint64
 	Int64
 	Float64
-	Float128
 )
+
+// ErrLongDouble refuses 128-bit floats. They may be IEEE binary128, or x86's 80
+// bits with padding that can hold anything, and neither header nor values tell which.
+var ErrLongDouble = errors.New("it holds long doubles, whose layout depends on the machine that wrote them; write it as float32 or float64")
 
 // Bytes is the size of one number.
 func (t Type) Bytes() int {
-	return [...]int{Uint8: 1, Int8: 1, Uint16: 2, Int16: 2, Float16: 2, Uint32: 4, Int32: 4, Float32: 4, Uint64: 8, Int64: 8, Float64: 8, Float128: 16}[t]
+	return [...]int{Uint8: 1, Int8: 1, Uint16: 2, Int16: 2, Float16: 2, Uint32: 4, Int32: 4, Float32: 4, Uint64: 8, Int64: 8, Float64: 8}[t]
 }
 
 type number interface {
@@ -134,11 +138,6 @@ func widen(dst []float64, data []byte, t Type) {
 		for i, v := range view[uint16](data) {
 			dst[i] = float64(table[v])
 		}
-	case Float128:
-		words := view[uint64](data)
-		for i := range dst {
-			dst[i] = longDouble(words[2*i], words[2*i+1])
-		}
 	}
 }
 
@@ -168,27 +167,3 @@ var halves = sync.OnceValue(func() *[1 << 16]float32 {
 	}
 	return table
 })
-
-// longDouble reads C's long double, whose layout no header states. It is IEEE
-// binary128, or x86's 80 bits followed by padding that may hold anything. A
-// number of sane size tells which by where its exponent lies; one that fits
-// both or neither is NaN, which sends the case to review.
-func longDouble(low, high uint64) float64 {
-	const bias, sane = 16383, 1100
-	decode := func(top uint16, significand uint64) (float64, bool) {
-		exponent := int(top&0x7FFF) - bias
-		return math.Copysign(math.Ldexp(float64(significand), exponent-63), float64(int16(top))),
-			exponent > -sane && exponent < sane && significand>>63 == 1
-	}
-	quad, isQuad := decode(uint16(high>>48), 1<<63|high<<16>>1|low>>49)
-	x86, isX86 := decode(uint16(high), low)
-	switch {
-	case isQuad && !isX86:
-		return quad
-	case isX86 && !isQuad:
-		return x86
-	case low == 0 && high&0x7FFF == 0 && high>>48&0x7FFF != 0x7FFF:
-		return 0
-	}
-	return math.NaN()
-}

@@ -111,21 +111,13 @@ func TestLimitsAdmitALargeCT(t *testing.T) {
 	}
 }
 
-func TestUncommonFloats(t *testing.T) {
+func TestHalfPrecision(t *testing.T) {
 	for bits, want := range map[int]float64{0x3C00: 1, 0xC000: -2, 0x0001: 0x1p-24, 0x03FF: 1023 * 0x1p-24, 0x7BFF: 65504, 0x7C00: math.Inf(1)} {
 		if got := float64(halves()[bits]); got != want {
 			t.Errorf("binary16 %#x = %v, want %v", bits, got, want)
 		}
 	}
-	for words, want := range map[[2]uint64]float64{
-		{0, 0x3FFE_8000_0000_0000}: 0.75, {0, 0xC000_0000_0000_0000}: -2, {0, 0}: 0, // binary128
-		{0xC000_0000_0000_0000, 0x0000_7FFD_1234_3FFE}: 0.75, {0, 0x0000_7FFD_1234_0000}: 0, // x86, with stale padding
-	} {
-		if got := longDouble(words[0], words[1]); got != want {
-			t.Errorf("long double %#x = %v, want %v", words, got, want)
-		}
-	}
-	if !math.IsNaN(float64(halves()[0x7E00])) || !math.IsNaN(longDouble(0, 0x7FFF_8000_0000_0000)) {
+	if !math.IsNaN(float64(halves()[0x7E00])) {
 		t.Error("NaN was read as a number")
 	}
 }

@@ -36,7 +36,7 @@ for i, (axes, signs) in enumerate(turns):
     image.header.set_sform(turned.affine, code=1 - i % 2)
     nb.save(image, out / f"map-turned-{i}.nii")
 
-floats = ["<f2", ">f2", "<f4", ">f8", "longdouble"]
+floats = ["<f2", ">f2", "<f4", ">f8"]
 for name, layout, save in itertools.product(floats, "CF", [np.savez, np.savez_compressed]):
     arrange = np.ascontiguousarray if layout == "C" else np.asfortranarray
     stem = f"map-{name.replace('<', 'l').replace('>', 'b')}-{layout}-{save.__name__}"
