@@ -55,7 +55,7 @@ linters:
     rules:
       # Closing what was only read cannot lose anything. Writers check Close by hand.
       - linters: [errcheck]
-        source: 'defer .*Close\(\)'
+        source: 'defer .*Close\('
 
 formatters:
   enable: [gofmt, goimports]

@@ -19,6 +19,7 @@ TRIMPATH = true
 
 NODE_MODULES = tools/node_modules/.package-lock.json
 SHELL_SCRIPTS = .ci/run $(wildcard scripts/*.sh packaging/*.sh packaging/testdata/*.sh)
+PYTHON_FOLDERS = bench adapters/input/testdata
 LINTERS = lint-go lint-shell lint-lua lint-python lint-js
 
 .PHONY: help build demo test lint bench fuzz dist clean go compiled tool-modules packages node-modules go-test $(LINTERS)
@@ -99,8 +100,8 @@ lint-lua: packages
 
 # Debian's own Python, which has nibabel and pydicom. They ship no types.
 lint-python: packages
-	/usr/bin/python3 -m flake8 --max-line-length 120 bench
-	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir .tools/mypy bench
+	/usr/bin/python3 -m flake8 --max-line-length 120 $(PYTHON_FOLDERS)
+	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir .tools/mypy $(PYTHON_FOLDERS)
 
 lint-js: $(NODE_MODULES)
 	tools/node_modules/.bin/eslint --config tools/eslint.config.js --max-warnings 0 web

@@ -154,7 +154,7 @@ func TestEnvironmentOverridesAndExtendsTheFile(t *testing.T) {
 	}
 	for variable, want := range map[string]string{
 		"CAREPACS_DICOM_AETITLE=X":            "CAREPACS_DICOM_AETITLE: this variable names no key of the configuration: did you mean CAREPACS_DICOM_AE_TITLE?",
-		"CAREPACS_PEERS_3_ADDRXSS=X":           "did you mean CAREPACS_PEERS_3_ADDRESS?",
+		"CAREPACS_PEERS_3_ADDRXSS=X":          "did you mean CAREPACS_PEERS_3_ADDRESS?",
 		"CAREPACS_ZZZ=1":                      "unset it",
 		"CAREPACS_PEERS_2_NAME=x":             "CAREPACS_PEERS_2_NAME: peers[1] is not set",
 		"CAREPACS_SERVICE_WORKERS=0":          "CAREPACS_SERVICE_WORKERS: service.workers must be",

@@ -25,7 +25,7 @@ const replayTolerance = 1e-9
 type Replayer struct {
 	Store interface {
 		Finder
-		Snapshots
+		record.Snapshots
 		BlobInUse(ctx context.Context, hash string) (bool, error)
 	}
 	Files interface {

@@ -25,7 +25,7 @@ type Finder interface {
 // ResultStore is what queries need of the database.
 type ResultStore interface {
 	Finder
-	Snapshots
+	record.Snapshots
 	FindEntries(ctx context.Context, q EntryQuery) ([]record.Entry, error)
 	Audit(ctx context.Context, e record.Entry) error
 }

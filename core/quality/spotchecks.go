@@ -16,7 +16,7 @@ import (
 // SpotCheckStore is what making a cohort needs of the database.
 type SpotCheckStore interface {
 	audit.Finder
-	audit.Snapshots
+	record.Snapshots
 }
 
 // SpotCheckCohort returns a case for each spot check in a model's scope, and the

@@ -11,13 +11,6 @@ import (
 	"carepacs/core/record"
 )
 
-// AtOneMoment implements [audit.Evidence].
-func (s *Store) AtOneMoment(ctx context.Context, work func(ctx context.Context) error) error {
-	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
-		return work(context.WithValue(ctx, txKey{}, tx))
-	})
-}
-
 // each scans a query's rows into the same fields, and calls visit after each.
 func (s *Store) each(ctx context.Context, fields []any, visit func(), sql string, args ...any) error {
 	rows, err := s.db(ctx).Query(ctx, sql, args...)

@@ -46,9 +46,7 @@ func (t Table) sql() string {
 // Dump writes every table as it stood at one moment, while others go on writing.
 // It also returns the blobs that were in use then.
 func (s *Store) Dump(ctx context.Context, create func(Table) (io.Writer, error)) (c Contents, blobs []string, err error) {
-	options := pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}
-	err = pgx.BeginTxFunc(ctx, s.pool, options, func(tx pgx.Tx) error {
-		ctx := context.WithValue(ctx, txKey{}, tx)
+	err = s.AtOneMoment(ctx, func(ctx context.Context) error {
 		if c, err = s.contents(ctx); err != nil {
 			return err
 		}
@@ -57,7 +55,7 @@ func (s *Store) Dump(ctx context.Context, create func(Table) (io.Writer, error))
 			if err != nil {
 				return err
 			}
-			tag, err := tx.Conn().PgConn().CopyTo(ctx, w, "COPY "+table.sql()+" TO STDOUT")
+			tag, err := txOf(ctx).Conn().PgConn().CopyTo(ctx, w, "COPY "+table.sql()+" TO STDOUT")
 			if err != nil {
 				return fmt.Errorf("table %s: %w", table.Name, err)
 			}

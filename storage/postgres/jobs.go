@@ -5,7 +5,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/riverqueue/river"
 
 	"carepacs/core/record"
@@ -49,7 +48,7 @@ func (s *Store) Enqueue(ctx context.Context, job record.Job) error {
 		options.ScheduledAt = time.Now().Add(job.Delay)
 	}
 	return s.Atomically(ctx, func(ctx context.Context) error {
-		_, err := s.jobs.InsertTx(ctx, ctx.Value(txKey{}).(pgx.Tx), JobArgs{job}, options)
+		_, err := s.jobs.InsertTx(ctx, txOf(ctx), JobArgs{job}, options)
 		return err
 	})
 }

@@ -98,7 +98,7 @@ func (s *Store) loadTable(ctx context.Context, table Table, open func(Table) (io
 		return err
 	}
 	defer rows.Close()
-	tag, err := ctx.Value(txKey{}).(pgx.Tx).Conn().PgConn().CopyFrom(ctx, rows, "COPY "+table.sql()+" FROM STDIN")
+	tag, err := txOf(ctx).Conn().PgConn().CopyFrom(ctx, rows, "COPY "+table.sql()+" FROM STDIN")
 	if err != nil {
 		return err
 	}

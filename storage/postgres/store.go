@@ -87,6 +87,16 @@ func (s *Store) Atomically(ctx context.Context, work func(ctx context.Context) e
 	})
 }
 
+// AtOneMoment implements [audit.Evidence].
+func (s *Store) AtOneMoment(ctx context.Context, work func(ctx context.Context) error) error {
+	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+		return work(context.WithValue(ctx, txKey{}, tx))
+	})
+}
+
+// txOf returns the transaction that the context must have.
+func txOf(ctx context.Context) pgx.Tx { return ctx.Value(txKey{}).(pgx.Tx) }
+
 type querier interface {
 	Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error)
 	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
