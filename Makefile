@@ -11,6 +11,7 @@ LDFLAGS = -X carepacs/internal/version.commit=$(COMMIT)
 GO = env go
 
 ARGS =
+BENCHMARK = scripts/loopback-only.sh go test ./internal/e2e -run '^$$' -bench
 FUZZTIME = 30s
 PACKAGES = ./...
 DIST = dist
@@ -43,9 +44,12 @@ test: go ## install what is missing, then run every linter and test
 lint: go ## install what is missing, then run the linters alone
 	@$(MAKE) --no-print-directory --keep-going -j8 JOB=lint $(LINTERS)
 
-bench: build ## measure carepacs beside the Python that a user would write
+bench: build ## measure carepacs beside the Python that a user would write, and beside Orthanc
 	@scripts/install-packages.sh bench
 	scripts/loopback-only.sh go run ./bench -binary bin/carepacs $(ARGS)
+	$(BENCHMARK) DurableStore -benchtime 7x
+	$(BENCHMARK) SEGToReport -benchtime 40x
+	$(BENCHMARK) Backlog -benchtime 1x
 
 fuzz: go ## run each fuzz target of PACKAGES for FUZZTIME
 	scripts/fuzz.sh $(FUZZTIME) $(PACKAGES)

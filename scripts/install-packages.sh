@@ -51,8 +51,6 @@ needs_of() {
 		needs_of orthanc
 		needs_of python
 		need dcmtk storescu
-		need hyperfine hyperfine
-		need time /usr/bin/time
 		;;
 	test)
 		needs_of bench

@@ -37,7 +37,7 @@ func newBackupCommand() *cobra.Command {
 			}); err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Saved %s to %s.\n", backupContents(saved), output)
+			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s: %s.\n", output, backupContents(saved))
 			if len(saved.Lost) > 0 {
 				return fmt.Errorf("%s lacks %d received files that are missing or damaged in the blob store, such as %s; its manifest.json lists them",
 					output, len(saved.Lost), saved.Lost[0])
@@ -52,6 +52,6 @@ func newBackupCommand() *cobra.Command {
 }
 
 func backupContents(m backup.Manifest) string {
-	return fmt.Sprintf("%d cases, %d results, %d audit entries and %d received files",
+	return fmt.Sprintf("cases %d, results %d, audit entries %d, received files %d",
 		m.Rows("cases"), m.Rows("results"), m.Rows("audit_entries"), m.Blobs)
 }

@@ -40,8 +40,8 @@ func newRestoreCommand() *cobra.Command {
 			if err := saved.Restore(cmd.Context(), s.database, s.blobs); err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Restored %s, as they were at %s.\n",
-				backupContents(saved.Manifest), saved.CreatedAt.Local().Format(time.DateTime))
+			fmt.Fprintf(cmd.OutOrStdout(), "Restored the service as it was at %s: %s.\n",
+				saved.CreatedAt.Local().Format(time.DateTime), backupContents(saved.Manifest))
 			return nil
 		},
 	}

@@ -50,8 +50,8 @@ func (p Profile) Find(h *voxel.Header) (Binding, error) {
 	}
 	for _, label := range h.Labels {
 		if i := byLabel(p.targets(), label.Label); i >= 0 && !slices.Contains(b.Members[i], label.Number) {
-			b.Warnings = append(b.Warnings, fmt.Sprintf("the dataset.json beside it calls label %d %q, but the profile %s does not; check that it is the model's profile",
-				label.Number, label.Label, p.Name))
+			return Binding{}, fmt.Errorf("the dataset.json beside it calls label %d %q, but the profile %s does not: "+
+				"use the model's profile or, if the labels have since been converted, move dataset.json away", label.Number, label.Label, p.Name)
 		}
 	}
 	return b, nil
