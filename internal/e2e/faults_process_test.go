@@ -23,6 +23,7 @@ func TestKilledAtRandomMoments(t *testing.T) {
 	tr.node.DatabaseURL = "" // the private cluster outlives each kill, and is taken over
 	tr.node.Start()
 	database, random, interrupted := tr.node.Database(), rand.New(rand.NewPCG(8, 9)), map[string]int{}
+	var restarted time.Time
 	for range *killRounds {
 		stop := tr.load(tr.node)
 		tr.awaitMore(1)
@@ -32,11 +33,18 @@ func TestKilledAtRandomMoments(t *testing.T) {
 		for _, kind := range tr.held(database) {
 			interrupted[kind]++
 		}
+		restarted = time.Now()
 		tr.node.Start()
 	}
-	restarted := time.Now()
+	await.Until(t, "interrupted work to resume", func() (resumed bool) {
+		tr.check(database.QueryRow(t.Context(),
+			`SELECT NOT EXISTS (SELECT FROM river_job WHERE state = 'running' AND attempted_at < $1)`, restarted).Scan(&resumed))
+		return resumed
+	})
+	resumed := time.Since(restarted)
 	tr.node.Settle()
-	t.Logf("interrupted jobs: %v; all work was done %.1f s after the last start", interrupted, time.Since(restarted).Seconds())
+	t.Logf("interrupted jobs: %v; after the last start, all were handed back in %.1f s and done in %.1f s",
+		interrupted, resumed.Seconds(), time.Since(restarted).Seconds())
 	if len(interrupted) == 0 {
 		t.Error("no kill interrupted a job, so recovery was not tried")
 	}

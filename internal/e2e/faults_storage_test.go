@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -71,4 +72,21 @@ func TestBlobStoreFails(t *testing.T) {
 	blobs.Unreadable.Store(false)
 	tr.sendMany(tr.node, 2)
 	tr.verify(tr.node)
+}
+
+func TestRetentionRemovesOnlyTheFilesOfSettledCases(t *testing.T) {
+	tr := newTrial(t)
+	tr.node.Env = []string{"CAREPACS_BLOBS_RETENTION=1s", "CAREPACS_OVERSIGHT_SPOT_CHECK_SHARE=0"}
+	tr.sendMany(tr.node.Start(), 2)
+	tr.node.Settle()
+
+	// Each file has a case that waits for review, since the model ctr has no calibration.
+	first := tr.node.Results()[0].PatientID
+	for _, row := range tr.node.Results("--patient", first) {
+		tr.node.Run("retract", fmt.Sprint(row.CaseID), "--reason", "So that it waits for nothing")
+	}
+	await.Until(t, "a file to be removed", func() bool { return strings.Contains(tr.node.Log(), "removed old files") })
+	if replay := tr.node.Run("audit", "replay"); !strings.Contains(replay, "2 same") || !strings.Contains(replay, "2 expired") {
+		t.Errorf("want every result kept, and one patient's files gone; got %s", replay)
+	}
 }

@@ -159,6 +159,7 @@ func benchmarkWorklist(b *testing.B, store *postgres.Store) {
 				"model=kidney": {Model: "kidney"}, "model=rare": {Model: "rare"}, "biomarker=NTR": {Biomarker: "NTR"}, "biomarker=CTR": {Biomarker: "CTR"},
 				"decision=above": {Decision: "above"}, "decision=between": {Decision: "between"}, "verdict=unusable": {Verdict: "unusable"},
 				"date=20250701": {From: "20250701", To: "20250701"}, "dates=2025": {From: "20250101", To: "20251231"},
+				"dates=oldest-month": {To: "20250630"}, "dates=oldest-quarter": {To: "20250831"},
 			}
 		}
 		for _, name := range slices.Sorted(maps.Keys(queries)) {

@@ -64,9 +64,27 @@ func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, erro
 	if q.Refused {
 		conditions = append(conditions, `c.id IN (`+refusedCases+`)`)
 	}
-	rows, err := s.caseRows(ctx, fmt.Sprintf(`SELECT c.id FROM cases c WHERE %s ORDER BY %s LIMIT %d OFFSET %d`,
-		strings.Join(conditions, " AND "), tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), args...)
+	from := `cases c WHERE ` + strings.Join(conditions, " AND ")
+	if few, err := s.fewStudiesBetween(ctx, q.From, q.To); err != nil {
+		return review.Page{}, err
+	} else if few {
+		from = `(SELECT id, received_at, awaiting_review FROM ` + from + ` OFFSET 0) c` // OFFSET keeps the order out of the search
+	}
+	rows, err := s.caseRows(ctx, fmt.Sprintf(`SELECT c.id FROM %s ORDER BY %s LIMIT %d OFFSET %d`,
+		from, tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), args...)
 	return review.Page{Rows: rows[:min(len(rows), review.PageSize)], More: len(rows) > review.PageSize}, err
+}
+
+// fewStudiesBetween reports whether the cases of some dates are few enough to be
+// sorted. The planner expects them all along a tab's order, but they lie
+// together, and it would pass every newer case to reach old ones.
+func (s *Store) fewStudiesBetween(ctx context.Context, from, to string) (bool, error) {
+	if to == "" {
+		return false, nil
+	}
+	return one(ctx, s, pgx.RowTo[bool], `SELECT NOT EXISTS (
+		SELECT FROM cases WHERE study_date BETWEEN $1 AND $2 ORDER BY study_date OFFSET 100000 LIMIT 1)`,
+		pgx.QueryExecModeCacheDescribe, label(from), label(to))
 }
 
 // currentHas is a condition on a case's current result or review. The first half
