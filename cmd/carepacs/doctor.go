@@ -11,6 +11,7 @@ import (
 
 	"carepacs/adapters/credential"
 	"carepacs/adapters/doctor"
+	"carepacs/adapters/sr"
 	"carepacs/configs"
 )
 
@@ -115,7 +116,7 @@ func (s *service) doctorPeers(ctx context.Context) []doctor.Finding {
 	for i, p := range s.config.Peers {
 		duties := doctor.Duties{Summary: p.Summary, Query: !p.SkipQueries, Polled: p.PollInterval > 0}
 		if p.Reports {
-			duties.ReportClass = reportClassUID(p.SRClass)
+			duties.ReportClass, _ = sr.ClassUID(p.SRClass) // the configuration has checked the name
 		}
 		if p.Callable() {
 			checking.Go(func() { byPeer[i] = doctor.Peer(ctx, n.peers[p.Name], duties) })

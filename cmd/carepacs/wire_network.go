@@ -14,12 +14,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"carepacs/adapters/credential"
-	"carepacs/adapters/dicom"
 	"carepacs/adapters/dicomweb"
 	"carepacs/adapters/dimse"
 	"carepacs/adapters/folder"
 	"carepacs/adapters/pacs"
 	"carepacs/adapters/pixels"
+	"carepacs/adapters/sr"
 	"carepacs/adapters/upload"
 	"carepacs/adapters/webhook"
 	"carepacs/configs"
@@ -68,7 +68,11 @@ func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
 			n.archives = append(n.archives, peer)
 		}
 		if p.Reports {
-			n.reportPeers = append(n.reportPeers, pipeline.Peer{Name: p.Name, ClassUID: reportClassUID(p.SRClass), Summary: p.Summary, Storer: peer})
+			class, err := sr.ClassUID(p.SRClass)
+			if err != nil {
+				return nil, fmt.Errorf("peer %s: %w", p.Name, err)
+			}
+			n.reportPeers = append(n.reportPeers, pipeline.Peer{Name: p.Name, ClassUID: class, Summary: p.Summary, Storer: peer})
 		}
 	}
 	if hook := config.Webhook; hook.URL != "" {
@@ -84,11 +88,6 @@ func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
 		n.announce = sender.Announce
 	}
 	return n, nil
-}
-
-// reportClassUID gives the SOP class that a peer's sr_class names.
-func reportClassUID(name string) string {
-	return cmp.Or(map[string]string{"comprehensive": dicom.ComprehensiveSRStorage, "comprehensive-3d": dicom.Comprehensive3DSRStorage}[name], dicom.EnhancedSRStorage)
 }
 
 func (n *network) newPeer(p configs.Peer) (*pacs.Peer, error) {

@@ -62,9 +62,6 @@ type Parameter struct {
 // QueryParameters lists what [ParseQuery] reads.
 func QueryParameters() []Parameter { return new(Query).parameters() }
 
-// FilterParameters lists what [ParseFilter] reads.
-func FilterParameters() []Parameter { return new(Filter).parameters() }
-
 func (q *Query) parameters() []Parameter {
 	return append(q.Filter.parameters(),
 		Parameter{Name: "newest_first", Help: "start with the latest result", set: to(&q.NewestFirst, parseSwitch)},
@@ -108,14 +105,6 @@ func ParseQuery(values map[string][]string) (q Query, err error) {
 		return q, err
 	}
 	return q, q.check()
-}
-
-// ParseFilter is [ParseQuery] without order and paging.
-func ParseFilter(values map[string][]string) (f Filter, err error) {
-	if f.words, err = parse(f.parameters(), values); err != nil {
-		return f, err
-	}
-	return f, f.check()
 }
 
 // ScopeParameters lists what [ParseScope] reads.

@@ -56,7 +56,7 @@ func parseMethod(text string) (string, error) {
 	return method, interval.Method(method).CheckClinical()
 }
 
-// ParseSupposition is [ParseFilter] with at least one setting to suppose.
+// ParseSupposition reads a filter, and at least one setting to suppose.
 func ParseSupposition(values map[string][]string) (s Supposition, err error) {
 	if s.words, err = parse(s.parameters(), values); err != nil {
 		return s, err
