@@ -222,37 +222,3 @@ func (k *kernel) sumBatch(n int) error {
 	}
 	return nil
 }
-
-// combine returns some columns' sum, less others, held to [0, unit]. It uses
-// dst, unless the answer is one column as it stands.
-func combine(dst []float64, columns [][]float64, add, subtract []int, unit float64) []float64 {
-	if len(add) == 0 {
-		clear(dst)
-		return dst
-	}
-	sum := columns[add[0]][:len(dst)]
-	for i, c := range add[1:] {
-		ceiling := unit
-		if i < len(add)-2 || len(subtract) > 0 {
-			ceiling = math.Inf(1)
-		}
-		// Floats from 0 up sort as their bits do, which spares a branch that
-		// would often be guessed wrong.
-		top := math.Float64bits(ceiling)
-		for j, v := range columns[c][:len(dst)] {
-			dst[j] = math.Float64frombits(min(math.Float64bits(sum[j]+v), top))
-		}
-		sum = dst
-	}
-	for i, c := range subtract {
-		ceiling := unit
-		if i < len(subtract)-1 {
-			ceiling = math.Inf(1)
-		}
-		for j, v := range columns[c][:len(dst)] {
-			dst[j] = min(max(sum[j]-v, 0), ceiling)
-		}
-		sum = dst
-	}
-	return sum
-}

@@ -80,18 +80,6 @@ func (t tally) divide(unit float64) {
 	by(t[sumSegments:], unit)
 }
 
-// total adds values up in four lanes, so that no addition waits on the last.
-func total(values []float64) float64 {
-	var a, b, c, d float64
-	for ; len(values) >= 4; values = values[4:] {
-		a, b, c, d = a+values[0], b+values[1], c+values[2], d+values[3]
-	}
-	for _, v := range values {
-		a += v
-	}
-	return (a + b) + (c + d)
-}
-
 // An exactTally adds up the blocks' tallies without rounding, so that the order
 // in which they come, and so the number of threads, cannot matter.
 type exactTally []big.Float

@@ -85,13 +85,7 @@ func (k *kernel) checkProbabilities(n int) error {
 			continue
 		}
 		column, full := column[:n], k.plan.full(c, p)
-		// The bits of floats from 0 up sort as the floats do, and NaNs and
-		// negative numbers sort above them all.
-		var top uint64
-		for _, v := range column {
-			top = max(top, math.Float64bits(v))
-		}
-		if top > math.Float64bits(full) {
+		if top := highestBits(column); top > math.Float64bits(full) {
 			if err := k.clip(c, column, full); err != nil {
 				return err
 			}
@@ -162,12 +156,7 @@ func (k *kernel) checkClasses(n int) {
 	sums := k.scratch[:n]
 	clear(sums)
 	for c, column := range k.columns {
-		mass := 0.0
-		for i, v := range column[:len(sums)] {
-			sums[i] += v
-			mass += v
-		}
-		k.masses[c] += mass
+		k.masses[c] += accumulate(sums, column)
 	}
 	slack := classSlack(len(k.columns)) * k.unit
 	low, high, whole := k.unit-slack, k.unit+slack, int64(0)

@@ -2,9 +2,9 @@ package voxel
 
 import (
 	"bytes"
+	"encoding/binary"
 	"iter"
 	"math/bits"
-	"unsafe"
 )
 
 // SpanVoxels is the length of a span: a run of voxels that is skipped or
@@ -12,7 +12,10 @@ import (
 const SpanVoxels = 16
 
 // A group is the 16 spans that one word of a [Spans] stands for.
-const groupVoxels = 16 * SpanVoxels
+const (
+	groupVoxels = 16 * SpanVoxels
+	allSpans    = 1<<16 - 1
+)
 
 // Spans is a set of one block's spans. Most of a segmentation is empty, and
 // comparing its memory in bulk is far quicker than looking at each voxel.
@@ -30,7 +33,7 @@ func (s *Spans) Reset(voxels int) {
 // AddAll adds every span.
 func (s *Spans) AddAll() {
 	for g := range s.groups {
-		s.groups[g] = 1<<16 - 1
+		s.groups[g] = allSpans
 	}
 }
 
@@ -50,17 +53,35 @@ func (s *Spans) Add(p Plane, rest float64) {
 	}
 	for g := range s.groups {
 		group := memory[g*groupBytes : min((g+1)*groupBytes, len(memory))]
-		if bytes.Equal(group, pattern[:len(group)]) {
-			continue
-		}
-		for bit := uint16(1); len(group) > 0; bit <<= 1 {
-			n := min(spanBytes, len(group))
-			if s.groups[g]&bit == 0 && !bytes.Equal(group[:n], pattern[:n]) {
-				s.groups[g] |= bit
-			}
-			group = group[n:]
+		if s.groups[g] != allSpans && !bytes.Equal(group, pattern[:len(group)]) {
+			s.groups[g] |= differing(group, pattern, spanBytes)
 		}
 	}
+}
+
+// differing returns a bit for each of a group's spans that is not as in the
+// pattern. Spans are too short for bytes.Equal to be worth its call, so the
+// usual ones are compared a word at a time.
+func differing(group, pattern []byte, spanBytes int) (spans uint16) {
+	le := binary.LittleEndian
+	word := le.Uint64(pattern)
+	for bit := uint16(1); len(group) > 0; bit <<= 1 {
+		span := group[:min(spanBytes, len(group))]
+		var difference uint64
+		switch group = group[len(span):]; {
+		case len(span) == 16:
+			difference = (le.Uint64(span) ^ word) | (le.Uint64(span[8:]) ^ word)
+		case len(span) == 64:
+			difference = (le.Uint64(span) ^ word) | (le.Uint64(span[8:]) ^ word) | (le.Uint64(span[16:]) ^ word) | (le.Uint64(span[24:]) ^ word) |
+				(le.Uint64(span[32:]) ^ word) | (le.Uint64(span[40:]) ^ word) | (le.Uint64(span[48:]) ^ word) | (le.Uint64(span[56:]) ^ word)
+		case !bytes.Equal(span, pattern[:len(span)]):
+			difference = 1
+		}
+		if difference != 0 {
+			spans |= bit
+		}
+	}
+	return spans
 }
 
 // All yields each span's first voxel and length, in order.
@@ -93,72 +114,5 @@ func fillPattern(pattern []byte, encoding Encoding, value float64) {
 	}
 	for n := copy(pattern, one); n < len(pattern); {
 		n += copy(pattern[n:], pattern[:n])
-	}
-}
-
-// memory returns the plane's values as they lie in memory, and the bits in each.
-func (p *Plane) memory() ([]byte, int) {
-	switch p.Encoding {
-	case Bits:
-		return p.Bytes, 1
-	case Uint16:
-		return bytesOf(p.Uint16s), 16
-	case Float32:
-		return bytesOf(p.Float32s), 32
-	case Float64:
-		return bytesOf(p.Float64s), 64
-	default:
-		return p.Bytes, 8
-	}
-}
-
-func bytesOf[T uint16 | float32 | float64](values []T) []byte {
-	var one T
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(one)))
-}
-
-// Decode fills dst with the values from the voxel start on, as they are stored:
-// it does not divide by Maximum.
-func (p *Plane) Decode(dst []float64, start int) {
-	switch p.Encoding {
-	case Empty:
-		clear(dst)
-	case Bits:
-		for i := range dst {
-			dst[i] = float64(p.Bytes[(start+i)>>3] >> ((start + i) & 7) & 1)
-		}
-	case Uint8:
-		widen(dst, p.Bytes[start:])
-	case Uint16:
-		widen(dst, p.Uint16s[start:])
-	case Float32:
-		widen(dst, p.Float32s[start:])
-	case Float64:
-		copy(dst, p.Float64s[start:])
-	}
-}
-
-func widen[T uint8 | uint16 | float32](dst []float64, src []T) {
-	for i, v := range src[:len(dst)] {
-		dst[i] = float64(v)
-	}
-}
-
-// NonZero yields the index and stored value of each of the plane's voxels that
-// is not zero, in order. NaN is not zero.
-func (p *Plane) NonZero(voxels int) iter.Seq2[int, float64] {
-	return func(yield func(int, float64) bool) {
-		var spans Spans
-		var values [SpanVoxels]float64
-		spans.Reset(voxels)
-		spans.Add(*p, 0)
-		for start, length := range spans.All() {
-			p.Decode(values[:length], start)
-			for i, v := range values[:length] {
-				if v != 0 && !yield(start+i, v) {
-					return
-				}
-			}
-		}
 	}
 }
