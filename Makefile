@@ -7,6 +7,8 @@ export CGO_ENABLED := 0
 
 COMMIT ?= $(shell git describe --always --abbrev=12 --dirty=.modified --exclude='*' 2>/dev/null)
 LDFLAGS = -X carepacs/internal/version.commit=$(COMMIT)
+# Gin's MessagePack codec is never used, and costs start-up time and 6 MB.
+TAGS = nomsgpack
 # Through env, since make looks for a program on the PATH that it started with.
 GO = env go
 
@@ -29,7 +31,7 @@ help:
 	@sed -n 's/^\([a-z]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-12s %s\n", $$1, $$2}'
 
 build: go ## build bin/carepacs
-	$(GO) build -buildvcs=false -ldflags '$(LDFLAGS)' -o bin/carepacs ./cmd/carepacs
+	$(GO) build -buildvcs=false -tags '$(TAGS)' -ldflags '$(LDFLAGS)' -o bin/carepacs ./cmd/carepacs
 
 demo: go ## install what the demo needs, build it and run it; ARGS=--once exits when done
 	@scripts/install-packages.sh demo $(if $(findstring --orthanc,$(ARGS)),orthanc)
@@ -55,7 +57,7 @@ fuzz: go ## run each fuzz target of PACKAGES for FUZZTIME
 	scripts/fuzz.sh $(FUZZTIME) $(PACKAGES)
 
 dist: .tools/nfpm ## build archives and Debian packages for PLATFORMS into dist/
-	LDFLAGS='$(LDFLAGS)' TRIMPATH=$(TRIMPATH) scripts/dist.sh '$(DIST)' $(PLATFORMS)
+	LDFLAGS='$(LDFLAGS)' TAGS='$(TAGS)' TRIMPATH=$(TRIMPATH) scripts/dist.sh '$(DIST)' $(PLATFORMS)
 
 clean: ## remove all that was built or downloaded into this folder
 	rm -rf bin dist .tools tools/node_modules

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Builds the release files into a folder: for each platform an archive of the
 # static binary, for Linux also a Debian package, and their checksums. Run it
-# through `make dist`, which sets LDFLAGS and builds nfpm.
+# through `make dist`, which sets LDFLAGS and TAGS, and builds nfpm.
 #
 # usage: dist.sh FOLDER OS/ARCH...
 set -eu
@@ -14,7 +14,7 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 umask 022
 
-build() { CGO_ENABLED=0 go build -buildvcs=false -trimpath="$TRIMPATH" -ldflags "-s -w $LDFLAGS" -o "$1" ./cmd/carepacs; }
+build() { CGO_ENABLED=0 go build -buildvcs=false -tags "$TAGS" -trimpath="$TRIMPATH" -ldflags "-s -w $LDFLAGS" -o "$1" ./cmd/carepacs; }
 
 # The completions and the version come from a binary that runs here.
 build "$stage/host"

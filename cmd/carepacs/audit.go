@@ -17,8 +17,6 @@ import (
 	"carepacs/core/calibration"
 )
 
-func init() { register(newAuditCommand) }
-
 func newAuditCommand() *cobra.Command {
 	var asJSON, asCSV, asFHIR bool
 	var keyFile string

@@ -12,8 +12,6 @@ import (
 	"carepacs/storage/backup"
 )
 
-func init() { register(newBackupCommand) }
-
 func newBackupCommand() *cobra.Command {
 	var where serviceFlags
 	var output string

@@ -12,8 +12,6 @@ import (
 	"carepacs/core/evaluation"
 )
 
-func init() { register(newCalibrateCommand) }
-
 type calibrateFlags struct {
 	cohort     *cohortRequest
 	output     string

@@ -13,8 +13,6 @@ import (
 	"carepacs/core/record"
 )
 
-func init() { register(newCasesCommand) }
-
 func newCasesCommand() *cobra.Command {
 	var where serviceFlags
 	var asJSON bool

@@ -38,11 +38,6 @@ type cohortForm struct {
 	read func(*cobra.Command, *cohortRequest) ([]cohort.Case, error)
 }
 
-var cohortForms []func(*cobra.Command) cohortForm
-
-// registerCohortForm adds a form from another file. add declares its flags.
-func registerCohortForm(add func(*cobra.Command) cohortForm) { cohortForms = append(cohortForms, add) }
-
 // cohortRequest is what calibrate and evaluate ask of a cohort.
 type cohortRequest struct {
 	forms []cohortForm
@@ -75,9 +70,7 @@ func newCohortRequest(cmd *cobra.Command) *cohortRequest {
 	f.StringVar(&r.manifest, "manifest", "", "CSV `file` that pairs predictions with truths")
 	f.StringVar(&r.volumes, "volumes", "", "CSV `file` of predicted and true mask volumes")
 	f.StringArrayVar(&r.summaries, "nnunet-summary", nil, "nnU-Net's summary.json `file`s")
-	for _, add := range cohortForms {
-		r.forms = append(r.forms, add(cmd))
-	}
+	r.forms = append(r.forms, addSpotCheckForm(cmd))
 	f.Var((*positiveFlag)(&r.voxelMM3), "voxel-mm3", "a voxel's volume in mm³, for files that do not state it")
 	f.StringVar(&r.model.Name, "model", "", "the model's `name` (default: the predictions' own)")
 	f.StringVar(&r.model.Version, "model-version", "", "the model's `version` (default: the predictions' own)")

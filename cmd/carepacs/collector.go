@@ -4,12 +4,15 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+
+	"carepacs/internal/heap"
 )
 
 // Measuring one case allocates just over the 4 MB at which Go first collects
 // garbage, and that collection would be wasted. So the first one waits
 // for 16 MB, and the usual pace returns after it.
 func init() {
+	heap.UseHugePages()
 	if os.Getenv("GOGC") != "" {
 		return
 	}

@@ -11,8 +11,6 @@ import (
 	"carepacs/internal/demo"
 )
 
-func init() { register(newDemoCommand) }
-
 func newDemoCommand() *cobra.Command {
 	options := demo.Options{Command: run}
 	cmd := &cobra.Command{

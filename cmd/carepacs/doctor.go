@@ -15,8 +15,6 @@ import (
 	"carepacs/configs"
 )
 
-func init() { register(newDoctorCommand) }
-
 func newDoctorCommand() *cobra.Command {
 	var where serviceFlags
 	var asJSON bool

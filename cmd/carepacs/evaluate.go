@@ -18,8 +18,6 @@ import (
 	"carepacs/internal/version"
 )
 
-func init() { register(newEvaluateCommand) }
-
 type evaluateFlags struct {
 	cohort  *cohortRequest
 	options evaluation.Options

@@ -8,8 +8,6 @@ import (
 	"carepacs/adapters/input"
 )
 
-func init() { register(newInspectCommand) }
-
 func newInspectCommand() *cobra.Command {
 	var asJSON bool
 	var options input.Options

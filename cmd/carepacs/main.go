@@ -1,8 +1,8 @@
 // Command carepacs measures ratio biomarkers with confidence intervals, from
 // files or as a DICOM node beside a PACS.
 //
-// Each command has a file here, which holds its flags and wiring and adds it to
-// the root command with [register].
+// Each command has a file here, which holds its flags and wiring, and an entry
+// in [commands].
 package main
 
 import (
@@ -27,10 +27,31 @@ const (
 	exitUsage  = 2
 )
 
-var commands []func() *cobra.Command
+// commands returns the maker of each command, by its name.
+func commands() map[string]func() *cobra.Command {
+	return map[string]func() *cobra.Command{
+		"inspect": newInspectCommand, "measure": newMeasureCommand, "profiles": newProfilesCommand,
+		"calibrate": newCalibrateCommand, "evaluate": newEvaluateCommand,
+		"serve": newServeCommand, workerCommandName: newWorkerCommand, "doctor": newDoctorCommand, "demo": newDemoCommand,
+		"cases": newCasesCommand, "retry": newRetryCommand, "resend": newResendCommand,
+		"remeasure": newRemeasureCommand, "retract": newRetractCommand, "pull": newPullCommand,
+		"audit": newAuditCommand, "backup": newBackupCommand, "restore": newRestoreCommand,
+		"user": newUserCommand, "token": newTokenCommand,
+	}
+}
 
-// register adds a command to the root command.
-func register(command func() *cobra.Command) { commands = append(commands, command) }
+// addCommands makes only the command that is named, which saves a millisecond.
+// Help, completion and a mistyped name need them all.
+func addCommands(root *cobra.Command, args []string) {
+	all := commands()
+	if len(args) > 0 && all[args[0]] != nil {
+		root.AddCommand(all[args[0]]())
+		return
+	}
+	for _, command := range all {
+		root.AddCommand(command())
+	}
+}
 
 // usageError is a mistake in the command line that cobra cannot see for itself.
 type usageError struct{ error }
@@ -62,9 +83,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 			return err
 		},
 	}
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	addCommands(root, args)
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)

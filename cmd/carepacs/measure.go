@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -16,8 +17,6 @@ import (
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
 )
-
-func init() { register(newMeasureCommand) }
 
 type measureFlags struct {
 	profile, calibration string
@@ -80,13 +79,23 @@ func (m *measureFlags) run(cmd *cobra.Command, args []string) error {
 	if err := m.report.check(cases, m.profile, m.calibration); err != nil {
 		return err
 	}
-	measurer, err := m.measurer(cmd)
-	if err != nil {
-		return err
-	}
+	// The profile and the calibration load while the first case is opened.
+	load := sync.OnceValues(func() (*measure.Measurer, error) { return m.measurer(cmd) })
+	go load() //nolint:errcheck // the next call returns it
 	var status error
 	for _, c := range cases {
-		result, err := m.measure(cmd, measurer, c)
+		var result measure.Result
+		source, err := c.open()
+		measurer, unloaded := load()
+		if err == nil {
+			if unloaded == nil {
+				result, err = m.measure(cmd, measurer, c, source)
+			}
+			_ = source.Close() // it was only read
+		}
+		if unloaded != nil {
+			return unloaded
+		}
 		if cmd.Context().Err() != nil {
 			return errors.New("interrupted")
 		}
@@ -152,12 +161,7 @@ func (m *measureFlags) measurer(cmd *cobra.Command) (_ *measure.Measurer, err er
 	return measurer, nil
 }
 
-func (m *measureFlags) measure(cmd *cobra.Command, measurer *measure.Measurer, c measureCase) (measure.Result, error) {
-	source, err := c.open()
-	if err != nil {
-		return measure.Result{}, err
-	}
-	defer source.Close()
+func (m *measureFlags) measure(cmd *cobra.Command, measurer *measure.Measurer, c measureCase, source voxel.Source) (measure.Result, error) {
 	totals, err := sums.Of(cmd.Context(), source, m.settings.Profile, measurer.Options())
 	if err != nil {
 		return measure.Result{}, fmt.Errorf("%s: %w", strings.Join(c.paths, ", "), err)

@@ -11,20 +11,25 @@ import (
 	"carepacs/storage/postgres"
 )
 
-func init() {
-	register(mending{
+func newRetryCommand() *cobra.Command {
+	return mending{
 		name: "retry", short: "Try failed or unmatched cases again", done: "will be tried again",
 		act: (*pipeline.Pipeline).Retry, all: (*postgres.Store).CasesToRetry,
-	}.command)
-	register(mending{
+	}.command()
+}
+
+func newResendCommand() *cobra.Command {
+	return mending{
 		name: "resend", short: "Send again the reports that a peer refused", done: "will have its reports sent again",
 		act: (*pipeline.Pipeline).Resend, all: (*postgres.Store).CasesToResend,
-	}.command)
-	register(mending{
+	}.command()
+}
+
+func newRemeasureCommand() *cobra.Command {
+	return mending{
 		name: "remeasure", short: "Measure cases under the present configuration; each new result supersedes the old",
 		done: "will be measured again", act: (*pipeline.Pipeline).Remeasure,
-	}.command)
-	register(newRetractCommand)
+	}.command()
 }
 
 func newRetractCommand() *cobra.Command {

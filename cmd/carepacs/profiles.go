@@ -11,8 +11,6 @@ import (
 	"carepacs/core/typed"
 )
 
-func init() { register(newProfilesCommand) }
-
 func newProfilesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:       "profiles [NAME]",

@@ -19,8 +19,6 @@ import (
 	"carepacs/core/study"
 )
 
-func init() { register(newPullCommand) }
-
 type pullFlags struct {
 	where                 serviceFlags
 	peer, from, to, study string

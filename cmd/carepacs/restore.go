@@ -10,8 +10,6 @@ import (
 	"carepacs/storage/backup"
 )
 
-func init() { register(newRestoreCommand) }
-
 func newRestoreCommand() *cobra.Command {
 	var where serviceFlags
 	cmd := &cobra.Command{

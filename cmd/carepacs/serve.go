@@ -16,8 +16,6 @@ import (
 	"carepacs/storage/queue"
 )
 
-func init() { register(newServeCommand) }
-
 func newServeCommand() *cobra.Command {
 	var where serviceFlags
 	cmd := &cobra.Command{

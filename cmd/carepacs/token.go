@@ -9,8 +9,6 @@ import (
 	"carepacs/core/access"
 )
 
-func init() { register(newTokenCommand) }
-
 func newTokenCommand() *cobra.Command {
 	revoke := accessCommand("revoke NAME", "Stop a token from working", func(cmd *cobra.Command, s *service, name string) error {
 		if err := s.access().RevokeToken(cmd.Context(), shellActor(), name); err != nil {

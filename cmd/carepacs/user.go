@@ -11,8 +11,6 @@ import (
 	"carepacs/core/access"
 )
 
-func init() { register(newUserCommand) }
-
 func newUserCommand() *cobra.Command {
 	return accessGroup("user", "Manage the accounts that sign in with a password",
 		newUserAddCommand(), newUserListCommand(), newUserPasswdCommand(), newUserSetCommand(), newUserSignOutCommand(),

@@ -13,8 +13,6 @@ import (
 
 const workerCommandName = "internal-worker"
 
-func init() { register(newWorkerCommand) }
-
 // newWorkerCommand is the process in which `serve` reads voxels. It is no part of the interface.
 func newWorkerCommand() *cobra.Command {
 	var memoryMB int64

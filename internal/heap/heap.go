@@ -1,0 +1,8 @@
+// Package heap spares a short run most of its page faults.
+//
+// The libraries' initialisers and one measurement touch about a thousand fresh
+// pages of the heap, and in a virtual machine each can cost ten microseconds.
+// This package imports almost nothing, so Go initialises it before those libraries.
+package heap
+
+func init() { UseHugePages() }

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package heap
+
+// UseHugePages has no equivalent outside Linux.
+func UseHugePages() {}
