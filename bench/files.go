@@ -82,35 +82,9 @@ func benchFiles(ctx context.Context, b *bench) error {
 	}
 	start, err := b.sideBySide(ctx, []string{b.binary, "--version"})
 	if err == nil {
-		fmt.Fprintf(b.out, "\nStarting the binary (`--version`) takes %s of that.\n", start[0])
+		fmt.Fprintf(b.out, "\nStarting the binary (`--version`) takes %s of that.\n", milliseconds(start[0].wall))
 	}
 	return err
-}
-
-// benchScaling measures the same case stacked ten times.
-func benchScaling(ctx context.Context, b *bench) error {
-	const times = 10
-	if err := b.prepare(ctx); err != nil {
-		return err
-	}
-	b.table("File", "Once", "Ten times the size", "Time", "Memory")
-	for _, file := range [][3]string{
-		{"FRACTIONAL SEG", b.realSEG(), b.generated("large.dcm")},
-		{"`.nii`", b.generated("plain.nii"), b.generated("large.nii")},
-		{"`.nii.gz`", b.realMap(), b.generated("large.nii.gz")},
-	} {
-		timings, err := b.sideBySide(ctx, b.measureCommand(file[1]), b.measureCommand(file[2]))
-		if err != nil {
-			return err
-		}
-		small, large := timings[0], timings[1]
-		if err := sameAnswer(small.output, large.output, times); err != nil {
-			return fmt.Errorf("%s: %w", file[2], err)
-		}
-		b.row(file[0], small.String(), large.String(),
-			fmt.Sprintf("%.1f×", large.wall.Seconds()/small.wall.Seconds()), fmt.Sprintf("%.2f×", large.peakMB/small.peakMB))
-	}
-	return nil
 }
 
 // sameAnswer checks that two outputs agree, where the second is of so many

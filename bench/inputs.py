@@ -13,7 +13,7 @@ import nibabel
 import numpy as np
 import pydicom
 
-TIMES = 10
+SIZES = (5, 10)
 
 
 def unrounded(channels: Any) -> Any:
@@ -27,19 +27,33 @@ def unrounded(channels: Any) -> Any:
     return softmax
 
 
-def stack_seg(source: str, target: Path) -> None:
+def stack_seg(source: str, times: int, target: Path) -> None:
     """Write the SEG's frames again and again, each time above the last."""
     seg = pydicom.dcmread(source)
     groups = list(seg.PerFrameFunctionalGroupsSequence)
     heights = [float(group.PlanePositionSequence[0].ImagePositionPatient[2]) for group in groups]
     span = max(heights) - min(heights) + 1  # the case's slices are 1 mm apart
-    for time in range(1, TIMES):
+    for time in range(1, times):
         for group, height in zip(copy.deepcopy(groups), heights):
             group.PlanePositionSequence[0].ImagePositionPatient[2] = height + time * span
             seg.PerFrameFunctionalGroupsSequence.append(group)
-    seg.NumberOfFrames = TIMES * len(groups)
-    seg.PixelData = TIMES * seg.PixelData
+    seg.NumberOfFrames = times * len(groups)
+    seg.PixelData = times * seg.PixelData
     seg.save_as(target)
+
+
+def stack_nifti(image: Any, channels: Any, times: int, target: Path) -> None:
+    """Write each channel's slices again and again, plain and gzipped."""
+    header = image.header.copy()
+    header.set_data_shape((*channels.shape[:2], times * channels.shape[2], channels.shape[3]))
+    header.set_data_offset(352)
+    with open(target, "wb") as plain:
+        header.write_to(plain)
+        plain.seek(352)
+        for channel in range(channels.shape[3]):
+            plain.writelines(times * [channels[..., channel].tobytes(order="F")])
+    with open(target, "rb") as stacked, gzip.open(f"{target}.gz", "wb", compresslevel=6) as zipped:
+        shutil.copyfileobj(stacked, zipped)
 
 
 def main(map_path: str, seg_path: str, folder: Path) -> None:
@@ -47,17 +61,9 @@ def main(map_path: str, seg_path: str, folder: Path) -> None:
     channels = np.asanyarray(image.dataobj)
     nibabel.save(nibabel.Nifti1Image(channels, image.affine), folder / "plain.nii")
     nibabel.save(nibabel.Nifti1Image(unrounded(channels), image.affine), folder / "unrounded.nii.gz")
-    stack_seg(seg_path, folder / "large.dcm")
-    header = image.header.copy()
-    header.set_data_shape((*channels.shape[:2], TIMES * channels.shape[2], channels.shape[3]))
-    header.set_data_offset(352)
-    with open(folder / "large.nii", "wb") as large:
-        header.write_to(large)
-        large.seek(352)
-        for channel in range(channels.shape[3]):
-            large.writelines(TIMES * [channels[..., channel].tobytes(order="F")])
-    with open(folder / "large.nii", "rb") as plain, gzip.open(folder / "large.nii.gz", "wb", compresslevel=6) as zipped:
-        shutil.copyfileobj(plain, zipped)
+    for times in SIZES:
+        stack_seg(seg_path, times, folder / f"times-{times}.dcm")
+        stack_nifti(image, channels, times, folder / f"times-{times}.nii")
 
 
 if __name__ == "__main__":

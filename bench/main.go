@@ -43,7 +43,7 @@ func main() {
 	b := &bench{out: os.Stdout}
 	flag.StringVar(&b.binary, "binary", "bin/carepacs", "the binary to measure")
 	flag.StringVar(&b.data, "data", "../shared/data", "the real data set")
-	flag.StringVar(&b.scratch, "keep", "", "a folder in which to keep the generated inputs (2 GB) for the next run")
+	flag.StringVar(&b.scratch, "keep", "", "a folder in which to keep the generated inputs (3 GB) for the next run")
 	flag.IntVar(&b.runs, "runs", 11, "timed runs of each process, after one to warm up")
 	only := flag.String("only", "", "the sections to run, separated by commas; all by default")
 	flag.Parse()
