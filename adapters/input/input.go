@@ -36,7 +36,7 @@ func Open(path string, o Options) (voxel.Source, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), in.close())
 	}
-	return owner(src, in.close), nil
+	return voxel.Closing(src, in.close), nil
 }
 
 // Read opens a file that has nothing beside it. The caller keeps r open until
@@ -185,22 +185,3 @@ func (in *opening) complete(src voxel.Source, err error) (voxel.Source, error) {
 	}
 	return src, nil
 }
-
-// owner makes closing a source close its files too.
-func owner(src voxel.Source, closeFiles func() error) voxel.Source {
-	owned := ownedSource{src, closeFiles}
-	if scanner, ok := src.(voxel.LayerScanner); ok {
-		return struct {
-			ownedSource
-			voxel.LayerScanner
-		}{owned, scanner}
-	}
-	return owned
-}
-
-type ownedSource struct {
-	voxel.Source
-	closeFiles func() error
-}
-
-func (s ownedSource) Close() error { return errors.Join(s.Source.Close(), s.closeFiles()) }

@@ -35,7 +35,7 @@ func (f *Files) Open(ctx context.Context, inputs []record.Input) (voxel.Source, 
 		release()
 		return nil, err
 	}
-	return closing{source, func() error { release(); return nil }}, nil
+	return voxel.Closing(source, func() error { release(); return nil }), nil
 }
 
 // localFile is an input on this machine's disk.
@@ -76,7 +76,7 @@ func (f localFile) open() (voxel.Source, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	return closing{source, file.Close}, nil
+	return voxel.Closing(source, file.Close), nil
 }
 
 // join opens a case's files as one source, and returns each one's header too.
@@ -108,11 +108,3 @@ func blame(err error) error {
 	}
 	return &record.UnreadableError{Cause: err.Error()}
 }
-
-// closing is a source with something more to close.
-type closing struct {
-	voxel.Source
-	after func() error
-}
-
-func (c closing) Close() error { return errors.Join(c.Source.Close(), c.after()) }
