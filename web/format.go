@@ -5,10 +5,11 @@ import (
 	"fmt"
 	"html/template"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"carepacs/core/decision"
 )
 
 // formats are the functions that templates may call.
@@ -22,17 +23,8 @@ func formats() template.FuncMap {
 
 const absent = "–"
 
-// ratioText writes a ratio or a bound, with as many decimals beyond three as it
-// takes to stay on its own side of each threshold.
 func ratioText(value float64, thresholds []float64) string {
-	for decimals := 3; ; decimals++ {
-		text := strconv.FormatFloat(value, 'f', decimals, 64)
-		shown, _ := strconv.ParseFloat(text, 64)
-		crosses := func(t float64) bool { return cmp.Compare(shown, t) != cmp.Compare(value, t) }
-		if decimals == 8 || !slices.ContainsFunc(thresholds, crosses) {
-			return text
-		}
-	}
+	return decision.Figure(3, thresholds, value)
 }
 
 func percentText(share float64) string {

@@ -32,7 +32,7 @@ func Entry(w io.Writer, e record.Entry) error {
 // Change writes a decision that other settings would change.
 func Change(w io.Writer, c audit.Change) error {
 	outcome := func(o audit.Outcome) string {
-		return fmt.Sprintf("%s (%.4f to %.4f against %s)", o.Decision, o.Lower, o.Upper, decision.List(o.Thresholds))
+		return fmt.Sprintf("%s (%s against %s)", o.Decision, intervalText(o.Lower, o.Upper, o.Thresholds), decision.List(o.Thresholds))
 	}
 	return oneLine(w, "result %d, case %d, %s: %s would be %s", c.ID, c.CaseID, c.Standing, outcome(c.Was), outcome(c.WouldBe))
 }

@@ -34,10 +34,10 @@ func (t *resultTable) Encode(r *audit.Row) error {
 	t.rows++
 	ratio, interval, decided, patient := "none", "none", string(r.Decision), cmp.Or(r.PatientID, r.Case)
 	if r.Ratio != nil {
-		ratio = fmt.Sprintf("%.4f", *r.Ratio)
+		ratio = ratioText(*r.Ratio, r.Thresholds)
 	}
 	if r.Calibrated {
-		interval = fmt.Sprintf("%.4f to %.4f", r.Lower, r.Upper)
+		interval = intervalText(r.Lower, r.Upper, r.Thresholds)
 	}
 	for _, reason := range r.Reasons {
 		decided += ", " + string(reason)

@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"carepacs/core/decision"
 	"carepacs/core/evaluation"
 )
 
@@ -55,4 +56,12 @@ func (t *text) table(rows evaluation.Table) {
 func (t *text) writeTo(w io.Writer) error {
 	_, err := io.WriteString(w, t.String())
 	return err
+}
+
+func ratioText(value float64, thresholds []float64) string {
+	return decision.Figure(4, thresholds, value)
+}
+
+func intervalText(lower, upper float64, thresholds []float64) string {
+	return ratioText(lower, thresholds) + " to " + ratioText(upper, thresholds)
 }

@@ -25,12 +25,12 @@ func Result(w io.Writer, r measure.Result) error {
 	case r.Ratio == nil:
 		field(r.Biomarker, "none")
 	case r.DebiasedRatio != nil:
-		field(r.Biomarker, "%.4f (debiased %.4f)", *r.Ratio, *r.DebiasedRatio)
+		field(r.Biomarker, "%s (debiased %s)", ratioText(*r.Ratio, r.Thresholds), ratioText(*r.DebiasedRatio, r.Thresholds))
 	default:
-		field(r.Biomarker, "%.4f", *r.Ratio)
+		field(r.Biomarker, "%s", ratioText(*r.Ratio, r.Thresholds))
 	}
 	if r.Calibrated {
-		field("interval", "%.4f to %.4f at %.6g%% confidence, by %s", r.Lower, r.Upper, 100*r.Confidence, r.Method)
+		field("interval", "%s at %.6g%% confidence, by %s", intervalText(r.Lower, r.Upper, r.Thresholds), 100*r.Confidence, r.Method)
 		field("width", "%.4f from calibration, %.4f from estimation", r.CalibrationWidth, r.EstimationWidth)
 	} else {
 		field("interval", "none, so 0 to 1")

@@ -178,24 +178,13 @@ func expert(t *column, v *report.Verification) {
 	}
 }
 
-// decimalPlaces is 3, or as many more as keep a number from being rounded onto
-// or across a threshold, which would seem to contradict the decision.
+// decimalPlaces is the same for the ratio and both bounds.
 func decimalPlaces(r report.Report) int {
 	values := []float64{r.Result.Lower, r.Result.Upper}
 	if r.Result.Ratio != nil {
 		values = append(values, *r.Result.Ratio)
 	}
-	places := 3
-	misleads := func(v float64) bool {
-		scale := math.Pow10(places)
-		return slices.ContainsFunc(r.Result.Thresholds, func(t float64) bool {
-			return cmp.Compare(math.Round(v*scale)/scale, t) != cmp.Compare(v, t)
-		})
-	}
-	for places < 8 && slices.ContainsFunc(values, misleads) {
-		places++
-	}
-	return places
+	return decision.Decimals(3, r.Result.Thresholds, values...)
 }
 
 // axis draws the interval against the thresholds, from 0 to a round number

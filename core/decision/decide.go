@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 )
 
 // Decide places an interval among the thresholds. It gives Review where the
@@ -66,13 +64,4 @@ func Thresholds(given []float64) ([]float64, error) {
 		}
 	}
 	return slices.Compact(slices.Sorted(slices.Values(given))), nil
-}
-
-// List writes thresholds for people.
-func List(thresholds []float64) string {
-	texts := make([]string, len(thresholds))
-	for i, t := range thresholds {
-		texts[i] = strconv.FormatFloat(t, 'f', -1, 64)
-	}
-	return strings.Join(texts, ", ")
 }
