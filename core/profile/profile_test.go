@@ -31,6 +31,8 @@ func TestValidateNamesTheField(t *testing.T) {
 		"tumour_size":         func(p *profile.Profile) { p.TumourSize = "both" },
 		"confidence":          func(p *profile.Profile) { p.Confidence = 68 },
 		"thresholds":          func(p *profile.Profile) { p.Thresholds = nil },
+		"thresholds[0]":       func(p *profile.Profile) { p.Thresholds = []float64{0} },
+		"thresholds[2]":       func(p *profile.Profile) { p.Thresholds = []float64{0.2, 0.5, 1} },
 		"thresholds[1]":       func(p *profile.Profile) { p.Thresholds = []float64{0.2, math.NaN()} },
 		"segments":            func(p *profile.Profile) { p.Segments = nil },
 		"segments[1].name":    func(p *profile.Profile) { p.Segments[1].Name = "necrosis" },

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"carepacs/core/decision"
 	"carepacs/core/study"
 	"carepacs/core/voxel"
 )
@@ -60,8 +61,8 @@ func (p Profile) checkDefaults() error {
 		return faultf("thresholds", "needs at least one threshold")
 	}
 	for i, t := range p.Thresholds {
-		if !(t >= 0 && t <= 1) {
-			return faultf(fmt.Sprintf("thresholds[%d]", i), "%v is not a ratio from 0 to 1", t)
+		if _, err := decision.Thresholds([]float64{t}); err != nil {
+			return faultf(fmt.Sprintf("thresholds[%d]", i), "%v", err)
 		}
 	}
 	return nil
