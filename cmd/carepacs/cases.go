@@ -26,7 +26,7 @@ func newCasesCommand() *cobra.Command {
 				return err
 			}
 			defer s.Close()
-			cases, err := s.store.OpenCases(cmd.Context())
+			cases, err := s.store.UnfinishedCases(cmd.Context())
 			if err == nil && len(cases) > 0 {
 				err = s.store.Audit(cmd.Context(), record.Entry{Actor: shellActor(), Action: "list-cases", Detail: fmt.Sprint(len(cases), " cases")})
 			}

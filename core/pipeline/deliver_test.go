@@ -31,7 +31,7 @@ func TestEveryAttemptSendsTheSameBytes(t *testing.T) {
 	r.later()
 	r.later()
 	r.reportStatus(record.Failing)
-	open := must(r.store.OpenCases(t.Context()))
+	open := must(r.store.UnfinishedCases(t.Context()))
 	if len(open) != 1 || open[0].Cause != "report failing at pacs: refused: no such class" {
 		t.Fatalf("the open cases are %+v", open)
 	}

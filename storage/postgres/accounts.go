@@ -14,12 +14,6 @@ const (
 	tokenColumns   = `name, roles, created_at, expires_at, used_at, revoked_at`
 )
 
-// inserted runs an INSERT … ON CONFLICT DO NOTHING, and reports whether it added a row.
-func (s *Store) inserted(ctx context.Context, sql string, args ...any) (bool, error) {
-	tag, err := s.db(ctx).Exec(ctx, sql+` ON CONFLICT DO NOTHING`, args...)
-	return tag.RowsAffected() > 0, err
-}
-
 // AddAccount stores an account unless its name is taken.
 func (s *Store) AddAccount(ctx context.Context, a access.Account) (added bool, err error) {
 	return s.inserted(ctx, `INSERT INTO accounts (name, full_name, roles, password_hash) VALUES ($1, $2, $3, $4)`,

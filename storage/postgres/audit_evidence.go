@@ -11,15 +11,6 @@ import (
 	"carepacs/core/record"
 )
 
-// each scans a query's rows into the same fields, and calls visit after each.
-func (s *Store) each(ctx context.Context, fields []any, visit func(), sql string, args ...any) error {
-	rows, err := s.db(ctx).Query(ctx, sql, args...)
-	if err == nil {
-		_, err = pgx.ForEachRow(rows, fields, func() error { visit(); return nil })
-	}
-	return err
-}
-
 const entryColumns = `sequence, at, actor, action, coalesce(case_id, 0), subject, detail, digest, hash`
 
 func entryFields(e *record.Entry) []any {

@@ -3,46 +3,11 @@ package postgres
 import (
 	"context"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
 	"carepacs/core/audit"
 )
-
-// conditions gathers a WHERE clause and its arguments. A copy can be added to on its own.
-type conditions struct {
-	clauses []string
-	args    []any
-}
-
-// when adds a clause if it applies. Each ? in it takes one of the values.
-func (c *conditions) when(applies bool, clause string, values ...any) {
-	if !applies {
-		return
-	}
-	for _, value := range values {
-		clause = strings.Replace(clause, "?", c.placeholder(value), 1)
-	}
-	c.clauses = append(slices.Clip(c.clauses), clause)
-}
-
-// placeholder adds an argument.
-func (c *conditions) placeholder(value any) string {
-	c.args = append(slices.Clip(c.args), value)
-	return fmt.Sprint("$", len(c.args))
-}
-
-func (c *conditions) String() string {
-	return strings.Join(append([]string{"true"}, c.clauses...), " AND ")
-}
-
-// arguments has the query planned for its values. A prepared statement would
-// settle on one plan for a common value and a rare one.
-func (c *conditions) arguments() []any {
-	return append([]any{pgx.QueryExecModeCacheDescribe}, c.args...)
-}
 
 // Conditions on a result r and a review v. A review stands until another amends it.
 const (
@@ -87,14 +52,6 @@ func (s *Store) resultConditions(ctx context.Context, f audit.Filter) (*conditio
 	c.when(len(hashes) == 0, `false`)
 	anyOf(c, `r.calibration`, hashes)
 	return c, err
-}
-
-// anyOf writes one value as an equality, which lets an index give the order too.
-func anyOf[T ~string](c *conditions, column string, values []T) {
-	if len(values) == 1 {
-		c.when(true, column+` = ?`, values[0])
-	}
-	c.when(len(values) > 1, column+` = ANY (?::text[])`, values)
 }
 
 // paging returns the SQL for an order, and for what comes later in it.

@@ -87,9 +87,9 @@ func (s *Store) CasesToRetry(ctx context.Context) ([]int64, error) {
 	return all(ctx, s, pgx.RowTo[int64], `SELECT id FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased ORDER BY id`)
 }
 
-// OpenCases returns the cases that are failed, unmatched or not yet measured, or
+// UnfinishedCases returns the cases that are failed, unmatched or not yet measured, or
 // whose last attempt to deliver a report did not succeed. Such a case's Cause is the delivery's.
-func (s *Store) OpenCases(ctx context.Context) ([]record.Case, error) {
+func (s *Store) UnfinishedCases(ctx context.Context) ([]record.Case, error) {
 	return all(ctx, s, func(row pgx.CollectableRow) (c record.Case, err error) {
 		var undelivered string
 		err = row.Scan(append(caseFields(&c), &undelivered)...)

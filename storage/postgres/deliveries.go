@@ -43,9 +43,11 @@ func (s *Store) ReopenDeliveries(ctx context.Context, caseID int64) ([]record.De
 		RETURNING `+deliveryColumns, caseID)
 }
 
+// refusedCases selects the cases that have a failing delivery.
+const refusedCases = `SELECT d.case_id FROM deliveries v JOIN documents d ON d.id = v.document_id
+	WHERE v.status = 'failing' AND d.content IS NOT NULL`
+
 // CasesToResend returns the cases that have a failing delivery.
 func (s *Store) CasesToResend(ctx context.Context) ([]int64, error) {
-	return all(ctx, s, pgx.RowTo[int64], `
-		SELECT DISTINCT d.case_id FROM deliveries v JOIN documents d ON d.id = v.document_id
-		WHERE v.status = 'failing' AND d.content IS NOT NULL ORDER BY 1`)
+	return all(ctx, s, pgx.RowTo[int64], `SELECT DISTINCT case_id FROM (`+refusedCases+`) refused ORDER BY 1`)
 }

@@ -2,6 +2,9 @@ package postgres
 
 import (
 	"context"
+	"errors"
+
+	"github.com/jackc/pgx/v5"
 
 	"carepacs/core/drift"
 )
@@ -9,7 +12,7 @@ import (
 // LockMonitor returns a model's drift monitor under a calibration, which no one
 // else can change until the transaction ends.
 func (s *Store) LockMonitor(ctx context.Context, model, calibration string) (drift.Monitor, error) {
-	monitor, err := one(ctx, s, scanContent[drift.Monitor], `
+	monitor, err := one(ctx, s, pgx.RowTo[drift.Monitor], `
 		INSERT INTO monitors (model, calibration, monitor) VALUES ($1, $2, '{}')
 		ON CONFLICT (model, calibration) DO UPDATE SET model = $1 RETURNING monitor`, model, calibration)
 	if err != nil {
@@ -25,6 +28,11 @@ func (s *Store) SaveMonitor(ctx context.Context, model, calibration string, moni
 
 // CountSeries reports whether a model's monitor meets a series for the first time.
 func (s *Store) CountSeries(ctx context.Context, model, series string) (first bool, err error) {
-	tag, err := s.db(ctx).Exec(ctx, `INSERT INTO monitored_series VALUES ($1, $2) ON CONFLICT DO NOTHING`, model, series)
-	return tag.RowsAffected() == 1, err
+	return s.inserted(ctx, `INSERT INTO monitored_series VALUES ($1, $2)`, model, series)
+}
+
+// Monitor returns a model's drift monitor under a calibration, without locking it.
+func (s *Store) Monitor(ctx context.Context, model, calibration string) (drift.Monitor, error) {
+	monitor, err := one(ctx, s, pgx.RowTo[drift.Monitor], `SELECT monitor FROM monitors WHERE model = $1 AND calibration = $2`, model, calibration)
+	return monitor, errors.Join(err, monitor.Validate())
 }

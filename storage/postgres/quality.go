@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"errors"
 
 	"github.com/jackc/pgx/v5"
 
@@ -21,12 +20,6 @@ func (s *Store) MeasuredModels(ctx context.Context) ([]quality.Model, error) {
 			UNION ALL SELECT next.* FROM latest, LATERAL (
 				SELECT model, calibration FROM results WHERE model < latest.model ORDER BY model DESC, id DESC LIMIT 1) next)
 		SELECT * FROM latest ORDER BY model`)
-}
-
-// Monitor returns a model's drift monitor under a calibration, without locking it.
-func (s *Store) Monitor(ctx context.Context, model, calibration string) (drift.Monitor, error) {
-	monitor, err := one(ctx, s, scanContent[drift.Monitor], `SELECT monitor FROM monitors WHERE model = $1 AND calibration = $2`, model, calibration)
-	return monitor, errors.Join(err, monitor.Validate())
 }
 
 // Figures implements [quality.Store].
@@ -140,24 +133,4 @@ func (s *Store) readTrail(ctx context.Context, c *conditions, f *quality.Figures
 		FROM (SELECT r.id, r.content->'drift' AS state FROM results r WHERE `+c.String()+` AND r.supersedes IS NULL ORDER BY r.id DESC LIMIT `+limit+`) last
 		WHERE (state->>'counted')::boolean ORDER BY id`, bounded.arguments()...)
 	return err
-}
-
-// Load returns the work that waits. A job that is held back on purpose does not.
-func (s *Store) Load(ctx context.Context) (load quality.Load, err error) {
-	const count = `count(*), greatest(0, extract(epoch FROM now() - min(since)))::float8`
-	for backlog, sql := range map[*[]quality.Backlog]string{
-		&load.Jobs: `SELECT kind, '', ` + count + ` FROM (SELECT kind, scheduled_at AS since FROM river_job
-			WHERE state IN ('available', 'running', 'retryable', 'scheduled') AND scheduled_at <= now()) j GROUP BY 1`,
-		&load.Undelivered: `SELECT peer, status, ` + count + ` FROM (SELECT v.peer, v.status, d.created_at AS since
-			FROM deliveries v JOIN documents d ON d.id = v.document_id WHERE v.status <> 'delivered' AND d.content IS NOT NULL) u GROUP BY 1, 2`,
-		&load.Cases: `SELECT model, waits_for, ` + count + ` FROM (
-			SELECT model, 'review' AS waits_for, received_at AS since FROM cases WHERE awaiting_review AND NOT erased
-			UNION ALL SELECT model, 'spot-check', received_at FROM cases WHERE awaiting_spot_check AND NOT erased
-			UNION ALL SELECT model, state, received_at FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased) w GROUP BY 1, 2`,
-	} {
-		if *backlog, err = all(ctx, s, pgx.RowToStructByPos[quality.Backlog], sql); err != nil {
-			return load, err
-		}
-	}
-	return load, nil
 }

@@ -80,20 +80,14 @@ func (s *Store) AppendRetraction(ctx context.Context, r *record.Retraction) erro
 	})
 }
 
-// scanContent decodes a row that is one JSON column.
-func scanContent[T any](row pgx.CollectableRow) (value T, err error) {
-	err = row.Scan(&value)
-	return value, err
-}
-
 // Result returns a stored result.
 func (s *Store) Result(ctx context.Context, id int64) (record.Result, error) {
-	return one(ctx, s, scanContent[record.Result], `SELECT content FROM results WHERE id = $1`, id)
+	return one(ctx, s, pgx.RowTo[record.Result], `SELECT content FROM results WHERE id = $1`, id)
 }
 
 // Review returns a stored review.
 func (s *Store) Review(ctx context.Context, id int64) (record.Review, error) {
-	return one(ctx, s, scanContent[record.Review], `SELECT content FROM reviews WHERE id = $1`, id)
+	return one(ctx, s, pgx.RowTo[record.Review], `SELECT content FROM reviews WHERE id = $1`, id)
 }
 
 // Retracted reports whether a result has been withdrawn.

@@ -4,19 +4,14 @@ package postgres
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/riverdriver/riverpgxv5"
-
-	"carepacs/core/record"
 )
 
 // Store is the database.
@@ -74,88 +69,3 @@ func (s *Store) Ping(ctx context.Context) error { return s.pool.Ping(ctx) }
 
 // Pool returns the connections, for the job queue.
 func (s *Store) Pool() *pgxpool.Pool { return s.pool }
-
-type txKey struct{}
-
-// Atomically implements [record.Transactor].
-func (s *Store) Atomically(ctx context.Context, work func(ctx context.Context) error) error {
-	if ctx.Value(txKey{}) != nil {
-		return work(ctx)
-	}
-	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
-		return work(context.WithValue(ctx, txKey{}, tx))
-	})
-}
-
-// AtOneMoment implements [audit.Evidence].
-func (s *Store) AtOneMoment(ctx context.Context, work func(ctx context.Context) error) error {
-	return pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
-		return work(context.WithValue(ctx, txKey{}, tx))
-	})
-}
-
-// txOf returns the transaction that the context must have.
-func txOf(ctx context.Context) pgx.Tx { return ctx.Value(txKey{}).(pgx.Tx) }
-
-type querier interface {
-	Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error)
-	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
-	QueryRow(ctx context.Context, sql string, args ...any) pgx.Row
-}
-
-// db returns the context's transaction, or else the pool.
-func (s *Store) db(ctx context.Context) querier {
-	if tx, ok := ctx.Value(txKey{}).(pgx.Tx); ok {
-		return tx
-	}
-	return s.pool
-}
-
-func (s *Store) exec(ctx context.Context, sql string, args ...any) error {
-	_, err := s.db(ctx).Exec(ctx, sql, args...)
-	return err
-}
-
-// all returns a query's rows.
-func all[T any](ctx context.Context, s *Store, scan pgx.RowToFunc[T], sql string, args ...any) ([]T, error) {
-	rows, err := s.db(ctx).Query(ctx, sql, args...)
-	if err != nil {
-		return nil, err
-	}
-	return pgx.CollectRows(rows, scan)
-}
-
-// one returns a query's first row, or [record.ErrNotFound].
-func one[T any](ctx context.Context, s *Store, scan pgx.RowToFunc[T], sql string, args ...any) (T, error) {
-	var value T
-	rows, err := s.db(ctx).Query(ctx, sql, args...)
-	if err == nil {
-		value, err = pgx.CollectOneRow(rows, scan)
-	}
-	if errors.Is(err, pgx.ErrNoRows) {
-		err = record.ErrNotFound
-	}
-	return value, err
-}
-
-// lock takes a lock by name until the transaction ends.
-func (s *Store) lock(ctx context.Context, name string) error {
-	return s.exec(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, text(name))
-}
-
-// text makes a string fit for a text column, which takes neither NUL nor broken UTF-8.
-func text(s string) string {
-	return strings.ReplaceAll(strings.ToValidUTF8(s, "\uFFFD"), "\x00", "")
-}
-
-// orNull stores the ID 0 as NULL.
-func orNull(id int64) *int64 {
-	if id == 0 {
-		return nil
-	}
-	return &id
-}
-
-// label is text for a column that may be indexed, since an index entry has a
-// largest size. The limit is well over any that DICOM allows an identifier.
-func label(s string) string { return text(s[:min(len(s), 1024)]) }

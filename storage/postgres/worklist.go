@@ -44,34 +44,34 @@ func (s *Store) caseRows(ctx context.Context, ids, order string, args ...any) ([
 
 // Worklist returns a page of a tab.
 func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, error) {
-	conditions, args := []string{inTab(q.Tab)}, []any(nil)
-	narrow := func(condition, value string) {
-		if value != "" {
-			args = append(args, label(value))
-			conditions = append(conditions, fmt.Sprintf(condition, len(args)))
-		}
+	var c conditions
+	narrow := func(condition, value string) { c.when(value != "", condition, label(value)) }
+	// The first half lets the planner start from a rare value, and the second makes it exact.
+	// As one join on both IDs it would be taken to match almost nothing, and be sorted whole.
+	currentHas := func(kind, condition, value string) {
+		narrow(`c.id IN (SELECT case_id FROM `+kind+`s WHERE `+condition+`)`, value)
+		narrow(`c.`+kind+`_id IN (SELECT id FROM `+kind+`s WHERE `+condition+`)`, value)
 	}
+	c.when(true, inTab(q.Tab))
 	for _, word := range searchWords(q.Search) {
 		narrow(`searchable(c.patient_name || ' ' || c.patient_id || ' ' || c.accession_number || ' ' || c.name)
-			LIKE '%%' || regexp_replace(searchable($%d), '[%%_\\]', '\\\&', 'g') || '%%'`, word)
+			LIKE '%' || regexp_replace(searchable(?), '[%_\\]', '\\\&', 'g') || '%'`, word)
 	}
-	narrow(`c.model = $%d`, q.Model)
-	narrow(`c.study_date >= $%d`, q.From)
-	narrow(`c.study_date <> '' AND c.study_date <= $%d`, q.To)
-	narrow(currentHas("result", `lower(biomarker) = lower($%[1]d)`), q.Biomarker)
-	narrow(currentHas("result", `decision = $%[1]d`), string(q.Decision))
-	narrow(currentHas("review", `verdict = $%[1]d`), string(q.Verdict))
-	if q.Refused {
-		conditions = append(conditions, `c.id IN (`+refusedCases+`)`)
-	}
-	from := `cases c WHERE ` + strings.Join(conditions, " AND ")
+	narrow(`c.model = ?`, q.Model)
+	narrow(`c.study_date >= ?`, q.From)
+	narrow(`c.study_date <> '' AND c.study_date <= ?`, q.To)
+	currentHas("result", `lower(biomarker) = lower(?)`, q.Biomarker)
+	currentHas("result", `decision = ?`, string(q.Decision))
+	currentHas("review", `verdict = ?`, string(q.Verdict))
+	c.when(q.Refused, `c.id IN (`+refusedCases+`)`)
+	from := `cases c WHERE ` + c.String()
 	if few, err := s.fewStudiesBetween(ctx, q.From, q.To); err != nil {
 		return review.Page{}, err
 	} else if few {
 		from = `(SELECT id, received_at, awaiting_review FROM ` + from + ` OFFSET 0) c` // OFFSET keeps the order out of the search
 	}
 	rows, err := s.caseRows(ctx, fmt.Sprintf(`SELECT c.id FROM %s ORDER BY %s LIMIT %d OFFSET %d`,
-		from, tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), args...)
+		from, tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), c.args...)
 	return review.Page{Rows: rows[:min(len(rows), review.PageSize)], More: len(rows) > review.PageSize}, err
 }
 
@@ -87,22 +87,11 @@ func (s *Store) fewStudiesBetween(ctx context.Context, from, to string) (bool, e
 		pgx.QueryExecModeCacheDescribe, label(from), label(to))
 }
 
-// currentHas is a condition on a case's current result or review. The first half
-// lets the planner start from a rare value, and the second makes it exact. As one
-// join on both IDs it would be taken to match almost nothing, and be sorted whole.
-func currentHas(kind, condition string) string {
-	return `c.id IN (SELECT case_id FROM ` + kind + `s WHERE ` + condition + `)
-		AND c.` + kind + `_id IN (SELECT id FROM ` + kind + `s WHERE ` + condition + `)`
-}
-
 // searchWords also splits where a name is divided, as DICOM writes it or as a page shows it.
 func searchWords(search string) []string {
 	words := strings.FieldsFunc(search, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("^=,·", r) })
 	return words[:min(len(words), 8)]
 }
-
-const refusedCases = `SELECT d.case_id FROM deliveries v JOIN documents d ON d.id = v.document_id
-	WHERE v.status = 'failing' AND d.content IS NOT NULL`
 
 // TabCounts returns the number of cases in each tab, which triggers keep.
 func (s *Store) TabCounts(ctx context.Context) (counts review.Counts, err error) {
