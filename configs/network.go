@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -222,8 +221,8 @@ func validDICOMAddress(s string, listener bool) bool {
 }
 
 func validPeerURL(s string) bool {
-	u, err := url.Parse(s)
-	return err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "" && u.User == nil
+	address, ok := webAddress(s)
+	return ok && address.User == nil
 }
 
 func invalidPeerHost(s string) bool {

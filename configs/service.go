@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 	"time"
+
+	"carepacs/core/drift"
 )
 
 // Database is where records are kept.
@@ -85,7 +87,7 @@ type Match struct {
 
 func (c *Config) defaultService() {
 	c.Service = Service{Workers: min(runtime.NumCPU(), 8), WorkerMemoryMB: 4 << 10, ReadTimeout: 5 * time.Minute, MaxFileMB: 16 << 10}
-	c.Oversight = Oversight{SpotCheckShare: 0.05, DriftAlarmLevel: 100}
+	c.Oversight = Oversight{SpotCheckShare: 0.05, DriftAlarmLevel: drift.DefaultLevel}
 }
 
 func (c *Config) validateService() error {

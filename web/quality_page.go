@@ -102,11 +102,9 @@ type agreementRow struct {
 
 // Verdicts lists the agreement table's columns.
 func (v qualityView) Verdicts() []decision.Verdict {
-	verdicts := []decision.Verdict{decision.VerdictBelow, decision.VerdictBetween, decision.VerdictAbove, decision.VerdictUnusable}
-	if !slices.ContainsFunc(v.Agreement, func(a quality.Agreement) bool { return a.Model == verdicts[1] || a.Expert == verdicts[1] }) {
-		return slices.Delete(verdicts, 1, 2)
-	}
-	return verdicts
+	return decision.Verdicts(slices.ContainsFunc(v.Agreement, func(a quality.Agreement) bool {
+		return a.Model == decision.VerdictBetween || a.Expert == decision.VerdictBetween
+	}))
 }
 
 // AgreementRows lays the agreement out as a table.

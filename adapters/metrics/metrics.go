@@ -69,7 +69,7 @@ func (m *Metrics) Handler(gauges Gauges) http.Handler {
 	for _, model := range gauges.Quality.Configured {
 		m.failed.WithLabelValues(model.Name)
 		m.decisionLatency.WithLabelValues(model.Name)
-		for _, d := range []decision.Decision{decision.Below, decision.Above, decision.Between, decision.Review} {
+		for _, d := range decision.Decisions() {
 			m.decisions.WithLabelValues(model.Name, string(d))
 		}
 	}

@@ -75,7 +75,7 @@ func (p *Peer) within(ctx context.Context, level archive.Level, k keys) ([]*dico
 	matches, err := p.find(ctx, level, k)
 	return slices.DeleteFunc(matches, func(m *dicom.DataSet) bool {
 		for tag, want := range k {
-			if got := m.String(tag); want != "" && got != "" && got != want {
+			if got := m.String(tag); study.Differ(got, want) {
 				return true
 			}
 		}

@@ -53,8 +53,8 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 		if !dicom.IsOrientation(g.orientation) {
 			return 0, faulty("its orientation is not two unit vectors at right angles")
 		}
-		across, down = unit(voxel.Vector(g.orientation[:3])), unit(voxel.Vector(g.orientation[3:]))
-		normal = unit(across.Cross(down))
+		across, down = voxel.Vector(g.orientation[:3]).Unit(), voxel.Vector(g.orientation[3:]).Unit()
+		normal = across.Cross(down).Unit()
 	} else {
 		normal = s.lineOfPositions()
 		s.warn("the file gives no orientation, so its frames were taken to be stacked squarely")
@@ -81,8 +81,8 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 		}
 	}
 	p := voxel.Placement{
-		Origin: first.position, SliceStep: scale(normal, cmp.Or(spacingMM, 1)),
-		ColumnStep: scale(across, g.measures.betweenColumns), RowStep: scale(down, g.measures.betweenRows),
+		Origin: first.position, SliceStep: normal.Times(cmp.Or(spacingMM, 1)),
+		ColumnStep: across.Times(g.measures.betweenColumns), RowStep: down.Times(g.measures.betweenRows),
 	}
 	if err := s.placeInPlane(&p, normal, *last); err != nil {
 		return 0, err
@@ -101,7 +101,7 @@ func (s *source) lineOfPositions() voxel.Vector {
 			line = step
 		}
 	}
-	return unit(line)
+	return line.Unit()
 }
 
 // placeInPlane allows for frames that are stacked squarely, or on a slant (a
@@ -111,7 +111,7 @@ func (s *source) placeInPlane(p *voxel.Placement, normal voxel.Vector, last fram
 	toleranceMM := max(jitterMM, pixelMM/10)
 	inPlane := func(v voxel.Vector) voxel.Vector { return v.Plus(normal, -v.Dot(normal)) }
 	shift := func(f frame) voxel.Vector { return inPlane(f.position.Plus(p.Origin, -1)) }
-	for _, slant := range []voxel.Vector{{}, scale(shift(last), 1/float64(max(last.slice, 1)))} {
+	for _, slant := range []voxel.Vector{{}, shift(last).Times(1 / float64(max(last.slice, 1)))} {
 		strays := func(f frame) bool { return shift(f).Plus(slant, -float64(f.slice)).Length() > toleranceMM }
 		if !slices.ContainsFunc(s.frames, strays) {
 			p.SliceStep = p.SliceStep.Plus(slant, 1)
@@ -219,7 +219,3 @@ func (s *source) arrange() error {
 func (f frame) repeats(o frame) bool {
 	return f.layer == o.layer && f.slice == o.slice && f.row == o.row && f.column == o.column
 }
-
-func scale(v voxel.Vector, times float64) voxel.Vector { return voxel.Vector{}.Plus(v, times) }
-
-func unit(v voxel.Vector) voxel.Vector { return scale(v, 1/v.Length()) }

@@ -112,7 +112,7 @@ func (s Segmentation) setSegments(d *dicom.DataSet) {
 
 func (s Segmentation) setSharedGroups(d *dicom.DataSet) {
 	p := s.Grid.Placement
-	across, down := unit(p.ColumnStep), unit(p.RowStep)
+	across, down := p.ColumnStep.Unit(), p.RowStep.Unit()
 	spacingMM := math.Abs(p.SliceStep.Dot(across.Cross(down)))
 	d.SetItems(dicom.SharedFunctionalGroupsSequence, dicom.New().
 		SetItems(dicom.PlaneOrientationSequence, dicom.New().SetFloats(dicom.ImageOrientationPatient, slices.Concat(across[:], down[:])...)).

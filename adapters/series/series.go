@@ -30,7 +30,8 @@ type frame struct {
 	slope, intercept float64
 }
 
-// Decode is a [scan.Decoder] for DICOM files in any transfer syntax that can be decoded here.
+// Decode calls each with every slice of one DICOM file, in the file's order.
+// The slices are the caller's to keep.
 func Decode(ctx context.Context, r io.Reader, each func(scan.Slice) error) error {
 	data, err := io.ReadAll(io.LimitReader(r, maxFileBytes+1))
 	if err != nil {

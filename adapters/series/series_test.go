@@ -18,8 +18,6 @@ import (
 	"carepacs/internal/rig/shareddata"
 )
 
-var _ scan.Decoder = Decode
-
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)

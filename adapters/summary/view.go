@@ -27,7 +27,7 @@ func newView(p *voxel.Placement) view {
 		return view{across: 1, down: 1}
 	}
 	across, down := p.ColumnStep, p.RowStep
-	v := view{transposed: mainAxis(across) > mainAxis(down)}
+	v := view{transposed: across.MainAxis() > down.MainAxis()}
 	if v.transposed {
 		across, down = down, across
 	}
@@ -36,19 +36,10 @@ func newView(p *voxel.Placement) view {
 	return v
 }
 
-func mainAxis(step voxel.Vector) (axis int) {
-	for i := range step {
-		if math.Abs(step[i]) > math.Abs(step[axis]) {
-			axis = i
-		}
-	}
-	return axis
-}
-
 // orient returns a step's signed length along the screen, and the sides of the
 // patient at which the screen starts and ends.
 func orient(step voxel.Vector) (lengthMM float64, from, to string) {
-	axis := mainAxis(step)
+	axis := step.MainAxis()
 	lengthMM = math.Copysign(step.Length(), step[axis])
 	if axis == 2 {
 		lengthMM = -lengthMM // z grows towards the head

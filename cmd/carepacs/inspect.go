@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"carepacs/adapters/console"
 	"carepacs/adapters/input"
 )
 
@@ -30,7 +31,7 @@ func newInspectCommand() *cobra.Command {
 			case asJSON:
 				err = encoder.Encode(description)
 			default:
-				err = description.WriteText(cmd.OutOrStdout(), path)
+				err = console.Description(cmd.OutOrStdout(), path, description)
 			}
 			if err != nil {
 				printError(cmd.ErrOrStderr(), err)

@@ -13,6 +13,21 @@ import (
 	"carepacs/core/typed"
 )
 
+// A Parameter is one part of a query, as a flag, a URL's parameter or a form's field.
+type Parameter struct {
+	// Name has underscores where a flag has hyphens.
+	Name string
+	// Value stands for the value in Help, and is empty for a switch.
+	Value string
+	Help  string
+
+	// repeats allows the name more than once, and several also a list with commas.
+	repeats, several bool
+	// private values stay out of the audit chain.
+	private bool
+	set     func(value string) error
+}
+
 // parse gives each parameter its values, and returns them in words that may enter the audit chain.
 func parse(parameters []Parameter, values map[string][]string) (words []string, err error) {
 	names := make([]string, len(parameters))

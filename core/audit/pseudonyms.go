@@ -4,8 +4,8 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
-	"math/big"
 
+	"carepacs/core/study"
 	"carepacs/core/typed"
 )
 
@@ -54,12 +54,10 @@ func (p *Pseudonyms) name(kind, value string) string {
 	return fmt.Sprintf("%s-%x", kind, p.sum(kind, value)[:12])
 }
 
-// uid returns a valid UID, made from a version 8 UUID (PS3.5 §B.2, RFC 9562 §5.8).
+// uid returns a valid UID.
 func (p *Pseudonyms) uid(value string) string {
 	if value == "" {
 		return ""
 	}
-	uuid := p.sum("uid", value)
-	uuid[6], uuid[8] = uuid[6]&0x0f|0x80, uuid[8]&0x3f|0x80
-	return "2.25." + new(big.Int).SetBytes(uuid).String()
+	return study.UIDFromHash(p.sum("uid", value))
 }

@@ -101,7 +101,7 @@ func (c *Contents) validate() error {
 // TumourSizeML picks, from a case's two volumes, the one that the profile calls
 // the tumour's size.
 func TumourSizeML(p *profile.Profile, numeratorML, denominatorML float64) float64 {
-	if p.TumourSize == "numerator" {
+	if p.TumourIsNumerator() {
 		return numeratorML
 	}
 	return denominatorML

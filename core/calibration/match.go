@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"carepacs/core/profile"
+	"carepacs/core/study"
 	"carepacs/core/voxel"
 )
 
@@ -24,11 +25,10 @@ func (c *Contents) CheckProfile(p profile.Profile) error {
 // CheckModel says why the calibration does not serve a model. What either side
 // leaves unnamed cannot be checked, and passes.
 func (c *Contents) CheckModel(m voxel.Model) error {
-	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
 	switch {
-	case differ(c.Model.Name, m.Name):
+	case study.Differ(c.Model.Name, m.Name):
 		return fmt.Errorf("the calibration is for the model %q, not %q", c.Model.Name, m.Name)
-	case differ(c.Model.Version, m.Version):
+	case study.Differ(c.Model.Version, m.Version):
 		return fmt.Errorf("the calibration is for version %q of the model, not %q", c.Model.Version, m.Version)
 	}
 	return nil

@@ -13,6 +13,9 @@ const (
 	Review  Decision = "review"
 )
 
+// Decisions lists every decision.
+func Decisions() []Decision { return []Decision{Below, Above, Between, Review} }
+
 // Reason is why a case goes to review.
 type Reason string
 
@@ -42,3 +45,11 @@ const (
 	VerdictBetween  Verdict = "between"
 	VerdictUnusable Verdict = "unusable"
 )
+
+// Verdicts lists the verdicts from low to high, with or without Between, which needs two thresholds.
+func Verdicts(between bool) []Verdict {
+	if between {
+		return []Verdict{VerdictBelow, VerdictBetween, VerdictAbove, VerdictUnusable}
+	}
+	return []Verdict{VerdictBelow, VerdictAbove, VerdictUnusable}
+}

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 
+	"carepacs/core/estimate"
 	"carepacs/core/study"
 	"carepacs/core/voxel"
 )
@@ -105,7 +106,7 @@ func Source(ctx context.Context, src voxel.Source) (Description, error) {
 	if mm3 := h.Grid.VoxelMM3; mm3 > 0 {
 		d.VoxelMM3 = &mm3
 		for i := range d.Segments {
-			if ml := d.Segments[i].Voxels * mm3 / 1000; d.Content != Other {
+			if ml := estimate.VolumeML(d.Segments[i].Voxels, mm3); d.Content != Other {
 				d.Segments[i].VolumeML = &ml
 			}
 		}

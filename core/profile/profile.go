@@ -78,3 +78,6 @@ type Region struct {
 	Add      []string `json:"add"`
 	Subtract []string `json:"subtract,omitempty"`
 }
+
+// TumourIsNumerator reports which of the two regions gives the tumour's size.
+func (p Profile) TumourIsNumerator() bool { return p.TumourSize == "numerator" }

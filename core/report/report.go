@@ -49,8 +49,6 @@ type Report struct {
 
 // Validate returns the first fault that would make the report false or homeless.
 func (r Report) Validate() error {
-	decisions := []decision.Decision{decision.Below, decision.Above, decision.Between, decision.Review}
-	verdicts := []decision.Verdict{decision.VerdictBelow, decision.VerdictAbove, decision.VerdictBetween, decision.VerdictUnusable}
 	switch {
 	case r.Identity.StudyUID == "":
 		return errors.New("it has no Study Instance UID")
@@ -62,9 +60,9 @@ func (r Report) Validate() error {
 		return errors.New("a retraction must say why")
 	case r.Retraction != "":
 		return nil
-	case !slices.Contains(decisions, r.Result.Decision):
+	case !slices.Contains(decision.Decisions(), r.Result.Decision):
 		return fmt.Errorf("%q is no decision", r.Result.Decision)
-	case r.Verification != nil && !slices.Contains(verdicts, r.Verification.Verdict):
+	case r.Verification != nil && !slices.Contains(decision.Verdicts(true), r.Verification.Verdict):
 		return fmt.Errorf("%q is no verdict", r.Verification.Verdict)
 	}
 	return nil

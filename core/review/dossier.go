@@ -118,13 +118,9 @@ func (d Dossier) TakesMeasurementAlone() bool {
 	return d.Case.AwaitingSpotCheck || d.Result.SpotCheck && d.Signed() == nil
 }
 
-// Verdicts are those that can be given. Between needs two thresholds.
+// Verdicts are those that can be given.
 func (d Dossier) Verdicts() []decision.Verdict {
-	verdicts := []decision.Verdict{decision.VerdictBelow, decision.VerdictBetween, decision.VerdictAbove, decision.VerdictUnusable}
-	if len(d.Result.Measurement.Thresholds) < 2 {
-		return slices.Delete(verdicts, 1, 2)
-	}
-	return verdicts
+	return decision.Verdicts(len(d.Result.Measurement.Thresholds) > 1)
 }
 
 // Closed says why the case takes no review now, or is empty.

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"carepacs/core/estimate"
 	"carepacs/core/record"
 	"carepacs/core/sums"
 	"carepacs/core/typed"
@@ -116,8 +117,8 @@ func (s *Service) Sum(ctx context.Context, d Dossier, correctionID int64) (Measu
 	case t.InvalidVoxels > 0 || t.VoxelMM3 == 0 || t.DoubtfulGeometry:
 		return Measurement{}, entryf("that segmentation has voxels that are not numbers, or no sure voxel size")
 	}
-	y, voxelML := min(t.Y, t.X), t.VoxelMM3/1000
-	m := Measurement{Ratio: new(y / t.X), NumeratorML: new(y * voxelML), DenominatorML: new(t.X * voxelML), From: &input, Warnings: t.Warnings}
+	e := estimate.Of(t)
+	m := Measurement{Ratio: &e.Ratio, NumeratorML: new(min(e.NumeratorML, e.DenominatorML)), DenominatorML: &e.DenominatorML, From: &input, Warnings: t.Warnings}
 	for i, segment := range t.Segments {
 		if !segment.Found && !d.Settings.Profile.Segments[i].Optional {
 			m.Warnings = append(m.Warnings, fmt.Sprintf("it has no segment for %s, which counts as 0 mL", segment.Name))

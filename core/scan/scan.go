@@ -3,9 +3,7 @@
 package scan
 
 import (
-	"context"
 	"errors"
-	"io"
 
 	"carepacs/core/voxel"
 )
@@ -13,10 +11,6 @@ import (
 // ErrNotASlice marks an object that is sound but cannot lie under a
 // segmentation, since it has no greyscale pixels or no place in the patient.
 var ErrNotASlice = errors.New("it is not a greyscale image with a place in the patient")
-
-// A Decoder calls each with every slice of one file, in the file's order.
-// The slices are the caller's to keep.
-type Decoder func(ctx context.Context, file io.Reader, each func(Slice) error) error
 
 // A Slice is one image. The centre of its pixel (column, row) is at
 // Origin + column·ColumnStep + row·RowStep.

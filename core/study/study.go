@@ -49,3 +49,6 @@ type Code struct {
 	Scheme  string `json:"scheme"`
 	Meaning string `json:"meaning,omitempty"`
 }
+
+// Differ reports whether two attributes contradict each other. One that is empty is unknown, and contradicts nothing.
+func Differ(a, b string) bool { return a != "" && b != "" && a != b }

@@ -11,12 +11,17 @@ import (
 func NewUID() string { return DeriveUID(rand.Text()) }
 
 // DeriveUID returns a UID that is the same whenever its parts are the same.
-// It is a version 8 UUID (RFC 9562 §5.8) made from their SHA-256.
 func DeriveUID(parts ...string) string {
-	uuid := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	hash := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	return UIDFromHash(hash[:])
+}
+
+// UIDFromHash makes a version 8 UUID (RFC 9562 §5.8) of a hash's first 16 bytes, and returns its UID.
+func UIDFromHash(hash []byte) string {
+	uuid := [16]byte(hash)
 	uuid[6] = uuid[6]&0x0f | 0x80
 	uuid[8] = uuid[8]&0x3f | 0x80
-	return "2.25." + new(big.Int).SetBytes(uuid[:16]).String()
+	return "2.25." + new(big.Int).SetBytes(uuid[:]).String()
 }
 
 // ValidUID reports whether s is at most 64 characters of dot-separated numbers.

@@ -115,12 +115,10 @@ func (v *volume) placement() voxel.Placement {
 	return voxel.Placement{ColumnStep: voxel.Vector{1, 0, 0}, RowStep: voxel.Vector{0, 1, 0}, SliceStep: voxel.Vector{0, 0, 1}}
 }
 
-// inVoxels expresses a displacement in the patient in columns, rows and slices, by Cramer's rule.
+// inVoxels expresses a displacement in the patient in columns, rows and slices.
 func (v *volume) inVoxels(d voxel.Vector) voxel.Vector {
 	p := v.placement()
-	a, b, c := p.RowStep.Cross(p.SliceStep), p.SliceStep.Cross(p.ColumnStep), p.ColumnStep.Cross(p.RowStep)
-	cell := p.ColumnStep.Dot(a)
-	return voxel.Vector{d.Dot(a) / cell, d.Dot(b) / cell, d.Dot(c) / cell}
+	return d.InBasis([3]voxel.Vector{p.ColumnStep, p.RowStep, p.SliceStep})
 }
 
 // onGrid expresses a plane in the volume's columns, rows and slices.

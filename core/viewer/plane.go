@@ -23,11 +23,6 @@ func (p plane) point(column, row int) voxel.Vector {
 // boundary from falling to one side or the other by rounding error.
 func nearest(coordinate float64) int { return int(math.Floor(coordinate + 0.5 + 1e-4)) }
 
-func unit(v voxel.Vector) voxel.Vector { return voxel.Vector{}.Plus(v, 1/v.Length()) }
-
-// mainAxis is the patient's axis that a direction runs most along.
-func mainAxis(v voxel.Vector) int { return axesByShare(v)[0] }
-
 func axesByShare(v voxel.Vector) []int {
 	axes := []int{0, 1, 2}
 	slices.SortStableFunc(axes, func(a, b int) int { return cmp.Compare(math.Abs(v[b]), math.Abs(v[a])) })
@@ -36,8 +31,8 @@ func axesByShare(v voxel.Vector) []int {
 
 // normal is a unit vector across the plane, towards the left, the back or the head.
 func (p plane) normal() voxel.Vector {
-	n := unit(p.right.Cross(p.down))
-	return voxel.Vector{}.Plus(n, math.Copysign(1, n[mainAxis(n)]))
+	n := p.right.Cross(p.down).Unit()
+	return n.Times(math.Copysign(1, n[n.MainAxis()]))
 }
 
 // A turn takes a plane's pixels, as they are stored, to their places on the screen.
@@ -51,20 +46,20 @@ type turn struct {
 // front or the head at the top.
 func (p plane) upright() (plane, turn) {
 	toLeft, toBack, toFeet := voxel.Vector{1, 0, 0}, voxel.Vector{0, 1, 0}, voxel.Vector{0, 0, -1}
-	screen := [3][2]voxel.Vector{{toBack, toFeet}, {toLeft, toFeet}, {toLeft, toBack}}[mainAxis(p.normal())]
+	screen := [3][2]voxel.Vector{{toBack, toFeet}, {toLeft, toFeet}, {toLeft, toBack}}[p.normal().MainAxis()]
 	t := turn{right: 1, down: p.columns}
 	fit := func(right, down voxel.Vector) float64 {
-		return math.Abs(unit(right).Dot(screen[0])) + math.Abs(unit(down).Dot(screen[1]))
+		return math.Abs(right.Unit().Dot(screen[0])) + math.Abs(down.Unit().Dot(screen[1]))
 	}
 	if fit(p.down, p.right) > fit(p.right, p.down) {
 		p.columns, p.rows, p.right, p.down, t.right, t.down = p.rows, p.columns, p.down, p.right, t.down, t.right
 	}
 	if p.right.Dot(screen[0]) < 0 {
-		p.origin, p.right = p.point(p.columns-1, 0), voxel.Vector{}.Plus(p.right, -1)
+		p.origin, p.right = p.point(p.columns-1, 0), p.right.Times(-1)
 		t.first, t.right = t.first+(p.columns-1)*t.right, -t.right
 	}
 	if p.down.Dot(screen[1]) < 0 {
-		p.origin, p.down = p.point(0, p.rows-1), voxel.Vector{}.Plus(p.down, -1)
+		p.origin, p.down = p.point(0, p.rows-1), p.down.Times(-1)
 		t.first, t.down = t.first+(p.rows-1)*t.down, -t.down
 	}
 	return p, t
@@ -72,7 +67,7 @@ func (p plane) upright() (plane, turn) {
 
 // letters names a direction as PS3.3 C.7.6.1.1.1 does, with a second letter where it is oblique.
 func letters(direction voxel.Vector, sign float64) (name string) {
-	direction = unit(direction)
+	direction = direction.Unit()
 	for _, axis := range axesByShare(direction) {
 		if share := sign * direction[axis]; share > 0.25 {
 			name += "LPH"[axis : axis+1]

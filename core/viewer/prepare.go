@@ -186,16 +186,15 @@ func (p *preparation) note(holds bool, words string) {
 // Without either, only the series that the file's sender named is taken.
 func (p *preparation) admit(object study.Object, frameOfReference string, at plane, seriesUID string) (proven bool, err error) {
 	who, theirs := p.c.Identity, object.Identity
-	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
 	area := at.right.Cross(at.down).Length()
 	switch {
-	case theirs.PatientID != who.PatientID || differ(theirs.IssuerOfPatientID, who.IssuerOfPatientID) || differ(theirs.PatientBirthDate, who.PatientBirthDate):
+	case theirs.PatientID != who.PatientID || study.Differ(theirs.IssuerOfPatientID, who.IssuerOfPatientID) || study.Differ(theirs.PatientBirthDate, who.PatientBirthDate):
 		return false, cannot("the images in the PACS are another patient's")
 	case theirs.StudyUID != who.StudyUID || object.Instance.SeriesUID != seriesUID:
 		return false, cannot("the PACS sent images of another study or series")
 	case max(at.columns, at.rows) > mostSide || !(area > 0) || math.IsInf(area, 0):
 		return false, cannot("the images are too large, or have no valid orientation")
-	case differ(frameOfReference, p.maps.frameOfReference):
+	case study.Differ(frameOfReference, p.maps.frameOfReference):
 		return false, cannot("the images have another frame of reference than the segmentation")
 	}
 	proven = frameOfReference != "" && frameOfReference == p.maps.frameOfReference || p.maps.onGrid(at).onLattice()
@@ -213,7 +212,7 @@ func (p *preparation) shoot(stored plane, image []float32) (s shot, err error) {
 	}
 	overlay, layers := p.maps.resample(s.plane), p.maps.layers
 	tumour := p.profile.Denominator
-	if p.profile.TumourSize == "numerator" {
+	if p.profile.TumourIsNumerator() {
 		tumour = p.profile.Numerator
 	}
 	signs := make([]int, layers-1)

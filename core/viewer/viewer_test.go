@@ -166,11 +166,11 @@ func (w *world) slice(index int) (values []float32, necrosis []byte) {
 
 func TestEachPixelGetsTheVoxelThatHoldsIt(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	direction := func() vec { return unit(vec{rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()}) }
+	direction := func() vec { return vec{rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()}.Unit() }
 	for trial := range 40 {
 		w := newWorld(t, 1<<30)
 		right := direction()
-		down := unit(right.Cross(direction()))
+		down := right.Cross(direction()).Unit()
 		w.stackUp(30, vec{}.Plus(right, 1.3), vec{}.Plus(down, 1.7), vec{}.Plus(right.Cross(down), 5), 9)
 		rng.Shuffle(len(w.images), func(i, j int) { w.images[i], w.images[j] = w.images[j], w.images[i] })
 		scene, err := w.scene(SourceSeries)

@@ -64,7 +64,7 @@ func Align(from, to Grid) (Mapping, error) {
 	}
 	// Headers round positions, but by far less than this share of a voxel.
 	const slack, farthest = 0.05, 1 << 24
-	offset := inBasis(from.Placement.Origin.Plus(to.Placement.Origin, -1), basis)
+	offset := from.Placement.Origin.Plus(to.Placement.Origin, -1).InBasis(basis)
 	for i, v := range offset {
 		if !(math.Abs(v-math.Round(v)) <= slack && math.Abs(v) < farthest) {
 			return Mapping{}, errors.New("one is shifted against the other by part of a voxel")
@@ -79,8 +79,7 @@ func Align(from, to Grid) (Mapping, error) {
 func (p *Placement) steps() [3]Vector {
 	steps := [3]Vector{p.ColumnStep, p.RowStep, p.SliceStep}
 	if p.SliceStep == (Vector{}) {
-		normal := p.ColumnStep.Cross(p.RowStep)
-		steps[2] = Vector{}.Plus(normal, 1/normal.Length())
+		steps[2] = p.ColumnStep.Cross(p.RowStep).Unit()
 	}
 	return steps
 }
@@ -96,10 +95,4 @@ func asStep(v Vector, basis [3]Vector) (step Index, ok bool) {
 		}
 	}
 	return step, false
-}
-
-// inBasis gives v's coordinates, by Cramer's rule.
-func inBasis(v Vector, b [3]Vector) Vector {
-	volume := b[0].Dot(b[1].Cross(b[2]))
-	return Vector{v.Dot(b[1].Cross(b[2])) / volume, v.Dot(b[2].Cross(b[0])) / volume, v.Dot(b[0].Cross(b[1])) / volume}
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"carepacs/core/study"
 )
 
 // A Part is one of the files that make up a case.
@@ -79,7 +81,7 @@ func (j *joined) describe(i int) error {
 		return fmt.Errorf("it holds %d segments or channels; give a file of one", len(segments))
 	case part.Name == "" && h.Layout != Described && h.Layout != DescribedLabels:
 		return errors.New("it does not say which segment it holds; name one")
-	case differ(j.header.Model.Name, h.Model.Name) || differ(j.header.Model.Version, h.Model.Version):
+	case study.Differ(j.header.Model.Name, h.Model.Name) || study.Differ(j.header.Model.Version, h.Model.Version):
 		return errors.New("it comes from another model or version than the files before it; give one model's files")
 	}
 	for layer, s := range segments {
@@ -98,7 +100,7 @@ func (j *joined) describe(i int) error {
 		j.header.Format = h.Format
 	} else if first := j.header.Object; first == nil {
 		j.header.Object = h.Object
-	} else if differ(first.Identity.PatientID, h.Object.Identity.PatientID) || differ(first.FrameOfReferenceUID, h.Object.FrameOfReferenceUID) {
+	} else if study.Differ(first.Identity.PatientID, h.Object.Identity.PatientID) || study.Differ(first.FrameOfReferenceUID, h.Object.FrameOfReferenceUID) {
 		return errors.New("it belongs to another patient or frame of reference than the files before it; give one case's files")
 	}
 	for _, warning := range h.Warnings {
@@ -108,8 +110,6 @@ func (j *joined) describe(i int) error {
 	}
 	return nil
 }
-
-func differ(a, b string) bool { return a != "" && b != "" && a != b }
 
 // place finds the grid that spans the parts, and each part's mapping on to it.
 func (j *joined) place() error {

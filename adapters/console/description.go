@@ -1,22 +1,23 @@
-package inspect
+package console
 
 import (
 	"fmt"
 	"io"
 	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"carepacs/core/inspect"
 )
 
-// WriteText writes the description for people, under a title.
-func (d Description) WriteText(w io.Writer, title string) error {
+// Description writes what a file holds, under a title.
+func Description(w io.Writer, title string, d inspect.Description) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	row := func(name, value string) {
 		if value = strings.TrimSpace(value); value != "" {
-			fmt.Fprintf(table, "  %s\t%s\n", name, printable(value))
+			fmt.Fprintf(table, "  %s\t%s\n", name, Printable(value))
 		}
 	}
-	fmt.Fprintln(table, printable(title))
+	fmt.Fprintln(table, Printable(title))
 	row("Format", string(d.Format))
 	row("Content", string(d.Content))
 	if d.DICOM != nil {
@@ -39,8 +40,8 @@ func (d Description) WriteText(w io.Writer, title string) error {
 		fmt.Fprint(table, "\n  Number\tLabel\tCode\tVoxels\tVolume (mL)\n")
 	}
 	for _, s := range d.Segments {
-		fmt.Fprintf(table, "  %d\t%s\t%s\t%.10g\t%s\n", s.Number, printable(s.Label),
-			printable(strings.TrimSpace(s.Code.Scheme+" "+s.Code.Value)), s.Voxels, number(s.VolumeML, "%.6g", "-"))
+		fmt.Fprintf(table, "  %d\t%s\t%s\t%.10g\t%s\n", s.Number, Printable(s.Label),
+			Printable(strings.TrimSpace(s.Code.Scheme+" "+s.Code.Value)), s.Voxels, number(s.VolumeML, "%.6g", "-"))
 	}
 	return table.Flush()
 }
@@ -50,14 +51,4 @@ func number(v *float64, format, unknown string) string {
 		return unknown
 	}
 	return fmt.Sprintf(format, *v)
-}
-
-// printable keeps a file's text from steering the terminal or the table.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text)
 }
