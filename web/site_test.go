@@ -18,8 +18,8 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"carepacs/adapters/dicom"
-	"carepacs/adapters/images"
 	"carepacs/adapters/password"
+	"carepacs/adapters/scratch"
 	"carepacs/adapters/seg"
 	"carepacs/adapters/sr"
 	"carepacs/adapters/stored"
@@ -135,7 +135,7 @@ func newSite(tb testing.TB, spotCheckShare float64, changes ...func(*Options)) *
 		Store: s.store, Access: access.New(s.store, password.NewHasher(), time.Hour, 12*time.Hour), Pipeline: s.pipeline, Studies: &s.pacs,
 		Reviews: &review.Service{Store: s.store, Publisher: s.pipeline, Summer: reader}, Ready: s.store.Ping, STOW: accept, Upload: accept, Log: log,
 		Viewer: viewer.New(tb.Context(), viewer.Options{
-			Store: s.store, Files: reader.files, CacheBytes: 1 << 30, NewScratch: func() (viewer.Scratch, error) { return images.Scratch("") },
+			Store: s.store, Files: reader.files, CacheBytes: 1 << 30, NewScratch: func() (viewer.Scratch, error) { return scratch.File("") },
 		}),
 	}
 	for _, change := range changes {

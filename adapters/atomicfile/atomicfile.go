@@ -56,3 +56,15 @@ func fill(file *os.File, content func(io.Writer) error) error {
 	}
 	return buffered.Flush()
 }
+
+// WriteBytes is [Write] for content that is already in memory. A file that
+// exists keeps its mode.
+func WriteBytes(path string, mode fs.FileMode, data []byte) error {
+	if old, err := os.Stat(path); err == nil {
+		mode = old.Mode().Perm()
+	}
+	return Write(path, mode, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}

@@ -3,23 +3,10 @@ package atomicfile
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 )
-
-// WriteBytes is [Write] for content that is already in memory. A file that
-// exists keeps its mode.
-func WriteBytes(path string, mode fs.FileMode, data []byte) error {
-	if old, err := os.Stat(path); err == nil {
-		mode = old.Mode().Perm()
-	}
-	return Write(path, mode, func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
-	})
-}
 
 // Check says, before any long work is done, why path cannot be written. It also
 // refuses a path that is one of the work's inputs.

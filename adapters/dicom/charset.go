@@ -12,10 +12,10 @@ import (
 	"golang.org/x/text/encoding/simplifiedchinese"
 )
 
-const (
-	utf8Charset = "ISO_IR 192"
-	escape      = 0x1B
-)
+// UTF8 is the Specific Character Set of all text that is written outside ASCII.
+const UTF8 = "ISO_IR 192"
+
+const escape = 0x1B
 
 // An upperSet is a character set for the bytes above 127, ISO 2022's G1.
 type upperSet struct {

@@ -49,11 +49,11 @@ func appendDataSet(b []byte, d *DataSet, syntax string) ([]byte, error) {
 	if syntax != ExplicitLittleEndian && syntax != ImplicitLittleEndian {
 		return nil, fmt.Errorf("cannot write transfer syntax %s; use explicit or implicit little endian", syntax)
 	}
-	if d.needsUTF8() && d.charset != utf8Charset {
+	if d.needsUTF8() && d.charset != UTF8 {
 		if d.charset != "" {
-			return nil, errors.New("text outside ASCII was set in a data set whose character set is not " + utf8Charset)
+			return nil, errors.New("text outside ASCII was set in a data set whose character set is not " + UTF8)
 		}
-		d = (&DataSet{elements: slices.Clone(d.elements), err: d.err}).Set(SpecificCharacterSet, utf8Charset)
+		d = (&DataSet{elements: slices.Clone(d.elements), err: d.err}).Set(SpecificCharacterSet, UTF8)
 	}
 	e := encoder{out: b, implicit: syntax == ImplicitLittleEndian}
 	if err := e.dataSet(d); err != nil {

@@ -92,6 +92,14 @@ func Read(r io.ReaderAt, size int64, options Options) (*File, error) {
 	return file, p.dataSet(file, options)
 }
 
+// Peek parses what it can of a stream's first limit bytes, which may end anywhere,
+// and returns the stream whole again. Its only errors are the stream's.
+func Peek(r io.Reader, limit int64) (head *File, whole io.Reader, err error) {
+	start, err := io.ReadAll(io.LimitReader(r, limit))
+	head, _ = Read(bytes.NewReader(start), int64(len(start)), Options{HeaderOnly: true})
+	return head, io.MultiReader(bytes.NewReader(start), r), err
+}
+
 // Parse parses a small file and holds all of it, so that it can be changed and
 // encoded again. Compressed pixels are the exception.
 func Parse(file []byte) (*File, error) {
@@ -247,4 +255,9 @@ func (p *parser) pixels(file *File, h head, f form, keep bool) (err error) {
 		file.Pixels = pixels
 	}
 	return err
+}
+
+// Faultf is the error for a file that contradicts itself or the standard.
+func Faultf(format string, args ...any) error {
+	return fmt.Errorf("%s; export the file again", fmt.Sprintf(format, args...))
 }

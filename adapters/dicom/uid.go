@@ -34,6 +34,16 @@ const (
 	Comprehensive3DSRStorage    = "1.2.840.10008.5.1.4.1.1.88.34"
 )
 
+// IsMeasurable reports whether objects of a SOP class hold a segmentation or a probability map.
+func IsMeasurable(class string) bool {
+	return class == SegmentationStorage || class == LabelMapSegmentationStorage || class == ParametricMapStorage
+}
+
+// IsReport reports whether a SOP class is one that a measurement report can have.
+func IsReport(class string) bool {
+	return class == EnhancedSRStorage || class == ComprehensiveSRStorage || class == Comprehensive3DSRStorage
+}
+
 // How this product names itself in files and associations (PS3.7 §D.3.3.2).
 const (
 	ImplementationClassUID = "2.25.201938176255047219566309127410863544911"

@@ -1,7 +1,6 @@
 package dicomweb
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -66,9 +65,8 @@ func (h *StoreHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (h *StoreHandler) store(ctx context.Context, part io.Reader, studyUID string, origin intake.Origin) outcome {
 	body := &watchedReader{Reader: part}
-	head, _ := io.ReadAll(io.LimitReader(body, headBytes)) // body keeps the error
-	// The head may end anywhere, and a damaged object is intake's to keep and explain.
-	file, _ := dicom.Read(bytes.NewReader(head), int64(len(head)), dicom.Options{HeaderOnly: true})
+	// A damaged object is intake's to keep and explain.
+	file, whole, _ := dicom.Peek(body, headBytes) // body keeps the error
 	o := outcome{
 		class:    cmp.Or(file.String(dicom.SOPClassUID), file.Meta.String(dicom.MediaStorageSOPClassUID)),
 		instance: cmp.Or(file.String(dicom.SOPInstanceUID), file.Meta.String(dicom.MediaStorageSOPInstanceUID)),
@@ -91,7 +89,7 @@ func (h *StoreHandler) store(ctx context.Context, part io.Reader, studyUID strin
 	case !slices.Contains(h.Syntaxes, file.Syntax):
 		return refuse(reasonSyntaxNotSupported, "its transfer syntax has no decoder here: see `carepacs doctor`")
 	}
-	_, err := h.Receiver.Receive(ctx, io.MultiReader(bytes.NewReader(head), body), origin)
+	_, err := h.Receiver.Receive(ctx, whole, origin)
 	switch {
 	case err == nil:
 		return o

@@ -55,7 +55,7 @@ func jsonItems(list []any, depth int) ([]*dicom.DataSet, error) {
 			}
 		}
 		// JSON is UTF-8, whatever the stored object was.
-		items[i].Set(dicom.SpecificCharacterSet, "ISO_IR 192")
+		items[i].Set(dicom.SpecificCharacterSet, dicom.UTF8)
 	}
 	return items, nil
 }

@@ -10,12 +10,7 @@ import (
 // Takes reports whether objects of a SOP class go to intake. Reports and
 // summaries do, so that a rule that routes our own back here does not fail.
 func Takes(class string) bool {
-	switch class {
-	case dicom.SegmentationStorage, dicom.LabelMapSegmentationStorage, dicom.ParametricMapStorage,
-		dicom.EnhancedSRStorage, dicom.ComprehensiveSRStorage, dicom.Comprehensive3DSRStorage, dicom.SecondaryCaptureStorage:
-		return true
-	}
-	return false
+	return dicom.IsMeasurable(class) || dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage
 }
 
 // isStorage knows the standard's storage classes by their root, and takes any

@@ -35,7 +35,7 @@ func identifier(level archive.Level, keys map[dicom.Tag]string) *dicom.DataSet {
 	for tag, value := range keys {
 		d.SetBytes(tag, []byte(value))
 		if strings.ContainsFunc(value, func(r rune) bool { return r > unicode.MaxASCII }) {
-			d.Set(dicom.SpecificCharacterSet, "ISO_IR 192")
+			d.Set(dicom.SpecificCharacterSet, dicom.UTF8)
 		}
 	}
 	return d

@@ -10,7 +10,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"os"
@@ -54,32 +53,6 @@ type watched struct {
 
 func unchanged(a, b fs.FileInfo) bool {
 	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
-}
-
-// CheckApart refuses to watch a folder that holds any of the service's own
-// files or folders, or lies in one: they would be taken in, and removed.
-func CheckApart(dir string, own ...string) error {
-	inside := func(inner, outer string) bool {
-		relative, err := filepath.Rel(resolve(outer), resolve(inner))
-		return err == nil && filepath.IsLocal(relative)
-	}
-	for _, path := range own {
-		if path != "" && (inside(path, dir) || inside(dir, path)) {
-			return fmt.Errorf("the watched folder %s overlaps %s: files there are taken in and removed, so give it a folder of its own", dir, path)
-		}
-	}
-	return nil
-}
-
-// resolve follows the links in as much of a path as exists.
-func resolve(path string) string {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		return target
-	}
-	if parent := filepath.Dir(path); parent != path {
-		return filepath.Join(resolve(parent), filepath.Base(path))
-	}
-	return path
 }
 
 // Run watches until ctx ends. A folder that goes missing is waited for.

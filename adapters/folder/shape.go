@@ -11,6 +11,7 @@ import (
 
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/nifti"
+	"carepacs/adapters/npz"
 	"carepacs/adapters/raster"
 )
 
@@ -34,13 +35,14 @@ func shapeOf(ctx context.Context, file io.ReaderAt, size int64) shape {
 	switch {
 	case bytes.HasPrefix(start, []byte("\x1f\x8b")):
 		err = inflates(ctx, io.NewSectionReader(file, 0, size))
-	case bytes.HasPrefix(start, []byte("PK\x03\x04")): // whose directory comes last
+	case npz.Sniff(start): // a zip's directory comes last
 		_, err = zip.NewReader(file, size)
 	default:
 		if err = opensAsNIfTI(file, size); err == nil {
 			break
 		}
-		if parsed, err := dicom.Read(file, size, dicom.Options{}); err == nil && parsed.Pixels != nil && measurable(parsed.String(dicom.SOPClassUID)) {
+		// An image is never called whole, and so never removed, since intake may drop it.
+		if parsed, err := dicom.Read(file, size, dicom.Options{}); err == nil && parsed.Pixels != nil && dicom.IsMeasurable(parsed.String(dicom.SOPClassUID)) {
 			return wholeDICOM
 		}
 	}
@@ -48,11 +50,6 @@ func shapeOf(ctx context.Context, file io.ReaderAt, size int64) shape {
 		return incomplete
 	}
 	return wholeArray
-}
-
-// measurable keeps an image from being removed, since intake may drop it.
-func measurable(class string) bool {
-	return class == dicom.SegmentationStorage || class == dicom.LabelMapSegmentationStorage || class == dicom.ParametricMapStorage
 }
 
 // inflates checks a gzip stream's length and checksum, which end it.

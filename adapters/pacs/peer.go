@@ -4,7 +4,6 @@
 package pacs
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -121,11 +120,10 @@ func (p *Peer) retrieveByWeb(ctx context.Context, what archive.Selection, each f
 	handed := map[string]bool{}
 	asStored := true
 	hand := func(file io.Reader) error {
-		head, err := io.ReadAll(io.LimitReader(file, metaBytes))
+		start, file, err := dicom.Peek(file, metaBytes)
 		if err != nil {
 			return err
 		}
-		start, _ := dicom.Read(bytes.NewReader(head), int64(len(head)), dicom.Options{HeaderOnly: true}) // only its meta information is whole
 		uid, syntax := start.Meta.String(dicom.MediaStorageSOPInstanceUID), start.Meta.String(dicom.TransferSyntaxUID)
 		switch {
 		case asStored && syntax != "" && !slices.Contains(p.Syntaxes, syntax):
@@ -134,7 +132,7 @@ func (p *Peer) retrieveByWeb(ctx context.Context, what archive.Selection, each f
 			return nil
 		}
 		handed[uid] = uid != ""
-		return each(io.MultiReader(bytes.NewReader(head), file))
+		return each(file)
 	}
 	err := p.Web.Retrieve(ctx, what, "*", hand)
 	if errors.Is(err, errNoDecoder) || errors.Is(err, archive.ErrRefused) && len(handed) == 0 {

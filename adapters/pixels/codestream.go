@@ -3,6 +3,8 @@ package pixels
 import (
 	"bytes"
 	"encoding/binary"
+
+	"carepacs/adapters/dicom"
 )
 
 // Markers of ITU-T T.81 (JPEG), T.87 (JPEG-LS) and T.800 (JPEG 2000).
@@ -33,7 +35,7 @@ func parseCodestream(b []byte, f Format) (codestream, error) {
 	const paddingBytes = 8
 	c, end := codestream{}, bytes.LastIndex(b, []byte(imageEnd))
 	if end < 0 || len(bytes.TrimRight(b[end+len(imageEnd):], "\x00")) > paddingBytes {
-		return c, contradiction("its compressed data is cut short")
+		return c, dicom.Faultf("its compressed data is cut short")
 	}
 	c.data = b[:end+len(imageEnd)]
 	if bytes.HasPrefix(b, []byte(jpeg2000Start)) {
@@ -43,12 +45,12 @@ func parseCodestream(b []byte, f Format) (codestream, error) {
 	}
 	switch {
 	case c.bitsEach == 0:
-		return c, contradiction("its compressed data has no JPEG header")
+		return c, dicom.Faultf("its compressed data has no JPEG header")
 	case c.rows != f.Rows || c.columns != f.Columns || c.components != 1:
-		return c, contradiction("it is compressed as %d×%d with %d components, but its attributes say %d×%d with 1",
+		return c, dicom.Faultf("it is compressed as %d×%d with %d components, but its attributes say %d×%d with 1",
 			c.columns, c.rows, c.components, f.Columns, f.Rows)
 	case c.bitsEach > 16 || f.BitsAllocated > 16:
-		return c, contradiction("it has more than 16 bits a pixel, which is read only uncompressed, deflated or in RLE")
+		return c, dicom.Faultf("it has more than 16 bits a pixel, which is read only uncompressed, deflated or in RLE")
 	}
 	return c, nil
 }

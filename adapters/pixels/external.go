@@ -108,7 +108,7 @@ func (d *external) decodeRun(ctx context.Context, first int, run []codestream, b
 	width := run[0].sampleBytes()
 	file, err := dicom.Read(output, info.Size(), dicom.Options{})
 	if err != nil || file.Pixels == nil || !isPadded(int(file.Pixels.Length), len(run)*d.Pixels()*width) {
-		return contradiction("%s did not give the pixels that were asked for", filepath.Base(d.program.name))
+		return dicom.Faultf("%s did not give the pixels that were asked for", filepath.Base(d.program.name))
 	}
 	samples := io.NewSectionReader(output, file.Pixels.Offset, file.Pixels.Length)
 	b.scratch, b.frame = resize(b.scratch, d.Pixels()*width), resize(b.frame, d.frameBytes())
@@ -144,7 +144,7 @@ func (f Format) refit(frame, samples []byte, c codestream) error {
 	default:
 		for i := range frame {
 			if frame[i] = samples[2*i]; samples[2*i+1] != 0 {
-				return contradiction("it decodes to values that do not fit its 8 bits")
+				return dicom.Faultf("it decodes to values that do not fit its 8 bits")
 			}
 		}
 	}
@@ -202,7 +202,7 @@ func (d *external) run(ctx context.Context, input []byte) (*os.File, error) {
 		return nil, fmt.Errorf("%s did not decode it within %v; have the file sent uncompressed", name, d.timeLimit)
 	case err != nil || damaged:
 		line, _, _ := strings.Cut(strings.ReplaceAll(string(said), folder, ""), "\n")
-		return nil, contradiction("%s cannot decode it (%.120q)", name, line)
+		return nil, dicom.Faultf("%s cannot decode it (%.120q)", name, line)
 	}
 	return os.Open(out)
 }

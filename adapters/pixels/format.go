@@ -42,13 +42,13 @@ func formatOf(file *dicom.File) (Format, error) {
 	}
 	switch samples := number(dicom.SamplesPerPixel, 1); {
 	case f.Rows < 1 || f.Columns < 1 || f.Rows > math.MaxUint16 || f.Columns > math.MaxUint16:
-		return f, contradiction("its rows or columns are missing or out of range")
+		return f, dicom.Faultf("its rows or columns are missing or out of range")
 	case samples != 1:
 		return f, fmt.Errorf("it has %d samples a pixel, and only greyscale images are read", samples)
 	case !fits:
-		return f, contradiction("%d bits allocated do not suit its pixel data", f.BitsAllocated)
+		return f, dicom.Faultf("%d bits allocated do not suit its pixel data", f.BitsAllocated)
 	case !f.Float && (f.BitsStored < 1 || f.HighBit >= f.BitsAllocated || f.HighBit < f.BitsStored-1):
-		return f, contradiction("its bits allocated (%d), bits stored (%d) and high bit (%d) contradict each other",
+		return f, dicom.Faultf("its bits allocated (%d), bits stored (%d) and high bit (%d) contradict each other",
 			f.BitsAllocated, f.BitsStored, f.HighBit)
 	}
 	return f, nil
@@ -91,7 +91,7 @@ func packBits(to, samples []byte, sampleBytes int) error {
 	for i := 0; i < len(samples); i += sampleBytes {
 		switch v := samples[i]; {
 		case v > 1 && v < 255 || sampleBytes == 2 && samples[i+1] != 0:
-			return contradiction("it has 1 bit a pixel, but decodes to values that are not a mask's")
+			return dicom.Faultf("it has 1 bit a pixel, but decodes to values that are not a mask's")
 		case v != 0:
 			pixel := i / sampleBytes
 			to[pixel/8] |= 1 << (pixel % 8)

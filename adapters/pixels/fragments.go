@@ -43,7 +43,7 @@ func (f *Frames) openEncapsulated(r io.ReaderAt, file *dicom.File) error {
 	case file.Syntax == dicom.EncapsulatedUncompressed:
 		f.decoder = inProcess{stored, copyFrame}
 	case all[i].programs == nil:
-		return contradiction("its pixels are compressed, but its transfer syntax says that they are not")
+		return dicom.Faultf("its pixels are compressed, but its transfer syntax says that they are not")
 	default:
 		f.decoder, err = newExternal(stored, all[i])
 	}
@@ -54,7 +54,7 @@ func (f *Frames) openEncapsulated(r io.ReaderAt, file *dicom.File) error {
 // or by the marker that opens every JPEG stream.
 func frameStarts(r io.ReaderAt, pixels *dicom.Pixels, count int) ([]int, error) {
 	if len(pixels.Fragments) < count {
-		return nil, contradiction("it has %d frames but only %d compressed fragments", count, len(pixels.Fragments))
+		return nil, dicom.Faultf("it has %d frames but only %d compressed fragments", count, len(pixels.Fragments))
 	}
 	var table []byte
 	if len(pixels.Fragments) > count && pixels.OffsetTable.Length == 4*int64(count) {
@@ -83,7 +83,7 @@ func frameStarts(r io.ReaderAt, pixels *dicom.Pixels, count int) ([]int, error) 
 		}
 	}
 	if len(starts) != count {
-		return nil, contradiction("its %d compressed fragments cannot be divided into its %d frames", len(pixels.Fragments), count)
+		return nil, dicom.Faultf("its %d compressed fragments cannot be divided into its %d frames", len(pixels.Fragments), count)
 	}
 	return starts, nil
 }
@@ -95,7 +95,7 @@ func (s fragments) read(index int, b *Buffer) error {
 		at := len(b.stored)
 		// No codec makes a frame many times larger than its pixels.
 		if int64(at)+extent.Length > 4*int64(max(s.frameBytes(), s.Pixels()))+1<<20 {
-			return contradiction("it is far longer compressed than its pixels could be")
+			return dicom.Faultf("it is far longer compressed than its pixels could be")
 		}
 		b.stored = slices.Grow(b.stored, int(extent.Length))[:at+int(extent.Length)]
 		if err := readAt(s.r, b.stored[at:], extent.Offset); err != nil {
@@ -146,7 +146,7 @@ func inflateFrame(f Format, b *Buffer) error {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return dicom.ErrTruncated
 	case err != nil:
-		return contradiction("its deflated data is corrupt")
+		return dicom.Faultf("its deflated data is corrupt")
 	case !isPadded(frame.Len(), n):
 		return errFrameLength
 	}

@@ -60,7 +60,7 @@ func Open(r io.ReaderAt, size int64, file *dicom.File) (*Frames, error) {
 	}
 	switch {
 	case f.Count < 1:
-		return nil, contradiction("its number of frames is not a positive number")
+		return nil, dicom.Faultf("its number of frames is not a positive number")
 	case f.Count > MaxFrames:
 		return nil, fmt.Errorf("it claims %d frames, over the limit of %d", f.Count, MaxFrames)
 	case f.Pixels() > voxel.MaxSliceVoxels:
@@ -93,10 +93,6 @@ func (f *Frames) Read(ctx context.Context, index int, b *Buffer) ([]byte, error)
 
 // Close frees any temporary file. It leaves the reader open.
 func (f *Frames) Close() error { return f.decoder.Close() }
-
-func contradiction(format string, args ...any) error {
-	return fmt.Errorf("%s; export the file again", fmt.Sprintf(format, args...))
-}
 
 func readAt(r io.ReaderAt, b []byte, offset int64) error {
 	n, err := r.ReadAt(b, offset)

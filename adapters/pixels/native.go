@@ -22,7 +22,7 @@ func (f *Frames) openNative(r io.ReaderAt, size int64, file *dicom.File) error {
 	need, have := (int64(f.Count)*int64(f.Pixels())*int64(f.BitsAllocated)+7)/8, file.Pixels.Length
 	f.SurplusBytes = max(0, have-need-need%2)
 	if have < need || f.SurplusBytes > 0 && have >= 2*need {
-		return contradiction("its pixel data has %d bytes, but %d frames of %d×%d with %d bits allocated need %d",
+		return dicom.Faultf("its pixel data has %d bytes, but %d frames of %d×%d with %d bits allocated need %d",
 			have, f.Count, f.Columns, f.Rows, f.BitsAllocated, need)
 	}
 	n := &native{Format: f.Format, data: io.NewSectionReader(r, file.Pixels.Offset, have), wordBytes: 1}

@@ -3,6 +3,8 @@ package pixels
 import (
 	"encoding/binary"
 	"slices"
+
+	"carepacs/adapters/dicom"
 )
 
 const rleHeaderBytes = 64
@@ -12,7 +14,7 @@ const rleHeaderBytes = 64
 func decodeRLE(f Format, b *Buffer) error {
 	count := (f.BitsAllocated + 7) / 8
 	if len(b.stored) < rleHeaderBytes || int(binary.LittleEndian.Uint32(b.stored)) != count {
-		return contradiction("its RLE header does not suit %d bits a pixel", f.BitsAllocated)
+		return dicom.Faultf("its RLE header does not suit %d bits a pixel", f.BitsAllocated)
 	}
 	pixels := f.Pixels()
 	for i := range count {
@@ -21,7 +23,7 @@ func decodeRLE(f Format, b *Buffer) error {
 			end = int(binary.LittleEndian.Uint32(b.stored[8+4*i:]))
 		}
 		if start < rleHeaderBytes || start > end || end > len(b.stored) {
-			return contradiction("its RLE header points outside the frame")
+			return dicom.Faultf("its RLE header points outside the frame")
 		}
 		b.scratch = expandRuns(b.scratch[:0], b.stored[start:end], pixels+1)
 		// Writers differ on whether 1-bit runs hold packed bits or a byte for each pixel.

@@ -12,6 +12,7 @@ import (
 	"github.com/klauspost/compress/flate"
 
 	"carepacs/adapters/dicom"
+	"carepacs/adapters/scratch"
 )
 
 const (
@@ -21,8 +22,7 @@ const (
 )
 
 // A spool holds decoded pixels that cannot be decoded in any order, so that
-// memory does not grow with the file. Its file has no name, so that a crash
-// leaves nothing behind, and has holes where the pixels are zero.
+// memory does not grow with the file. Its file has holes where the pixels are zero.
 type spool struct {
 	size   int64
 	once   sync.Once
@@ -34,8 +34,8 @@ type spool struct {
 func (s *spool) create() {
 	if s.size <= spoolMemoryBytes {
 		s.memory = make([]byte, s.size)
-	} else if s.file, s.err = os.CreateTemp("", "carepacs-pixels-"); s.err == nil {
-		s.err = errors.Join(os.Remove(s.file.Name()), s.file.Truncate(s.size))
+	} else if s.file, s.err = scratch.File(""); s.err == nil {
+		s.err = s.file.Truncate(s.size)
 	}
 }
 

@@ -80,7 +80,7 @@ func (g *frameGroups) add(top, item *dicom.DataSet) error {
 	var room [1]float64
 	switch numbers := g.group(item, segmentIdentificationSequence).AppendFloats(room[:0], referencedSegmentNumber); {
 	case len(numbers) > 1 || len(item.Items(segmentIdentificationSequence)) > 1:
-		return faulty("frame %d belongs to several segments", f.index+1)
+		return dicom.Faultf("frame %d belongs to several segments", f.index+1)
 	case len(numbers) == 1:
 		f.layer = int32(min(max(numbers[0], noSegment), math.MaxInt32))
 	}
@@ -120,7 +120,7 @@ func (g *frameGroups) group(item *dicom.DataSet, group dicom.Tag) *dicom.DataSet
 // complete checks that there is an item for each frame, or none at all.
 func (g *frameGroups) complete(top *dicom.DataSet, count int) error {
 	if n := len(g.frames); n != 0 && n != count {
-		return faulty("it has %d frames but functional groups for %d", count, n)
+		return dicom.Faultf("it has %d frames but functional groups for %d", count, n)
 	}
 	for len(g.frames) < count {
 		if err := g.add(top, nil); err != nil {
@@ -138,7 +138,7 @@ func (g *frameGroups) addPosition(f *frame, top, item *dicom.DataSet) (positione
 		row, hasRow := slide.Float(rowPositionInTotalImagePixelMatrix)
 		height, _ := slide.Float(zOffsetInSlideCoordinateSystem)
 		if !hasColumn || !hasRow {
-			return false, faulty("frame %d does not say which tile it is", f.index+1)
+			return false, dicom.Faultf("frame %d does not say which tile it is", f.index+1)
 		}
 		f.position = voxel.Vector{column, row, height}
 		g.onSlide++
@@ -151,7 +151,7 @@ func (g *frameGroups) addPosition(f *frame, top, item *dicom.DataSet) (positione
 	const farthestMM = 1e7
 	var room [3]float64
 	if len(holder.AppendFloats(room[:0], dicom.ImagePositionPatient)) != 3 || voxel.Vector(room).Length() > farthestMM {
-		return false, faulty("the position of frame %d is not a point in three dimensions", f.index+1)
+		return false, dicom.Faultf("the position of frame %d is not a point in three dimensions", f.index+1)
 	}
 	f.position = room
 	g.inPatient++
@@ -167,7 +167,7 @@ func (g *frameGroups) addOrientation(top, item *dicom.DataSet) error {
 	var room [6]float64
 	cosines := holder.AppendFloats(room[:0], dicom.ImageOrientationPatient)
 	if len(cosines) != len(room) && !isBlank(holder.Bytes(dicom.ImageOrientationPatient)) {
-		return faulty("the orientation of frame %d is not six numbers", len(g.frames)+1)
+		return dicom.Faultf("the orientation of frame %d is not six numbers", len(g.frames)+1)
 	}
 	if len(g.frames) == 0 {
 		g.orientation, g.orientationIsShared = append(g.orientation, cosines...), own == nil

@@ -108,8 +108,3 @@ func (s *source) doubt(doubtful bool) { s.header.Grid.Doubtful = s.header.Grid.D
 func (s *source) Header() *voxel.Header { return &s.header }
 
 func (s *source) Close() error { return s.pixels.Close() }
-
-// faulty reports a file that contradicts itself or the standard.
-func faulty(format string, args ...any) error {
-	return fmt.Errorf("%s; export the file again", fmt.Sprintf(format, args...))
-}

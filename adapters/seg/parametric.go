@@ -148,7 +148,7 @@ func pieceOf(item *dicom.DataSet, signed bool) (piece, error) {
 	p.intercept, hasIntercept = item.Float(realWorldValueIntercept)
 	if !hasSlope || !hasIntercept {
 		if p.table = item.Floats(realWorldValueLUTData); len(p.table) == 0 || float64(len(p.table)) != p.last-p.first+1 {
-			return p, faulty("its real-world mapping has neither a slope and an intercept nor a table that covers its range")
+			return p, dicom.Faultf("its real-world mapping has neither a slope and an intercept nor a table that covers its range")
 		}
 	}
 	if unitOf(item) == "%" {

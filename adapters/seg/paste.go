@@ -3,6 +3,7 @@ package seg
 import (
 	"context"
 
+	"carepacs/adapters/dicom"
 	"carepacs/core/voxel"
 )
 
@@ -31,7 +32,7 @@ func (w *worker) pasted(ctx context.Context, frames []frame, to *voxel.Plane) (v
 			same = paste(w, f, &to.Float64s, from.Float64s, fresh)
 		}
 		if !same {
-			return voxel.Plane{}, faulty("frame %d overlaps another of its segment with different values", f.index+1)
+			return voxel.Plane{}, dicom.Faultf("frame %d overlaps another of its segment with different values", f.index+1)
 		}
 	}
 	return *to, nil

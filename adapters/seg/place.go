@@ -26,7 +26,7 @@ func (s *source) place(top *dicom.DataSet, g *frameGroups) error {
 	case g.inPatient+g.onSlide == 0:
 		spacingMM, err = s.loneSpacing(g.measures), s.placeByImage()
 	default:
-		err = faulty("only some of its frames have a position")
+		err = dicom.Faultf("only some of its frames have a position")
 	}
 	if err != nil {
 		return err
@@ -51,7 +51,7 @@ func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 	var across, down, normal voxel.Vector
 	if g.orientation != nil {
 		if !dicom.IsOrientation(g.orientation) {
-			return 0, faulty("its orientation is not two unit vectors at right angles")
+			return 0, dicom.Faultf("its orientation is not two unit vectors at right angles")
 		}
 		across, down = voxel.Vector(g.orientation[:3]).Unit(), voxel.Vector(g.orientation[3:]).Unit()
 		normal = across.Cross(down).Unit()
@@ -171,7 +171,7 @@ func (s *source) placeByImage() error {
 		f.slice = perLayer[f.layer]
 		perLayer[f.layer]++
 		if f.slice > 0 && len(perLayer) > 1 {
-			return faulty("its frames have neither positions nor source images, so its segments cannot be matched up")
+			return dicom.Faultf("its frames have neither positions nor source images, so its segments cannot be matched up")
 		}
 	}
 	return nil

@@ -37,11 +37,11 @@ func (s *source) describeSegments(top *dicom.DataSet, g *frameGroups) error {
 		switch {
 		case described:
 		case f.layer != noSegment:
-			return faulty("frame %d belongs to segment %d, which the file does not describe", i+1, f.layer)
+			return dicom.Faultf("frame %d belongs to segment %d, which the file does not describe", i+1, f.layer)
 		case isTiledFull(top): // the segment changes last (PS3.3 §C.7.6.17.3)
 			layer = i * len(segments) / len(g.frames)
 		case len(segments) > 1:
-			return faulty("frame %d does not say which segment it belongs to", i+1)
+			return dicom.Faultf("frame %d does not say which segment it belongs to", i+1)
 		}
 		f.layer = int32(layer)
 	}
@@ -64,17 +64,17 @@ func (s *source) checkType(top *dicom.DataSet, kind string) error {
 		return fmt.Errorf("its segmentation type is %.16q; export it as BINARY, FRACTIONAL or LABELMAP", kind)
 	}
 	if !fits {
-		return faulty("it is %s, which its pixels of %d bits allocated contradict", kind, bits)
+		return dicom.Faultf("it is %s, which its pixels of %d bits allocated contradict", kind, bits)
 	}
 	// Lossy encoders stretch values to the full range, and record it in this way.
 	if slope, intercept, err := top.Rescale(); err != nil || slope != 1 || intercept != 0 {
-		return faulty("its values were rescaled, which a Segmentation does not allow")
+		return dicom.Faultf("its values were rescaled, which a Segmentation does not allow")
 	}
 	if kind != "FRACTIONAL" {
 		return nil
 	}
 	if s.maximum, _ = top.Int(maximumFractionalValue); s.maximum < 1 || s.maximum >= 1<<bits {
-		return faulty("it is FRACTIONAL, but its MaximumFractionalValue is missing or not from 1 to %d", 1<<bits-1)
+		return dicom.Faultf("it is FRACTIONAL, but its MaximumFractionalValue is missing or not from 1 to %d", 1<<bits-1)
 	}
 	if strings.EqualFold(top.String(segmentationFractionalType), "OCCUPANCY") {
 		s.warn("the values are OCCUPANCY, the share of each voxel that the segment fills, and not the model's probabilities")
@@ -86,7 +86,7 @@ func (s *source) checkType(top *dicom.DataSet, kind string) error {
 func segmentsOf(top *dicom.DataSet) ([]voxel.Segment, error) {
 	items := top.Items(segmentSequence)
 	if len(items) == 0 {
-		return nil, faulty("it describes no segments")
+		return nil, dicom.Faultf("it describes no segments")
 	}
 	if len(items) > voxel.MaxLayers {
 		return nil, fmt.Errorf("it has %d segments, over the limit of %d", len(items), voxel.MaxLayers)
@@ -95,11 +95,11 @@ func segmentsOf(top *dicom.DataSet) ([]voxel.Segment, error) {
 	for _, item := range items {
 		number, ok := item.Int(segmentNumber)
 		if !ok || number < 0 || number > 0xFFFF {
-			return nil, faulty("one of its segments has no number")
+			return nil, dicom.Faultf("one of its segments has no number")
 		}
 		at, repeated := findSegment(segments, number)
 		if repeated {
-			return nil, faulty("it describes segment %d twice", number)
+			return nil, dicom.Faultf("it describes segment %d twice", number)
 		}
 		code := item.Code(segmentedPropertyTypeCodeSequence)
 		segments = slices.Insert(segments, at, voxel.Segment{

@@ -30,7 +30,7 @@ func (s *source) placeOnSlide() error {
 		f := &s.frames[i]
 		column, row := f.position[0]-left, f.position[1]-top
 		if !(column < maxOffsetPixels && row < maxOffsetPixels) {
-			return faulty("frame %d lies far outside any slide", i+1)
+			return dicom.Faultf("frame %d lies far outside any slide", i+1)
 		}
 		f.column, f.row, f.slice = int32(column), int32(row), int32(levelOf(levels, f.position[2]))
 	}
@@ -47,7 +47,7 @@ func (s *source) placeAllTiles(top *dicom.DataSet) error {
 	across, down := count(totalPixelMatrixColumns, s.pixels.Columns), count(totalPixelMatrixRows, s.pixels.Rows)
 	planes, layers := count(totalPixelMatrixFocalPlanes, 1), len(s.header.Layers)
 	if float64(across)*float64(down)*float64(planes)*float64(layers) != float64(len(s.frames)) {
-		return faulty("it is TILED_FULL with %d frames, but has %d×%d tiles, %d focal planes and %d segments", len(s.frames), across, down, planes, layers)
+		return dicom.Faultf("it is TILED_FULL with %d frames, but has %d×%d tiles, %d focal planes and %d segments", len(s.frames), across, down, planes, layers)
 	}
 	for i := range s.frames {
 		f := &s.frames[i]

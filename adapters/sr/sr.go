@@ -56,15 +56,11 @@ func ClassUID(name string) (string, error) {
 	return "", fmt.Errorf("%q is no SR class: use enhanced, comprehensive or comprehensive-3d", name)
 }
 
-func isReportClass(class string) bool {
-	return class == dicom.EnhancedSRStorage || class == dicom.ComprehensiveSRStorage || class == dicom.Comprehensive3DSRStorage
-}
-
 // Ours reports whether an object is a report or a summary that carepacs wrote.
 // A segmentation never is, whoever its manufacturer, so none is ever ignored.
 func Ours(object study.Object) bool {
 	class := object.Instance.ClassUID
-	return object.Manufacturer == report.Device && (isReportClass(class) || class == dicom.SecondaryCaptureStorage)
+	return object.Manufacturer == report.Device && (dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage)
 }
 
 // Encode returns a report as a DICOM file in explicit little endian. Its class
@@ -97,7 +93,7 @@ func check(r report.Report) error {
 		return err
 	}
 	switch {
-	case !isReportClass(r.Instance.ClassUID):
+	case !dicom.IsReport(r.Instance.ClassUID):
 		return fmt.Errorf("SOP class %s is not Enhanced, Comprehensive or Comprehensive 3D SR", r.Instance.ClassUID)
 	case slices.ContainsFunc(r.Predecessors, func(p study.Instance) bool { return !citable(p) }):
 		return errors.New("a predecessor lacks a valid series, class or instance UID")
@@ -116,7 +112,7 @@ func check(r report.Report) error {
 // time too, whose zone is not known.
 func Header(r report.Report, kind string) *dicom.DataSet {
 	return setEquipment(dicom.New(), r).
-		Set(dicom.SpecificCharacterSet, "ISO_IR 192").
+		Set(dicom.SpecificCharacterSet, dicom.UTF8).
 		SetIdentity(r.Identity).
 		Set(dicom.SOPClassUID, r.Instance.ClassUID).
 		Set(dicom.SOPInstanceUID, r.Instance.UID).

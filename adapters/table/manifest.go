@@ -14,7 +14,6 @@ import (
 // ManifestRow pairs a prediction with its truth. Rows that share a case are the
 // members of an ensemble.
 type ManifestRow struct {
-	Line                    int
 	Case, Prediction, Truth string
 }
 
@@ -38,7 +37,6 @@ func parseManifest(text []byte, dir string) ([]ManifestRow, error) {
 	rows := make([]ManifestRow, len(s.rows))
 	for i, cells := range s.rows {
 		rows[i] = ManifestRow{
-			Line:       cells[0].line,
 			Case:       norm.NFC.String(cells[0].text),
 			Prediction: resolve(cells[1].text, dir),
 			Truth:      resolve(cells[2].text, dir),

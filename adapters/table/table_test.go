@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"carepacs/internal/rig/shareddata"
 )
@@ -50,10 +49,10 @@ func write(t *testing.T, dir, name, text string) string {
 }
 
 func TestVolumesAreTheSameHoweverSaved(t *testing.T) {
-	want := []VolumeRow{{0, "é1", 1.5, 1234.5, 2.125, 20, 0}, {0, "b", 0, 10, 3, 30, 0}}
+	want := []VolumeRow{{"é1", 1.5, 1234.5, 2.125, 20, 0}, {"b", 0, 10, 3, 30, 0}}
 	for name, text := range savedForms() {
 		got, err := ReadVolumes(write(t, t.TempDir(), "volumes.csv", text))
-		if diff := cmp.Diff(want, got, cmpopts.IgnoreFields(VolumeRow{}, "Line")); diff != "" || err != nil {
+		if diff := cmp.Diff(want, got); diff != "" || err != nil {
 			t.Errorf("%s: %v\n%s", name, err, diff)
 		}
 	}
@@ -117,7 +116,7 @@ func TestManifestPathsStartFromItsFolder(t *testing.T) {
 	}
 	prediction := write(t, dir, "pred/é.nii", "")
 	got, err := ReadManifest(write(t, dir, "m.csv", "Case;Truth;Prediction\n=\"007\";/t/a.nii;pred\\e\u0301.nii\n\n007;t, 2.nii;b.nii\n"))
-	want := []ManifestRow{{2, "007", prediction, "/t/a.nii"}, {4, "007", filepath.Join(dir, "b.nii"), filepath.Join(dir, "t, 2.nii")}}
+	want := []ManifestRow{{"007", prediction, "/t/a.nii"}, {"007", filepath.Join(dir, "b.nii"), filepath.Join(dir, "t, 2.nii")}}
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Errorf("%v\n%s", err, diff)
 	}

@@ -12,7 +12,6 @@ import (
 
 // VolumeRow is one case's predicted and true volumes.
 type VolumeRow struct {
-	Line                               int
 	Case                               string
 	PredNumeratorML, PredDenominatorML float64
 	TrueNumeratorML, TrueDenominatorML float64
@@ -93,5 +92,5 @@ func volumeRow(name cell, cells []cell, style numberStyle) (VolumeRow, error) {
 	if voxel := cells[4]; voxel.text != "" && values[4] == 0 {
 		return VolumeRow{}, voxel.errorf("a voxel's volume must be over 0: correct it, or leave the cell empty")
 	}
-	return VolumeRow{name.line, name.text, values[0], values[1], values[2], values[3], values[4]}, nil
+	return VolumeRow{name.text, values[0], values[1], values[2], values[3], values[4]}, nil
 }

@@ -13,6 +13,7 @@ import (
 	"net/url"
 	"os"
 
+	"carepacs/adapters/scratch"
 	"carepacs/adapters/sidecar"
 	"carepacs/core/intake"
 )
@@ -85,13 +86,10 @@ func (h *Handler) receive(r *http.Request) (intake.Receipt, error) {
 		return intake.Receipt{}, refusal{http.StatusUnsupportedMediaType, "send multipart/form-data, as `curl -F file=@FILE -F study_uid=UID` does"}
 	}
 	f := form{values: r.URL.Query()}
-	if f.file, err = os.CreateTemp(h.SpoolDir, "upload-"); err != nil {
+	if f.file, err = scratch.File(h.SpoolDir); err != nil {
 		return intake.Receipt{}, err
 	}
 	defer f.file.Close()
-	if err := os.Remove(f.file.Name()); err != nil { // so that not even a crash leaves it behind
-		return intake.Receipt{}, err
-	}
 	for n := 0; ; n++ {
 		part, err := parts.NextPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the body was cut short

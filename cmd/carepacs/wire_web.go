@@ -7,6 +7,7 @@ import (
 
 	"carepacs/adapters/images"
 	"carepacs/adapters/password"
+	"carepacs/adapters/scratch"
 	"carepacs/adapters/sso"
 	"carepacs/core/access"
 	"carepacs/core/review"
@@ -35,7 +36,7 @@ func newWebHandler(ctx context.Context, s *service, extensions ...web.Extension)
 	}
 	viewing := viewer.Options{
 		Store: s.store, Files: s.files, CacheBytes: config.Review.ImageCacheMB << 20,
-		NewScratch: func() (viewer.Scratch, error) { return images.Scratch(s.dataDir) },
+		NewScratch: func() (viewer.Scratch, error) { return scratch.File(s.dataDir) },
 	}
 	if archives := s.network.archives; len(archives) > 0 {
 		options.Studies, viewing.Images = archives, images.Archive{SeriesFetcher: archives}

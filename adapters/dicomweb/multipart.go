@@ -1,0 +1,46 @@
+package dicomweb
+
+import (
+	"errors"
+	"io"
+	"mime"
+	"mime/multipart"
+	"strings"
+)
+
+// mediaType also reads `type=application/dicom` without its quotes, as many
+// clients write it.
+func mediaType(header string) (kind, boundary string) {
+	fields := strings.Split(header, ";")
+	for _, field := range fields[1:] {
+		if name, value, _ := strings.Cut(field, "="); strings.EqualFold(strings.TrimSpace(name), "boundary") {
+			boundary = strings.Trim(value, `" `)
+		}
+	}
+	kind, _, _ = mime.ParseMediaType(fields[0])
+	return kind, boundary
+}
+
+// eachPart fails unless the body ends with its closing boundary. A part that is
+// cut short gives its reader an error, never io.EOF.
+func eachPart(body io.Reader, boundary string, each func(*multipart.Part) error) error {
+	// Package multipart takes an end within a part's header for the proper end,
+	// so it must never see one. The line break completes a closing boundary.
+	parts := multipart.NewReader(io.MultiReader(body, strings.NewReader("\r\n"), cutShort{}), boundary)
+	for {
+		part, err := parts.NextPart()
+		if err == io.EOF { //nolint:errorlint // only the bare value means the closing boundary
+			return nil
+		}
+		if err != nil {
+			return errors.New("the multipart body is malformed or cut short")
+		}
+		if err := each(part); err != nil {
+			return err
+		}
+	}
+}
+
+type cutShort struct{}
+
+func (cutShort) Read([]byte) (int, error) { return 0, io.ErrUnexpectedEOF }
