@@ -47,7 +47,7 @@ func (o overseer) postRetraction(c *gin.Context) error {
 	if err := cmp.Or(err, readJSON(c, &body)); err != nil {
 		return err
 	}
-	return acted(c, o.Mender.Retract(c.Request.Context(), user(c).Name, id, body.Reason))
+	return acted(c, o.server.with.Pipeline.Retract(c.Request.Context(), user(c).Name, id, body.Reason))
 }
 
 func (o overseer) postRemeasure(c *gin.Context) error {
@@ -55,7 +55,7 @@ func (o overseer) postRemeasure(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
-	return acted(c, o.Mender.Remeasure(c.Request.Context(), user(c).Name, id))
+	return acted(c, o.server.with.Pipeline.Remeasure(c.Request.Context(), user(c).Name, id))
 }
 
 func (o overseer) postAttachment(c *gin.Context) error {
@@ -67,7 +67,7 @@ func (o overseer) postAttachment(c *gin.Context) error {
 	if strings.TrimSpace(identity.PatientID) == "" {
 		return refuse(http.StatusBadRequest, "patient_id is empty: give the patient as the PACS has them.")
 	}
-	return acted(c, o.Mender.Attach(c.Request.Context(), user(c).Name, id, identity))
+	return acted(c, o.server.with.Pipeline.Attach(c.Request.Context(), user(c).Name, id, identity))
 }
 
 func (o overseer) postCorrection(c *gin.Context) error {

@@ -16,7 +16,7 @@ import (
 
 // The replies are held against the document in internal/e2e.
 func TestTheOpenAPIDocumentHasEachRouteWithItsRoles(t *testing.T) {
-	s, err := New(Options{Extensions: []Extension{new(Oversight)}})
+	s, err := New(Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

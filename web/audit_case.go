@@ -16,8 +16,8 @@ import (
 const historyLength = 12
 
 // casePanel is a case's history, and what an admin may do to it.
-func (with *Oversight) casePanel(s *Server, c *gin.Context, k record.Case) (template.HTML, error) {
-	ctx := c.Request.Context()
+func (s *Server) casePanel(c *gin.Context, k record.Case) (template.HTML, error) {
+	ctx, results := c.Request.Context(), s.with.Oversight.Results
 	panel := struct {
 		Case    record.Case
 		Results []audit.Row
@@ -26,7 +26,7 @@ func (with *Oversight) casePanel(s *Server, c *gin.Context, k record.Case) (temp
 		Stands bool
 	}{Case: k}
 	// The case's page has made its own audit entry.
-	if err := audit.Walk(ctx, with.Results.Store, audit.Query{Filter: audit.Filter{CaseID: k.ID}, NewestFirst: true}, func(batch []audit.Stored) error {
+	if err := audit.Walk(ctx, results.Store, audit.Query{Filter: audit.Filter{CaseID: k.ID}, NewestFirst: true}, func(batch []audit.Stored) error {
 		for i := range batch {
 			panel.Results = append(panel.Results, batch[i].Row())
 		}
@@ -36,7 +36,7 @@ func (with *Oversight) casePanel(s *Server, c *gin.Context, k record.Case) (temp
 	}
 	panel.Stands = len(panel.Results) > 0 && !panel.Results[0].Retracted
 	var err error
-	if panel.History, err = with.Results.EntryPage(ctx, user(c).Name, audit.EntryQuery{CaseID: k.ID, NewestFirst: true, Limit: historyLength}); err != nil {
+	if panel.History, err = results.EntryPage(ctx, user(c).Name, audit.EntryQuery{CaseID: k.ID, NewestFirst: true, Limit: historyLength}); err != nil {
 		return "", err
 	}
 	return s.fragment(c, "audit_case", "panel", panel)
@@ -51,18 +51,18 @@ func (o overseer) mendCase(c *gin.Context, notice string, act func(caseID int64)
 	if err != nil {
 		return err
 	}
-	return o.server.done(c, fmt.Sprint("/cases/", id), notice)
+	return o.server.done(c, casePath(id), notice)
 }
 
 func (o overseer) retractForm(c *gin.Context) error {
 	return o.mendCase(c, "The result is retracted, and the PACS will be told.", func(id int64) error {
-		return o.Mender.Retract(c.Request.Context(), user(c).Name, id, c.Request.PostForm.Get("reason"))
+		return o.server.with.Pipeline.Retract(c.Request.Context(), user(c).Name, id, c.Request.PostForm.Get("reason"))
 	})
 }
 
 func (o overseer) remeasureForm(c *gin.Context) error {
 	return o.mendCase(c, "The case will be measured again.", func(id int64) error {
-		return o.Mender.Remeasure(c.Request.Context(), user(c).Name, id)
+		return o.server.with.Pipeline.Remeasure(c.Request.Context(), user(c).Name, id)
 	})
 }
 
@@ -110,7 +110,7 @@ func (o overseer) eraseForm(c *gin.Context) error {
 		return err
 	}
 	if confirmed {
-		return o.server.done(c, fmt.Sprint("/cases/", id), "Erased. The PACS and earlier backups keep their copies.")
+		return o.server.done(c, casePath(id), "Erased. The PACS and earlier backups keep their copies.")
 	}
 	return o.server.render(c, http.StatusOK, "audit_erase", "Erase", gin.H{"CaseID": id, "Erasure": erasure})
 }

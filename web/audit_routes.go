@@ -1,39 +1,28 @@
 package web
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"net/url"
 
 	"github.com/gin-gonic/gin"
 
-	"carepacs/core/access"
 	"carepacs/core/audit"
 	"carepacs/core/quality"
-	"carepacs/core/study"
 )
 
-// Oversight is an [Extension]: the audit and quality pages, an admin's actions on
-// a case, the API for all of them, and the metrics.
+// Oversight has the parts behind the audit and quality pages, an admin's actions
+// on a case, the API for all of them, and the metrics.
 type Oversight struct {
 	Results  audit.Results
 	Evidence audit.Evidence
 	Patients audit.Patients
 	Quality  *quality.Service
-	Mender   Mender
 	// Formats are those of an export. The first is the default.
 	Formats []audit.Format
 	// Observation makes a result's FHIR resource.
 	Observation func(*audit.Row) any
 	Metrics     http.Handler
-}
-
-// A Mender mends a mistake with new records.
-type Mender interface {
-	Retract(ctx context.Context, actor string, caseID int64, reason string) error
-	Remeasure(ctx context.Context, actor string, caseID int64) error
-	Attach(ctx context.Context, actor string, caseID int64, identity study.Identity) error
 }
 
 // overseer has the handlers.
@@ -42,11 +31,9 @@ type overseer struct {
 	server *Server
 }
 
-func (with *Oversight) routes(s *Server) []route {
+func (s *Server) oversightRoutes() []route {
 	const get, post = http.MethodGet, http.MethodPost
-	o := overseer{with, s}
-	admins, auditors := []access.Role{access.Admin}, []access.Role{access.Auditor, access.Admin}
-	overseers := []access.Role{access.Reviewer, access.Auditor, access.Admin}
+	o := overseer{&s.with.Oversight, s}
 	routes := []route{
 		{method: get, path: "/audit", who: auditors, handle: o.resultsPage, nav: "Audit"},
 		{method: post, path: "/audit/export", who: auditors, handle: o.exportForm},
@@ -54,7 +41,7 @@ func (with *Oversight) routes(s *Server) []route {
 		{method: get, path: "/audit/log", who: auditors, handle: o.logPage},
 		{method: get, path: "/audit/verify", who: auditors, handle: o.verifyPage},
 		{method: post, path: "/audit/verify", who: auditors, handle: o.verifyPage},
-		{method: get, path: "/quality", who: overseers, handle: o.qualityPage, nav: "Quality"},
+		{method: get, path: "/quality", who: readers, handle: o.qualityPage, nav: "Quality"},
 		{method: post, path: "/quality/acknowledge", who: admins, handle: o.acknowledgeForm},
 		{method: post, path: "/cases/:id/retract", who: admins, handle: o.retractForm},
 		{method: post, path: "/cases/:id/remeasure", who: admins, handle: o.remeasureForm},
@@ -72,7 +59,7 @@ func (with *Oversight) routes(s *Server) []route {
 		{method: get, path: "/api/v1/what-if", kind: api, who: auditors, handle: o.getWhatIf},
 		{method: get, path: "/api/v1/entries", kind: api, who: auditors, handle: o.listEntries},
 		{method: get, path: "/api/v1/verification", kind: api, who: auditors, handle: o.getVerification},
-		{method: get, path: "/api/v1/quality", kind: api, who: overseers, handle: o.getQuality},
+		{method: get, path: "/api/v1/quality", kind: api, who: readers, handle: o.getQuality},
 		{method: post, path: "/api/v1/acknowledgements", kind: api, who: admins, handle: o.postAcknowledgement},
 		{method: post, path: "/api/v1/cases/:id/retract", kind: api, who: admins, handle: o.postRetraction},
 		{method: post, path: "/api/v1/cases/:id/remeasure", kind: api, who: admins, handle: o.postRemeasure},

@@ -6,20 +6,11 @@ import (
 	"strings"
 	"testing"
 
-	"carepacs/adapters/export"
 	"carepacs/core/access"
-	"carepacs/core/audit"
-	"carepacs/core/quality"
 )
 
 func TestEveryOversightRouteForEveryRole(t *testing.T) {
-	oversight := &Oversight{
-		Formats: []audit.Format{export.CSV()}, Observation: func(r *audit.Row) any { return r },
-		Metrics: http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}),
-	}
-	s := newSite(t, 0, func(o *Options) { o.Extensions = []Extension{oversight} })
-	oversight.Results, oversight.Evidence, oversight.Mender = audit.Results{Store: s.store}, s.store, s.pipeline
-	oversight.Patients, oversight.Quality = audit.Patients{Store: s.store, Attach: s.pipeline.Attach}, &quality.Service{Store: s.store}
+	s := newSite(t, 0)
 	s.add(1, flagged)
 
 	// The rule is written apart from the routes: only admins change anything, and patients are for auditors.
@@ -36,7 +27,7 @@ func TestEveryOversightRouteForEveryRole(t *testing.T) {
 	}
 	for _, role := range access.Roles() {
 		v := s.as("someone", role)
-		for _, r := range oversight.routes(s.Server) {
+		for _, r := range s.oversightRoutes() {
 			path := strings.ReplaceAll(r.path, ":id", "1")
 			if a := v.do(r.method, path, nil); (a.Code != http.StatusForbidden) != allowed(r, role) || a.Code >= 500 {
 				t.Errorf("%s %s answers %s with %d", r.method, r.path, role, a.Code)

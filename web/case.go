@@ -17,11 +17,6 @@ import (
 
 const actionViewCase record.Action = "view"
 
-// A casePaneller is an extension that adds to the foot of a case's page.
-type casePaneller interface {
-	casePanel(s *Server, c *gin.Context, k record.Case) (template.HTML, error)
-}
-
 type casePage struct {
 	review.Dossier
 	Form reviewForm
@@ -32,7 +27,7 @@ type casePage struct {
 	// Seal is for the viewer's requests.
 	Seal       string
 	ViewerLink template.URL
-	Panels     []template.HTML
+	Panel      template.HTML
 }
 
 func casePath(id int64) string { return fmt.Sprint("/cases/", id) }
@@ -80,14 +75,8 @@ func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form rev
 	if err := s.audit(c, actionViewCase, d.Case.ID, ""); err != nil {
 		return err
 	}
-	for _, extension := range s.with.Extensions {
-		if paneller, ok := extension.(casePaneller); ok {
-			panel, err := paneller.casePanel(s, c, d.Case)
-			if err != nil {
-				return err
-			}
-			p.Panels = append(p.Panels, panel)
-		}
+	if p.Panel, err = s.casePanel(c, d.Case); err != nil {
+		return err
 	}
 	return s.render(c, status, "case", fmt.Sprint("Case ", d.Case.ID), p)
 }

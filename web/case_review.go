@@ -54,6 +54,12 @@ func number(text string) int64 {
 	return id
 }
 
+// seenIn returns the state of the case that a posted form was shown with.
+func seenIn(c *gin.Context) review.Seen {
+	field := c.Request.PostForm.Get
+	return review.Seen{ResultID: number(field("result")), LastReviewID: number(field("last_review")), Patient: field("patient")}
+}
+
 func (s *Server) submitReview(c *gin.Context) error {
 	k, err := s.pathCase(c)
 	if err != nil {
@@ -66,7 +72,7 @@ func (s *Server) submitReview(c *gin.Context) error {
 	}
 	submission := review.Submission{
 		CaseID: k.ID, Verdict: form.Verdict, CorrectionID: form.CorrectionID, Comment: form.Comment, Insist: field("insist") != "",
-		Seen: review.Seen{ResultID: number(field("result")), LastReviewID: number(field("last_review")), Patient: field("patient")},
+		Seen: seenIn(c),
 	}
 	var recorded record.Review
 	if submission.Measurement, err = review.ParseMeasurement(form.Ratio, form.Numerator, form.Denominator); err == nil {
@@ -104,8 +110,7 @@ func (s *Server) refuseReview(c *gin.Context, form reviewForm, err error) error 
 		return err
 	}
 	// A slip must not carry the form past a change that it has not been shown.
-	field := c.Request.PostForm.Get
-	if seen := d.Seen(); status != http.StatusConflict && (seen.ResultID != number(field("result")) || seen.LastReviewID != number(field("last_review")) || seen.Patient != field("patient")) {
+	if status != http.StatusConflict && d.Seen() != seenIn(c) {
 		form.Verdict, form.Fault = "", form.Fault+" The case has also changed since you opened it."
 	}
 	return s.showCase(c, status, d, form)

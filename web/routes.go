@@ -43,6 +43,8 @@ var (
 	menders    = []access.Role{access.Reviewer, access.Admin}
 	uploaders  = []access.Role{access.Reviewer, access.Submitter, access.Admin}
 	submitters = []access.Role{access.Submitter, access.Admin}
+	auditors   = []access.Role{access.Auditor, access.Admin}
+	admins     = []access.Role{access.Admin}
 )
 
 func (s *Server) routes() []route {

@@ -114,18 +114,13 @@ func TestRefusalsOfTheAPIAreProblemDocuments(t *testing.T) {
 	}
 }
 
-type faultyRoutes struct{}
-
-func (faultyRoutes) routes(*Server) []route {
-	return []route{
-		{method: http.MethodGet, path: "/panics/:id", who: anyone, handle: func(*gin.Context) error { panic("on purpose") }},
-		{method: http.MethodGet, path: "/fails/:id", who: anyone, handle: func(*gin.Context) error { return errors.New("on purpose") }},
-	}
-}
-
 func TestFaultsAreLoggedWithoutTheirAddress(t *testing.T) {
-	s := newSite(t, 0, func(o *Options) { o.Extensions = []Extension{faultyRoutes{}} })
-	for _, path := range []string{"/panics/", "/fails/"} {
+	s := newSite(t, 0)
+	for path, handle := range map[string]func(*gin.Context) error{
+		"/panics/": func(*gin.Context) error { panic("on purpose") },
+		"/fails/":  func(*gin.Context) error { return errors.New("on purpose") },
+	} {
+		s.engine.GET(path+":id", s.serve(route{method: http.MethodGet, path: path + ":id", who: anyone, handle: handle}))
 		a := s.as("someone", access.Admin).get(path + "PRIVATE?q=PRIVATE").want(http.StatusInternalServerError)
 		if log := s.logged.String(); strings.Contains(a.Body.String(), "on purpose") || strings.Contains(log, "PRIVATE") || !strings.Contains(log, path+":id") {
 			t.Errorf("the page is\n%s\nand the log\n%s", a.Body, log)

@@ -39,7 +39,7 @@ type Options struct {
 	Ready func(context.Context) error
 	// STOW and Upload take files in. They learn who is calling from [Sender].
 	STOW, Upload http.Handler
-	Extensions   []Extension
+	Oversight    Oversight
 
 	// PublicURL, where set, is the address that users open, which may be a proxy's.
 	PublicURL  string
@@ -70,12 +70,9 @@ type Pipeline interface {
 	Models() []pipeline.Model
 	Retry(ctx context.Context, actor string, caseID int64) error
 	Resend(ctx context.Context, actor string, caseID int64) error
+	Retract(ctx context.Context, actor string, caseID int64, reason string) error
+	Remeasure(ctx context.Context, actor string, caseID int64) error
 	Attach(ctx context.Context, actor string, caseID int64, identity study.Identity) error
-}
-
-// An Extension brings further routes, with their own parts.
-type Extension interface {
-	routes(s *Server) []route
 }
 
 // Server is the HTTP handler.
@@ -101,10 +98,7 @@ func New(options Options) (*Server, error) {
 			return nil, err
 		}
 	}
-	s.table = s.routes()
-	for _, extension := range options.Extensions {
-		s.table = append(s.table, extension.routes(s)...)
-	}
+	s.table = append(s.routes(), s.oversightRoutes()...)
 	for _, r := range s.table {
 		s.engine.Handle(r.method, r.path, s.serve(r))
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"carepacs/adapters/dicom"
+	"carepacs/adapters/export"
 	"carepacs/adapters/password"
 	"carepacs/adapters/scratch"
 	"carepacs/adapters/seg"
@@ -25,11 +26,13 @@ import (
 	"carepacs/adapters/stored"
 	"carepacs/configs"
 	"carepacs/core/access"
+	"carepacs/core/audit"
 	"carepacs/core/decision"
 	"carepacs/core/intake"
 	"carepacs/core/measure"
 	"carepacs/core/pipeline"
 	"carepacs/core/profile"
+	"carepacs/core/quality"
 	"carepacs/core/record"
 	"carepacs/core/report"
 	"carepacs/core/review"
@@ -137,6 +140,11 @@ func newSite(tb testing.TB, spotCheckShare float64, changes ...func(*Options)) *
 		Viewer: viewer.New(tb.Context(), viewer.Options{
 			Store: s.store, Files: reader.files, CacheBytes: 1 << 30, NewScratch: func() (viewer.Scratch, error) { return scratch.File("") },
 		}),
+		Oversight: Oversight{
+			Results: audit.Results{Store: s.store}, Evidence: s.store, Patients: audit.Patients{Store: s.store, Attach: s.pipeline.Attach},
+			Quality: &quality.Service{Store: s.store}, Formats: []audit.Format{export.CSV()}, Observation: func(r *audit.Row) any { return r },
+			Metrics: http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}),
+		},
 	}
 	for _, change := range changes {
 		change(&options)

@@ -155,13 +155,3 @@ func (s *Server) refreshWorklist(c *gin.Context) error {
 	}
 	return err
 }
-
-func (s *Server) uploadPage(c *gin.Context) error {
-	var models []string
-	for _, model := range s.with.Pipeline.Models() {
-		if name := model.Match.AlgorithmName; !strings.Contains(name, "*") {
-			models = append(models, name)
-		}
-	}
-	return s.render(c, http.StatusOK, "upload", "Upload", distinct(models))
-}

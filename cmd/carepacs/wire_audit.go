@@ -35,13 +35,13 @@ func (s *service) patients() audit.Patients {
 
 // oversight returns the audit and quality pages, their API and /metrics, for a
 // service whose pipeline is open and tells counted of its work.
-func (s *service) oversight(counted *metrics.Metrics) *web.Oversight {
+func (s *service) oversight(counted *metrics.Metrics) web.Oversight {
 	gauges := metrics.Gauges{Load: s.store.Load, Quality: s.quality(), Log: s.log}
 	for _, peer := range s.network.reportPeers {
 		gauges.Peers = append(gauges.Peers, peer.Name)
 	}
-	return &web.Oversight{
-		Results: audit.Results{Store: s.store}, Evidence: s.store, Patients: s.patients(), Quality: gauges.Quality, Mender: s.pipeline,
+	return web.Oversight{
+		Results: audit.Results{Store: s.store}, Evidence: s.store, Patients: s.patients(), Quality: gauges.Quality,
 		Formats:     []audit.Format{export.JSONLines(), export.CSV(), auditObservations()},
 		Observation: auditObservation, Metrics: counted.Handler(gauges),
 	}

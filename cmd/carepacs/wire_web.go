@@ -22,14 +22,14 @@ func (s *service) access() *access.Service {
 
 // newWebHandler serves the pages and the API, for a service whose pipeline is
 // open. Work that it does in the background ends with ctx.
-func newWebHandler(ctx context.Context, s *service, extensions ...web.Extension) (http.Handler, error) {
+func newWebHandler(ctx context.Context, s *service, oversight web.Oversight) (http.Handler, error) {
 	config := s.config
 	sealKey, err := s.store.SealKey(ctx)
 	if err != nil {
 		return nil, err
 	}
 	options := web.Options{
-		Store: s.store, Access: s.access(), Pipeline: s.pipeline, Ready: s.store.Ping, Extensions: extensions, SealKey: sealKey,
+		Store: s.store, Access: s.access(), Pipeline: s.pipeline, Ready: s.store.Ping, Oversight: oversight, SealKey: sealKey,
 		Reviews: &review.Service{Store: s.store, Publisher: s.pipeline, Summer: s.workers, Organization: config.Review.Organization},
 		STOW:    s.network.stowHandler(s.pipeline, web.Sender), Upload: s.network.uploadHandler(s.pipeline, web.Sender, s.dataDir),
 		PublicURL: config.HTTP.PublicURL, ViewerLink: review.LinkPattern(config.Review.ViewerURL), Version: version.String(), Log: s.log,
