@@ -1,15 +1,12 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"carepacs/adapters/console"
 	"carepacs/core/record"
 )
 
@@ -33,10 +30,7 @@ func newCasesCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if asJSON {
-				return printCasesJSON(cmd.OutOrStdout(), cases)
-			}
-			return printCases(cmd.OutOrStdout(), cases)
+			return printCases(cmd.OutOrStdout(), cases, asJSON)
 		},
 	}
 	where.add(cmd)
@@ -44,28 +38,17 @@ func newCasesCommand() *cobra.Command {
 	return cmd
 }
 
-func printCases(w io.Writer, cases []record.Case) error {
-	if len(cases) == 0 {
+func printCases(w io.Writer, cases []record.Case, asJSON bool) error {
+	if len(cases) == 0 && !asJSON {
 		_, err := fmt.Fprintln(w, "No case is failed, unmatched, queued or undelivered.")
 		return err
 	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "CASE\tRECEIVED\tSTATE\tMODEL\tNAME\tCAUSE")
+	list := listing{header: "CASE\tRECEIVED\tSTATE\tMODEL\tNAME\tCAUSE"}
 	for _, c := range cases {
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\n", c.ID, c.ReceivedAt.Local().Format(time.DateTime), c.State,
-			c.Model, console.Printable(c.Name), console.Printable(c.Cause))
-	}
-	return table.Flush()
-}
-
-func printCasesJSON(w io.Writer, cases []record.Case) error {
-	for _, c := range cases {
-		if err := json.NewEncoder(w).Encode(map[string]any{
+		list.add(map[string]any{
 			"case_id": c.ID, "case": c.Name, "received_at": c.ReceivedAt.UTC(), "state": c.State, "model": c.Model, "cause": c.Cause,
 			"patient_id": c.Identity.PatientID, "study_uid": c.Identity.StudyUID, "source_uid": c.SourceUID,
-		}); err != nil {
-			return err
-		}
+		}, fmt.Sprint(c.ID), c.ReceivedAt.Local().Format(time.DateTime), string(c.State), c.Model, c.Name, c.Cause)
 	}
-	return nil
+	return list.print(w, asJSON)
 }

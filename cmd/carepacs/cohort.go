@@ -4,14 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"strings"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"carepacs/adapters/cohortfile"
 	"carepacs/adapters/console"
@@ -161,7 +157,7 @@ func readCohortSummaries(_ *cobra.Command, r *cohortRequest) ([]cohort.Case, err
 }
 
 func (r *cohortRequest) readImages(cmd *cobra.Command, pairs []cohortfile.Pair) ([]cohort.Case, error) {
-	bar := newCohortBar(cmd.ErrOrStderr(), len(pairs))
+	bar := newProgressBar(cmd.ErrOrStderr(), len(pairs))
 	cases, faults, err := cohortfile.Images{
 		Profile: r.profile, Compare: r.compare, VoxelMM3: r.voxelMM3, Seed: r.seed,
 		Progress: func() { _ = bar.Add(1) }, // a bar that cannot be drawn stops nothing
@@ -175,13 +171,4 @@ func (r *cohortRequest) readImages(cmd *cobra.Command, pairs []cohortfile.Pair) 
 	}
 	r.unread = len(faults)
 	return cases, nil
-}
-
-// newCohortBar returns a bar that is drawn only on a terminal.
-func newCohortBar(w io.Writer, cases int) *progressbar.ProgressBar {
-	file, ok := w.(*os.File)
-	return progressbar.NewOptions(cases,
-		progressbar.OptionSetWriter(w), progressbar.OptionSetVisibility(ok && term.IsTerminal(int(file.Fd()))),
-		progressbar.OptionSetDescription("Reading cases"), progressbar.OptionShowCount(),
-		progressbar.OptionSetRenderBlankState(true), progressbar.OptionClearOnFinish())
 }

@@ -1,9 +1,7 @@
 package main
 
 import (
-	"fmt"
 	"io"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -33,14 +31,13 @@ func newProfilesCommand() *cobra.Command {
 }
 
 func listProfiles(out io.Writer) error {
-	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, "NAME\tBIOMARKER\tNUMERATOR\tDENOMINATOR")
+	list := listing{header: "NAME\tBIOMARKER\tNUMERATOR\tDENOMINATOR"}
 	for _, name := range configs.ProfileNames() {
 		p, err := loadProfile(name)
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", name, p.Biomarker, p.Numerator.Title, p.Denominator.Title)
+		list.add(nil, name, p.Biomarker, p.Numerator.Title, p.Denominator.Title)
 	}
-	return w.Flush()
+	return list.print(out, false)
 }

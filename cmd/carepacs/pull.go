@@ -106,7 +106,7 @@ func (f *pullFlags) run(cmd *cobra.Command) error {
 		defer s.standInForListener(cmd.Context())()
 	}
 
-	bar := newCohortBar(cmd.ErrOrStderr(), -1)
+	bar := newProgressBar(cmd.ErrOrStderr(), -1)
 	bar.Describe("Pulling studies")
 	puller := s.network.puller(peer, s.pipeline)
 	tally, err := puller.Backfill(cmd.Context(), pull.Backfill{

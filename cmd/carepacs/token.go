@@ -51,11 +51,11 @@ func newTokenListCommand() *cobra.Command {
 			}
 			return t.Local().Format("2006-01-02 15:04")
 		}
-		list := accessList{header: "NAME\tROLES\tMADE\tLAST USED\tEXPIRES\tREVOKED"}
+		list := listing{header: "NAME\tROLES\tMADE\tLAST USED\tEXPIRES\tREVOKED"}
 		for _, t := range tokens {
 			list.add(t, t.Name, access.List(t.Roles), when(&t.CreatedAt), when(t.UsedAt), when(t.ExpiresAt), when(t.RevokedAt))
 		}
-		return list.print(cmd, asJSON)
+		return list.print(cmd.OutOrStdout(), asJSON)
 	})
 	cmd.Flags().BoolVar(&asJSON, "json", false, "one JSON object a line")
 	return cmd

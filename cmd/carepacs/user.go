@@ -1,10 +1,8 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -136,7 +134,7 @@ func newUserListCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		list := accessList{header: "NAME\tFULL NAME\tROLES\tSTATE"}
+		list := listing{header: "NAME\tFULL NAME\tROLES\tSTATE"}
 		for _, a := range accounts {
 			state := "active"
 			if a.Disabled {
@@ -145,33 +143,8 @@ func newUserListCommand() *cobra.Command {
 			list.add(map[string]any{"name": a.Name, "full_name": a.FullName, "roles": a.Roles, "disabled": a.Disabled, "created_at": a.CreatedAt},
 				a.Name, a.FullName, access.List(a.Roles), state)
 		}
-		return list.print(cmd, asJSON)
+		return list.print(cmd.OutOrStdout(), asJSON)
 	})
 	cmd.Flags().BoolVar(&asJSON, "json", false, "one JSON object a line")
 	return cmd
-}
-
-// accessList is a table for people, or lines of JSON.
-type accessList struct {
-	header  string
-	rows    []string
-	objects []any
-}
-
-func (l *accessList) add(object any, cells ...string) {
-	l.objects, l.rows = append(l.objects, object), append(l.rows, strings.Join(cells, "\t"))
-}
-
-func (l *accessList) print(cmd *cobra.Command, asJSON bool) error {
-	if asJSON {
-		for _, object := range l.objects {
-			if err := json.NewEncoder(cmd.OutOrStdout()).Encode(object); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, strings.Join(append([]string{l.header}, l.rows...), "\n"))
-	return table.Flush()
 }
