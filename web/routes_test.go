@@ -40,7 +40,11 @@ const everyRole, readingRoles = "reviewer auditor submitter admin", "reviewer au
 func TestEveryRouteForEveryRole(t *testing.T) {
 	s := newSite(t, 0)
 	s.receive(unmatchable(1))
-	if served := len(s.engine.Routes()); served != len(whoMay) {
+	// The oversight routes have a test of their own.
+	routes := slices.DeleteFunc(s.engine.Routes(), func(served gin.RouteInfo) bool {
+		return slices.ContainsFunc(s.oversightRoutes(), func(r route) bool { return r.method == served.Method && r.path == served.Path })
+	})
+	if served := len(routes); served != len(whoMay) {
 		t.Errorf("%d routes are served, and %d are listed here", served, len(whoMay))
 	}
 	tokens := map[access.Role]visitor{}
@@ -62,7 +66,7 @@ func TestEveryRouteForEveryRole(t *testing.T) {
 		}
 		return "let in"
 	}
-	for _, r := range s.engine.Routes() {
+	for _, r := range routes {
 		may, path := strings.Fields(whoMay[r.Method+" "+r.Path]), regexp.MustCompile(`:\w+`).ReplaceAllString(r.Path, "1")
 		expect := func(who string, v visitor, want string) {
 			a := v.do(r.Method, path, nil)
