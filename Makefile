@@ -7,7 +7,7 @@ export CGO_ENABLED := 0
 
 COMMIT ?= $(shell git describe --always --abbrev=12 --dirty=.modified --exclude='*' 2>/dev/null)
 LDFLAGS = -X carepacs/internal/version.commit=$(COMMIT)
-# Gin's MessagePack codec is never used, and costs start-up time and 6 MB.
+# Gin's MessagePack codec is never used, and costs start-up time and 9 MB.
 TAGS = nomsgpack
 # Through env, since make looks for a program on the PATH that it started with.
 GO = env go
