@@ -37,13 +37,17 @@ var whoMay = map[string]string{
 
 const everyRole, readingRoles = "reviewer auditor submitter admin", "reviewer auditor admin"
 
+// workstationRoutes are those served, less the oversight routes, which have a test of their own.
+func (s *site) workstationRoutes() gin.RoutesInfo {
+	return slices.DeleteFunc(s.engine.Routes(), func(served gin.RouteInfo) bool {
+		return slices.ContainsFunc(s.oversightRoutes(), func(r route) bool { return r.method == served.Method && r.path == served.Path })
+	})
+}
+
 func TestEveryRouteForEveryRole(t *testing.T) {
 	s := newSite(t, 0)
 	s.receive(unmatchable(1))
-	// The oversight routes have a test of their own.
-	routes := slices.DeleteFunc(s.engine.Routes(), func(served gin.RouteInfo) bool {
-		return slices.ContainsFunc(s.oversightRoutes(), func(r route) bool { return r.method == served.Method && r.path == served.Path })
-	})
+	routes := s.workstationRoutes()
 	if served := len(routes); served != len(whoMay) {
 		t.Errorf("%d routes are served, and %d are listed here", served, len(whoMay))
 	}
