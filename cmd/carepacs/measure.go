@@ -84,17 +84,9 @@ func (m *measureFlags) run(cmd *cobra.Command, args []string) error {
 	go load() //nolint:errcheck // the next call returns it
 	var status error
 	for _, c := range cases {
-		var result measure.Result
-		source, err := c.open()
-		measurer, unloaded := load()
-		if err == nil {
-			if unloaded == nil {
-				result, err = m.measure(cmd, measurer, c, source)
-			}
-			_ = source.Close() // it was only read
-		}
-		if unloaded != nil {
-			return unloaded
+		result, err := m.measure(cmd, load, c)
+		if _, err := load(); err != nil {
+			return err // no case's fault, so the rest are not tried
 		}
 		if cmd.Context().Err() != nil {
 			return errors.New("interrupted")
@@ -161,7 +153,16 @@ func (m *measureFlags) measurer(cmd *cobra.Command) (_ *measure.Measurer, err er
 	return measurer, nil
 }
 
-func (m *measureFlags) measure(cmd *cobra.Command, measurer *measure.Measurer, c measureCase, source voxel.Source) (measure.Result, error) {
+func (m *measureFlags) measure(cmd *cobra.Command, load func() (*measure.Measurer, error), c measureCase) (measure.Result, error) {
+	source, err := c.open()
+	if err != nil {
+		return measure.Result{}, err
+	}
+	defer source.Close()
+	measurer, err := load()
+	if err != nil {
+		return measure.Result{}, err
+	}
 	totals, err := sums.Of(cmd.Context(), source, m.settings.Profile, measurer.Options())
 	if err != nil {
 		return measure.Result{}, fmt.Errorf("%s: %w", strings.Join(c.paths, ", "), err)
