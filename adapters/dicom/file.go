@@ -257,7 +257,7 @@ func (p *parser) pixels(file *File, h head, f form, keep bool) (err error) {
 	return err
 }
 
-// Faultf is the error for a file that contradicts itself or the standard.
+// Faultf is the error for a file that contradicts itself, the standard or a limit.
 func Faultf(format string, args ...any) error {
 	return fmt.Errorf("%s; export the file again", fmt.Sprintf(format, args...))
 }

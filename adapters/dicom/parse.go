@@ -132,7 +132,7 @@ func (p *parser) element(d *DataSet, h head, f form, depth int) error {
 		e.omitted = true
 		return p.fragments(f, p.skip)
 	case h.length > maxElementBytes:
-		return fmt.Errorf("attribute %v claims %d bytes, over the limit of %d MiB; export the file again", h.tag, h.length, maxElementBytes>>20)
+		return Faultf("attribute %v claims %d bytes, over the limit of %d MiB", h.tag, h.length, maxElementBytes>>20)
 	}
 	if e.value, err = p.appendTo(e.value, int(h.length)); err != nil {
 		return err

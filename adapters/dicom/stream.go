@@ -108,5 +108,5 @@ func readFault(err error) error {
 }
 
 func malformed(format string, args ...any) error {
-	return fmt.Errorf("malformed DICOM: %s; export the file again", fmt.Sprintf(format, args...))
+	return Faultf("malformed DICOM: %s", fmt.Sprintf(format, args...))
 }

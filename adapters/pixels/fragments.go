@@ -121,7 +121,7 @@ func (d inProcess) decode(_ context.Context, index int, b *Buffer) error {
 
 func (inProcess) Close() error { return nil }
 
-var errFrameLength = errors.New("it does not decode to as many pixels as its rows and columns say; export the file again")
+var errFrameLength = dicom.Faultf("it does not decode to as many pixels as its rows and columns say")
 
 func copyFrame(f Format, b *Buffer) error {
 	if !isPadded(len(b.stored), f.frameBytes()) {

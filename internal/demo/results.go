@@ -21,9 +21,10 @@ func printResults(out io.Writer, cases []*phantom.Phantom, results map[string]me
 	for _, c := range cases {
 		r := results[c.Identity.StudyUID]
 		truth := decision.VerdictOf(c.TrueRatio, r.Thresholds)
+		figure := func(value float64) string { return decision.Figure(3, r.Thresholds, value) }
 		ratio, mark := "none", ""
 		if r.Ratio != nil {
-			ratio = fmt.Sprintf("%.3f", *r.Ratio)
+			ratio = figure(*r.Ratio)
 			if decision.VerdictOf(*r.Ratio, r.Thresholds) != truth {
 				mark = " *"
 				bareWrong++
@@ -39,7 +40,7 @@ func printResults(out io.Writer, cases []*phantom.Phantom, results map[string]me
 		} else if decided++; decision.Verdict(r.Decision) != truth {
 			wrong++
 		}
-		fmt.Fprintf(table, "%s\t%s%s\t%.3f to %.3f\t%.3f\t%s\n", c.Identity.AccessionNumber, ratio, mark, r.Lower, r.Upper, c.TrueRatio, outcome)
+		fmt.Fprintf(table, "%s\t%s%s\t%s to %s\t%s\t%s\n", c.Identity.AccessionNumber, ratio, mark, figure(r.Lower), figure(r.Upper), figure(c.TrueRatio), outcome)
 	}
 	_ = table.Flush() // as for the lines around it, a closed output is no reason to stop
 
