@@ -12,7 +12,7 @@ import (
 // garbage, and that collection would be wasted. So the first one waits
 // for 16 MB, and the usual pace returns after it.
 func init() {
-	heap.UseHugePages()
+	heap.UseHugePages() // again, since the libraries' initialisers have moved the heap's end
 	if os.Getenv("GOGC") != "" {
 		return
 	}

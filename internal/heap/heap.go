@@ -1,4 +1,4 @@
-// Package heap spares a short run most of its page faults.
+// Package heap spares a short run about half of its page faults.
 //
 // The libraries' initialisers and one measurement touch about a thousand fresh
 // pages of the heap, and in a virtual machine each can cost ten microseconds.
