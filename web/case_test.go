@@ -187,7 +187,8 @@ func TestHistoryHoldsOnlyThisPatient(t *testing.T) {
 	s.check(s.pipeline.Retract(t.Context(), "test", 6, "a test"))
 	s.add(7, clearlyAbove)
 	page := s.as("one", access.Auditor).get("/cases/1").want(http.StatusOK, "The patient's results over time", `href="weasis://open?patient=P%201%262"`, "Only a reviewer can sign")
-	if got := page.find(`<th[^>]*><a href="/cases/(\d+)">`); got != "3 2" {
+	// The patient's two other results, and then the case's own audit entries.
+	if got := page.find(`<a href="/cases/(\d+)">`); got != "3 2 1 1" {
 		t.Errorf("the history has the cases %s", got)
 	}
 }
