@@ -309,7 +309,8 @@ components:
       items:
         type: string
         enum: [crosses-threshold, no-calibration, calibration-too-small, calibration-mismatch, empty-denominator, empty-numerator,
-          missing-segment, invalid-voxels, unknown-geometry, outside-calibrated-range, conflict, drift]
+          missing-segment, invalid-voxels, unknown-geometry, outside-calibrated-range, conflict, drift,
+          unclear-segments, cut-off, manual-segmentation, results-disagree, changed-since-review, expert-disagrees]
     Result:
       type: object
       required: [id, case_id, case, biomarker, ratio, lower, upper, thresholds, decision, reasons, patient_id, study_uid, source_uid, received_at, report_status]

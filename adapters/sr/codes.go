@@ -1,8 +1,6 @@
 package sr
 
 import (
-	"strings"
-
 	"carepacs/core/decision"
 	"carepacs/core/study"
 )
@@ -100,15 +98,4 @@ func verdictCode(v decision.Verdict) study.Code {
 	}[v]
 }
 
-// reasonCode keeps each value within the 16 characters that old receivers can read.
-func reasonCode(reason decision.Reason) study.Code {
-	value, ok := map[decision.Reason]string{
-		decision.CalibrationTooSmall:    "CALTOOSMALL",
-		decision.CalibrationMismatch:    "CALMISMATCH",
-		decision.OutsideCalibratedRange: "OUTSIDERANGE",
-	}[reason]
-	if !ok {
-		value = strings.ToUpper(strings.ReplaceAll(string(reason), "-", ""))
-	}
-	return private(value, reason.Explain())
-}
+func reasonCode(reason decision.Reason) study.Code { return private(reason.Code(), reason.Explain()) }

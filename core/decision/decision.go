@@ -33,6 +33,12 @@ const (
 	OutsideCalibratedRange Reason = "outside-calibrated-range"
 	Conflict               Reason = "conflict"
 	Drift                  Reason = "drift"
+	UnclearSegments        Reason = "unclear-segments"
+	CutOff                 Reason = "cut-off"
+	ManualSegmentation     Reason = "manual-segmentation"
+	ResultsDisagree        Reason = "results-disagree"
+	ChangedSinceReview     Reason = "changed-since-review"
+	ExpertDisagrees        Reason = "expert-disagrees"
 )
 
 // Verdict is what an expert found: Below, Above, Between or Unusable.
