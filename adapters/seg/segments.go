@@ -104,10 +104,16 @@ func segmentsOf(top *dicom.DataSet) ([]voxel.Segment, error) {
 		code := item.Code(segmentedPropertyTypeCodeSequence)
 		segments = slices.Insert(segments, at, voxel.Segment{
 			Number: number, Label: item.String(segmentLabel), Type: code,
-			Background: code.Value == "125040" && code.Scheme == "DCM",
+			AlgorithmType: algorithmTypeOf(item),
+			Background:    code.Value == "125040" && code.Scheme == "DCM",
 		})
 	}
 	return segments, nil
+}
+
+// algorithmTypeOf also reads the spellings "Semi-automatic" and "SEMI_AUTOMATIC", which are not the standard's.
+func algorithmTypeOf(segment *dicom.DataSet) string {
+	return strings.NewReplacer("-", "", "_", "", " ", "").Replace(strings.ToUpper(segment.String(segmentAlgorithmType)))
 }
 
 // withPadding marks the label that PixelPaddingValue names as background, described or not.

@@ -101,6 +101,10 @@ func (p Replayer) replay(ctx context.Context, measurer *measure.Measurer, r *rec
 		return out, err
 	}
 
+	if r.Totals.Checks == nil {
+		totals.Checks = nil // the release that stored the result had none
+	}
+
 	// Drift is taken from the monitor's stored state, so that the two must agree.
 	imposed := slices.DeleteFunc(slices.Clone(r.Imposed), func(reason decision.Reason) bool { return reason == decision.Drift })
 	if r.Drift != nil && r.Drift.Alarm {

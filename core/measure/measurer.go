@@ -98,7 +98,8 @@ func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
 	for _, name := range missingSegments(t, m.settings.Profile) {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the file does not describe the segment %q, which counts as 0", name))
 	}
-	if m.checkCalibration(&r, t) && r.Ratio != nil && r.DenominatorML != nil {
+	calibrated, byModel := m.checkCalibration(&r, t), m.checkAuthor(&r, t)
+	if calibrated && byModel && r.Ratio != nil && r.DenominatorML != nil {
 		m.checkRange(&r, e)
 		m.bound(&r, e)
 	}

@@ -147,6 +147,7 @@ func (r *reading) totals(variant int) Totals {
 		Voxels: h.Grid.Voxels(), VoxelMM3: h.Grid.VoxelMM3, DoubtfulGeometry: h.Grid.Doubtful,
 		Mask: r.mask() || o.Binarize, InvalidVoxels: r.seen.invalid,
 		Model: h.Model, Warnings: slices.Clone(r.warnings),
+		Checks: &Checks{Traits: pl.profile.Traits(h)},
 	}
 	if o.ThirdMoments {
 		totals.Third = &ThirdMoments{XXX: t[sumXXX], XXY: t[sumXXY], XYY: t[sumXYY]}

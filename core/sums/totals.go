@@ -2,7 +2,10 @@
 // its volumes, ratio and squared error follow.
 package sums
 
-import "carepacs/core/voxel"
+import (
+	"carepacs/core/profile"
+	"carepacs/core/voxel"
+)
 
 // Totals is all that a decision needs from a case's voxels. In each voxel, y is
 // the probability of the numerator region and x that of the denominator.
@@ -31,6 +34,13 @@ type Totals struct {
 	Segments []Segment   `json:"segments"`
 	Model    voxel.Model `json:"model,omitzero"`
 	Warnings []string    `json:"warnings,omitempty"`
+	// Checks is nil in totals that release 0.1.0 stored, which had no such checks.
+	Checks *Checks `json:"checks,omitempty"`
+}
+
+// Checks is what was learnt of a file's meaning, besides its sums.
+type Checks struct {
+	Traits profile.Traits `json:"traits,omitzero"`
 }
 
 // ThirdMoments are Σx³, Σx²y and Σxy².

@@ -90,7 +90,7 @@ func (j *joined) describe(i int) error {
 			held.layer, held.label = 0, s.Number
 		}
 		if part.Name != "" {
-			s = Segment{Number: s.Number, Label: part.Name, Assigned: true}
+			s = Segment{Number: s.Number, Label: part.Name, Assigned: true, AlgorithmType: s.AlgorithmType}
 		}
 		j.layers, j.header.Layers = append(j.layers, held), append(j.header.Layers, s)
 	}

@@ -83,12 +83,22 @@ type Segment struct {
 	Aliases []string
 	// Type is the segmented property type, where the file has one.
 	Type study.Code
+	// AlgorithmType says who drew the segment, where the file does: [Automatic],
+	// [Semiautomatic] or [Manual].
+	AlgorithmType string
 	// Background marks a label that stands for no tissue.
 	Background bool
 	// Assigned is set where the user said which segment this is: Label then
 	// has to name one of the profile's.
 	Assigned bool
 }
+
+// The values of a SEG's Segment Algorithm Type (PS3.3 §C.8.20.4).
+const (
+	Automatic     = "AUTOMATIC"
+	Semiautomatic = "SEMIAUTOMATIC"
+	Manual        = "MANUAL"
+)
 
 // Model names the segmentation model that made a file. Either part may be empty.
 type Model struct {
