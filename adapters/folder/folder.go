@@ -17,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"carepacs/adapters/input"
 	"carepacs/core/intake"
 )
 
@@ -139,12 +140,7 @@ func hasSuffix(name string, suffixes ...string) bool {
 
 // sidecarOf finds case.nii.gz.json, or else case.json.
 func (w *Watcher) sidecarOf(path string) (string, *watched) {
-	stem := path
-	for _, extension := range []string{".gz", ".nii", ".npz", ".dcm"} {
-		if hasSuffix(stem, extension) {
-			stem = stem[:len(stem)-len(extension)]
-		}
-	}
+	stem := input.Stem(path)
 	for _, name := range []string{path + ".json", path + ".JSON", stem + ".json", stem + ".JSON"} {
 		if sidecar := w.files[name]; sidecar != nil {
 			return name, sidecar

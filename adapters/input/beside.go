@@ -14,26 +14,6 @@ import (
 	"carepacs/core/voxel"
 )
 
-// split parts a path from its extension, which it gives in lower case and
-// without any .gz. Only a known extension counts, since UIDs are full of dots.
-func split(path string) (stem, extension string) {
-	cut := func(known ...string) string {
-		found := strings.ToLower(filepath.Ext(stem))
-		if !slices.Contains(known, found) {
-			return ""
-		}
-		stem = strings.TrimSuffix(stem, filepath.Ext(stem))
-		return found
-	}
-	stem = path
-	cut(".gz")
-	extension = cut(".nii", ".hdr", ".img", ".npz", ".dcm", ".dicom", ".seg")
-	if extension == ".dcm" {
-		cut(".seg")
-	}
-	return stem, extension
-}
-
 // CaseName is a file's name without its folder and extensions.
 func CaseName(path string) string {
 	stem, _ := split(filepath.Base(path))
@@ -44,8 +24,8 @@ func CaseName(path string) string {
 }
 
 // Cases lists the files in a folder that are cases, in order of name. It leaves
-// out folders, hidden files, notes and tables, the .img of a pair, and the
-// label image beside an .npz.
+// out folders, hidden files, notes and tables, the voxels of a detached header,
+// and the label image beside an .npz.
 func Cases(dir string) ([]string, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
@@ -64,7 +44,7 @@ func Cases(dir string) ([]string, error) {
 		switch {
 		case err == nil && info.IsDir(), name[0] == '.', slices.Contains([]string{"dicomdir", "thumbs.db", "desktop.ini", "readme", "license"}, name):
 		case slices.Contains([]string{".json", ".pkl", ".csv", ".tsv", ".txt", ".md", ".log", ".yaml", ".yml", ".html", ".png", ".pdf", ".xlsx"}, filepath.Ext(name)):
-		case extension == ".img" && present[stem+".hdr"], extension == ".nii" && present[stem+".npz"]:
+		case accompanies(extension, func(other string) bool { return present[stem+other] }):
 		default:
 			paths = append(paths, path)
 		}
@@ -115,11 +95,11 @@ func (in *opening) imageOfPair() (nifti.File, error) {
 
 func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
 	var beside npz.Beside
-	if path := in.sibling(".nii"); path != "" {
+	if path := in.labelImage(); path != "" {
 		image, err := in.file(path)
 		var grid voxel.Grid
 		if err == nil {
-			grid, err = nifti.Grid(image)
+			grid, err = gridOf(image)
 		}
 		if err == nil {
 			beside.Image = &grid

@@ -12,10 +12,7 @@ import (
 	"os"
 	"slices"
 
-	"carepacs/adapters/dicom"
 	"carepacs/adapters/nifti"
-	"carepacs/adapters/npz"
-	"carepacs/adapters/seg"
 	"carepacs/core/voxel"
 )
 
@@ -123,32 +120,23 @@ func (in *opening) open(path string) (voxel.Source, error) {
 }
 
 func (in *opening) read(f nifti.File) (voxel.Source, error) {
-	start := make([]byte, 132)
-	n, err := f.ReadAt(start, 0)
-	if err != nil && !errors.Is(err, io.EOF) {
+	found, start, err := sniff(f)
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	switch start = start[:n]; {
-	case n == 0:
+	case len(start) == 0:
 		return nil, errors.New("the file is empty; copy or export it again")
-	case n == 132 && string(start[128:]) == "DICM": // a preamble may hold anything
-		return in.complete(seg.Open(f.ReaderAt, f.Size))
-	case npz.Sniff(start):
-		return in.complete(in.readNPZ(f))
+	case found != nil:
+		if src, err := found.open(in, f); !errors.Is(err, nifti.ErrNotNIfTI) {
+			return in.complete(src, err)
+		}
 	case bytes.HasPrefix(start, []byte("\x93NUMPY")):
 		return nil, errors.New("it is a bare .npy array; save it with numpy.savez_compressed, under the key probabilities")
-	}
-	src, err := nifti.Open(f, in.imageOfPair)
-	switch {
-	case !errors.Is(err, nifti.ErrNotNIfTI):
-		return in.complete(src, err)
-	case dicom.Sniff(start):
-		return in.complete(seg.Open(f.ReaderAt, f.Size))
 	}
 	if _, extension := split(in.path); extension == ".img" {
 		return nil, errors.New("it seems to be the voxels of a NIfTI pair, without its .hdr; put that beside it, or write one .nii file")
 	}
-	return nil, errors.New("it is not DICOM, NIfTI or .npz; convert it to one of those")
+	return nil, fmt.Errorf("it is not DICOM, NIfTI or .npz, nor another format that is read; convert it to %s", Formats())
 }
 
 // complete fills in from the options what a source's header lacks.

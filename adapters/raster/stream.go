@@ -34,6 +34,20 @@ func Explain(err error) error {
 // the inflater is fastest with.
 func Buffered(r io.Reader) *bufio.Reader { return bufio.NewReaderSize(r, 64<<10) }
 
+// Drain reads compressed data to its end, where its length and checksum are. It
+// stops without an error after [MaxBytes], since reading the voxels refuses such a file.
+func Drain(ctx context.Context, r io.Reader) error {
+	const step = 16 << 20
+	for total := int64(0); total <= MaxBytes && ctx.Err() == nil; total += step {
+		if _, err := io.CopyN(io.Discard, r, step); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return Explain(err)
+		}
+	}
+	return ctx.Err()
+}
+
 // A cursor reads the data from start to end.
 type cursor struct {
 	r  io.Reader

@@ -1,6 +1,7 @@
 package cohort
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"math/rand/v2"
@@ -31,7 +32,7 @@ func FromImages(name string, p profile.Profile, compared sums.Comparison, seed u
 		c.Warnings = append(c.Warnings, "in the truth, "+warning)
 	}
 	c.doubt("prediction", c.Reasons)
-	c.doubt("truth", measure.InputReasons(truth, p))
+	c.doubt("truth", measure.InputReasons(truth, *cmp.Or(compared.TruthProfile, &p)))
 
 	for _, at := range compared.Tempered {
 		c.Tempered = append(c.Tempered, numbers(name, at.Totals, truth, at.Scores))

@@ -1,6 +1,7 @@
 package sums
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"math"
@@ -21,11 +22,16 @@ type CompareOptions struct {
 	Temperatures []float64
 	// Voxels asks for [Comparison.Voxels].
 	Voxels bool
+	// TruthProfile finds the truth's segments, where the experts number or name
+	// them differently from the model. If it is nil, the prediction's profile does.
+	TruthProfile *profile.Profile
 }
 
 // Comparison is what one read of a prediction and its truth gives.
 type Comparison struct {
 	Prediction, Truth Totals
+	// TruthProfile is [CompareOptions.TruthProfile].
+	TruthProfile *profile.Profile
 	// Scores is nil where the grids do not match, and Mismatch then says why.
 	Scores   *Scores
 	Mismatch string
@@ -63,7 +69,7 @@ func (s Scores) BarelyOverlap() bool { return s.Denominator.Dice < 0.1 }
 // are no error, since volumes need no alignment. An error that concerns the
 // truth is a [*TruthError].
 func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Profile, o CompareOptions) (Comparison, error) {
-	var c Comparison
+	c := Comparison{TruthProfile: o.TruthProfile}
 	align := voxel.Align
 	if o.ByIndex {
 		align = voxel.AlignByIndex
@@ -74,7 +80,7 @@ func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Prof
 	}
 	var masks *truthMasks
 	var err error
-	if c.Truth, masks, err = readTruth(ctx, truth, p, mismatch == nil); err != nil {
+	if c.Truth, masks, err = readTruth(ctx, truth, *cmp.Or(o.TruthProfile, &p), mismatch == nil); err != nil {
 		return Comparison{}, err
 	}
 

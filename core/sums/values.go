@@ -139,7 +139,7 @@ func (k *kernel) clip(c int, column []float64, full float64) error {
 			return voxel.OverMaximum(v, p.Maximum)
 		case v >= -voxel.ValueTolerance && v <= full+voxel.ValueTolerance:
 			column[i] = min(max(v, 0), full)
-		case p.Encoding == voxel.Uint8 && (h.Format == voxel.FormatNIfTI || h.Format == voxel.FormatNPZ):
+		case p.Encoding == voxel.Uint8 && !h.Format.IsDICOM():
 			return byteMapError{k.plan.layers[c]}
 		default:
 			return fmt.Errorf("it holds the value %.6g, which is not a probability; if the model wrote logits, pass --logits, and otherwise scale it to [0, 1]", v)

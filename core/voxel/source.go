@@ -5,6 +5,7 @@ package voxel
 
 import (
 	"context"
+	"strings"
 
 	"carepacs/core/study"
 )
@@ -36,7 +37,13 @@ const (
 	FormatDICOM         Format = "dicom"
 	FormatNIfTI         Format = "nifti"
 	FormatNPZ           Format = "npz"
+	FormatNRRD          Format = "nrrd"
+	FormatMetaImage     Format = "metaimage"
+	FormatRTStruct      Format = "dicom-rtstruct"
 )
+
+// IsDICOM reports whether the format is a DICOM object, and not a bare array.
+func (f Format) IsDICOM() bool { return strings.HasPrefix(string(f), string(FormatDICOM)) }
 
 // Layout says how a file's layers stand for segments.
 type Layout int
