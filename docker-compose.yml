@@ -49,7 +49,8 @@ services:
           "RegisteredUsers": {"admin": "${ORTHANC_PASSWORD:?put it in .env}"},
           "DicomModalities": {"carepacs": ["CAREPACS", "carepacs", 11112]},
           "LuaScripts": ["/scripts/orthanc-route.lua"],
-          "UnknownSopClassAccepted": true
+          "UnknownSopClassAccepted": true,
+          "DefaultEncoding": "Utf8"
         }
     ports:
       - "127.0.0.1:4242:4242"

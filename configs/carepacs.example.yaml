@@ -51,6 +51,13 @@ peers:
     #token_file: archive.token
     #password: ""
     #token: ""
+    # Or have tokens fetched as they expire, with one of the two secrets.
+    #oauth:
+      #token_url: "https://login.example.org/oauth2/token"
+      #client_id: carepacs
+      #client_secret_file: archive.secret
+      #client_secret: ""
+      #scope: "https://pacs.example.org/.default"
 
 # Each file is measured by every model whose match fits it.
 models:
@@ -99,6 +106,9 @@ http:
     #client_id: carepacs
     #client_secret: ""
     #scopes: [profile, email]
+    #tls_ca: hospital-ca.crt
+    # The claim with a person's name, if it is none of the usual ones.
+    #name_claim: display_name
     #groups_claim: groups
     # For each role, the provider's groups whose members have it.
     #roles:
@@ -141,6 +151,12 @@ http:
     #region: eu-west-1
     #access_key: ""
     #secret_key: ""
+    #session_token: ""
+    # In place of those three, for keys that are renewed.
+    #credentials_file: s3.credentials
+    # A folder in the bucket. Do not change it once files are stored.
+    #prefix: site-a
+    #tls_ca: hospital-ca.crt
 
 #service:
   # The default is the number of cores, up to 8.

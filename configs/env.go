@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -36,7 +37,9 @@ func (d *decoder) applyEnvironment(root reflect.Value, environ []string) error {
 			continue
 		}
 		steps, ok := stepsTo(root.Type(), strings.ToLower(rest))
-		if !ok {
+		if !ok && isServiceLink(name, value) {
+			continue
+		} else if !ok {
 			return unknownVariable(root.Type(), name)
 		}
 		settings = append(settings, setting{name, value, steps})
@@ -53,6 +56,15 @@ func (d *decoder) applyEnvironment(root reflect.Value, environ []string) error {
 		}
 	}
 	return nil
+}
+
+// isServiceLink reports whether a variable is one that Kubernetes gives every pod
+// for a Service called carepacs, or carepacs-something.
+func isServiceLink(name, value string) bool {
+	if strings.HasSuffix(name, "_PORT") && regexp.MustCompile(`^(tcp|udp|sctp)://`).MatchString(value) {
+		return true
+	}
+	return regexp.MustCompile(`_(SERVICE_(HOST|PORT(_\w+)?)|PORT_\d+_(TCP|UDP|SCTP)(_PROTO|_PORT|_ADDR)?)$`).MatchString(name)
 }
 
 // stepsTo follows a name in lower case, such as "peers_0_ae_title", down from t.

@@ -252,3 +252,39 @@ func FuzzLoad(f *testing.F) {
 		}
 	})
 }
+
+// The variables are those of https://kubernetes.io/docs/concepts/services-networking/service/#environment-variables.
+func TestVariablesOfAKubernetesServiceAreIgnored(t *testing.T) {
+	var environ []string
+	for _, service := range []string{"CAREPACS", "CAREPACS_DICOM", "CAREPACS_DATABASE"} {
+		for _, variable := range []string{
+			"_SERVICE_HOST=10.0.0.11", "_SERVICE_PORT=8080", "_SERVICE_PORT_DICOM_TLS=2762", "_PORT=tcp://10.0.0.11:8080",
+			"_PORT_8080_TCP=tcp://10.0.0.11:8080", "_PORT_8080_TCP_PROTO=tcp", "_PORT_8080_TCP_PORT=8080", "_PORT_8080_TCP_ADDR=10.0.0.11",
+		} {
+			environ = append(environ, service+variable)
+		}
+	}
+	if diff := cmp.Diff(mustLoad(t, siteYAML), mustLoad(t, siteYAML, environ...)); diff != "" {
+		t.Error(diff)
+	}
+	for _, mistake := range []string{"CAREPACS_PORT=8080", "CAREPACS_DICOM_PORT=104", "CAREPACS_SERVICE_WORKER=2"} {
+		if _, err := Load(siteFile, append(environ, mistake), holding(siteYAML)); err == nil {
+			t.Errorf("%s was ignored", mistake)
+		}
+	}
+}
+
+func TestOAuthAndBucketKeysAreChecked(t *testing.T) {
+	const peer = `peers: [{name: a, dicomweb: "https://a.example.org", `
+	for text, want := range map[string]string{
+		peer + `oauth: {token_url: "http://login.example.org", client_id: c, client_secret: s}}]`:            "must use https",
+		peer + `oauth: {client_id: c, client_secret: s}}]`:                                                   "oauth.token_url",
+		peer + `oauth: {token_url: "https://login.example.org", client_id: c}}]`:                             "oauth.client_secret",
+		peer + `token: t, oauth: {token_url: "https://login.example.org", client_id: c, client_secret: s}}]`: "no password or token",
+		`blobs: {s3: {url: "https://s3.example.org", bucket: b, access_key: a, credentials_file: f}}`:        "one or the other",
+	} {
+		if _, err := Load(siteFile, nil, holding(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gave %v, want %q", text, err, want)
+		}
+	}
+}

@@ -72,6 +72,19 @@ type Peer struct {
 	PasswordFile Path   `json:"password_file"`
 	Token        string `json:"token"`
 	TokenFile    Path   `json:"token_file"`
+	// OAuth fetches DICOMweb tokens that expire, in place of the credentials above.
+	OAuth OAuth `json:"oauth"`
+}
+
+// OAuth is a client of the OAuth 2.0 client credentials flow.
+type OAuth struct {
+	TokenURL string `json:"token_url"`
+	ClientID string `json:"client_id"`
+	// Set ClientSecret through the environment, or use ClientSecretFile.
+	ClientSecret     string `json:"client_secret"`
+	ClientSecretFile Path   `json:"client_secret_file"`
+	// Scope lists the scopes to ask for, with spaces between them.
+	Scope string `json:"scope"`
 }
 
 // Callable reports whether this node can call the peer.
@@ -201,6 +214,25 @@ func (p Peer) validateSecurity() error {
 		return errors.New("username goes together with password or password_file")
 	case password && token, p.Password != "" && p.PasswordFile != "", p.Token != "" && p.TokenFile != "":
 		return errors.New("password, password_file, token and token_file exclude each other: set one")
+	case p.OAuth == OAuth{}:
+		return nil
+	case p.DICOMweb == "" || password || token:
+		return errors.New("oauth is for a peer with a dicomweb URL, and no password or token")
+	}
+	return p.OAuth.validate()
+}
+
+func (o OAuth) validate() error {
+	address, _ := webAddress(o.TokenURL)
+	switch {
+	case !validPeerURL(o.TokenURL):
+		return errors.New("oauth.token_url must be the https:// address at which tokens are given out")
+	case !safeForSecrets(address):
+		return errors.New("oauth.token_url must use https, unless it is on this machine")
+	case o.ClientID == "":
+		return errors.New("oauth.client_id is empty")
+	case (o.ClientSecret == "") == (o.ClientSecretFile == ""):
+		return errors.New("oauth.client_secret or oauth.client_secret_file must be set, and not both")
 	}
 	return nil
 }

@@ -30,6 +30,14 @@ type S3 struct {
 	Region    string `json:"region"`
 	AccessKey string `json:"access_key"`
 	SecretKey string `json:"secret_key"`
+	// SessionToken goes with temporary keys.
+	SessionToken string `json:"session_token"`
+	// CredentialsFile holds the keys in AWS's format, and is read again when they are renewed.
+	CredentialsFile Path `json:"credentials_file"`
+	// Prefix is a folder in the bucket.
+	Prefix string `json:"prefix"`
+	// TLSCA replaces the system's trusted authorities.
+	TLSCA Path `json:"tls_ca"`
 }
 
 // Service sizes one node.
@@ -108,6 +116,8 @@ func (c *Config) validateService() error {
 		return errors.New("blobs.retention must not be negative")
 	case (c.Blobs.S3.URL == "") != (c.Blobs.S3.Bucket == ""):
 		return errors.New("blobs.s3.url and blobs.s3.bucket go together")
+	case c.Blobs.S3.CredentialsFile != "" && c.Blobs.S3.AccessKey+c.Blobs.S3.SecretKey+c.Blobs.S3.SessionToken != "":
+		return errors.New("blobs.s3.credentials_file takes the place of access_key, secret_key and session_token: set one or the other")
 	}
 	names := map[string]bool{}
 	for i, m := range c.Models {

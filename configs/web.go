@@ -37,7 +37,11 @@ type OIDC struct {
 	ClientSecret string `json:"client_secret"`
 	// Scopes are asked for beside "openid".
 	Scopes []string `json:"scopes"`
-	// GroupsClaim names the ID token's list of groups. Dots lead into nested claims.
+	// TLSCA is an authority to trust for the provider, beside the system's.
+	TLSCA Path `json:"tls_ca"`
+	// NameClaim names the claim that holds a person's name, if it is none of the usual ones.
+	NameClaim string `json:"name_claim"`
+	// GroupsClaim names the list of groups in the ID token or UserInfo. Dots lead into nested claims.
 	GroupsClaim string     `json:"groups_claim"`
 	Roles       RoleGroups `json:"roles"`
 }
@@ -103,7 +107,7 @@ func (c *Config) validateOIDC() error {
 	switch {
 	case !isURL:
 		return errors.New(`auth.oidc.issuer must be the provider's address, such as "https://login.example.org/realms/hospital"`)
-	case issuer.Scheme != "https" && issuer.Hostname() != "localhost" && !net.ParseIP(issuer.Hostname()).IsLoopback():
+	case !safeForSecrets(issuer):
 		return errors.New("auth.oidc.issuer must use https, unless it is on this machine")
 	case o.ClientID == "":
 		return errors.New("auth.oidc.client_id is empty: give the name under which the provider knows carepacs")
@@ -115,6 +119,11 @@ func (c *Config) validateOIDC() error {
 		return errors.New("auth.oidc needs http.public_url, which the provider sends people back to")
 	}
 	return nil
+}
+
+// safeForSecrets reports whether what is sent to an address is encrypted or stays on this machine.
+func safeForSecrets(address *url.URL) bool {
+	return address.Scheme == "https" || address.Hostname() == "localhost" || net.ParseIP(address.Hostname()).IsLoopback()
 }
 
 func webAddress(text string) (address *url.URL, ok bool) {

@@ -1,6 +1,7 @@
 package packaging
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net"
@@ -13,8 +14,13 @@ import (
 
 	"github.com/goccy/go-yaml"
 
+	"carepacs/adapters/dicom"
+	"carepacs/adapters/dimse"
+	"carepacs/adapters/pacs"
 	"carepacs/adapters/textfile"
 	"carepacs/configs"
+	"carepacs/core/study"
+	"carepacs/internal/rig/orthanc"
 	"carepacs/internal/rig/shareddata"
 )
 
@@ -121,5 +127,34 @@ func TestComposeServicesFitTogether(t *testing.T) {
 	if config.Peers[0].AETitle != orthanc.DicomAet || config.Database.URL == "" || orthanc.RegisteredUsers["admin"] != "second" ||
 		compose.Services["carepacs"].Environment["PGPASSWORD"] != compose.Services["postgres"].Environment["POSTGRES_PASSWORD"] {
 		t.Errorf("the services disagree:\n%s", out)
+	}
+}
+
+// Without DefaultEncoding, Orthanc answers in Latin-1 and drops the other letters.
+func TestComposeOrthancKeepsEveryLetterOfAName(t *testing.T) {
+	t.Parallel()
+	out, err := composeConfig(t, "POSTGRES_PASSWORD=first", "ORTHANC_PASSWORD=second")
+	var compose struct {
+		Services map[string]struct{ Environment map[string]string }
+	}
+	var shipped map[string]any
+	if err = errors.Join(err, yaml.Unmarshal(out, &compose)); err == nil {
+		err = json.Unmarshal([]byte(compose.Services["orthanc"].Environment["ORTHANC_JSON"]), &shipped)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	encoding, _ := shipped["DefaultEncoding"].(string)
+	archive := orthanc.Start(t, orthanc.Options{Settings: map[string]any{"DefaultEncoding": cmp.Or(encoding, "Latin1")}})
+	id := study.Identity{PatientID: "P", PatientName: "Wałęsa^Łukasz", StudyUID: "1.1"}
+	file, err := dicom.EncodeFile(dicom.New().SetIdentity(id).Set(dicom.SOPClassUID, dicom.CTImageStorage).
+		Set(dicom.SeriesInstanceUID, "1.1.1").Set(dicom.SOPInstanceUID, "1.1.1.1"), dicom.ExplicitLittleEndian)
+	if err != nil {
+		t.Fatal(err)
+	}
+	archive.Add(file)
+	peer := &pacs.Peer{DIMSE: &dimse.Client{Address: archive.Address, CallingAETitle: "CAREPACS", CalledAETitle: orthanc.AETitle}}
+	if found, err := (pacs.Archives{peer}).FindStudies(t.Context(), id.StudyUID, ""); err != nil || len(found) != 1 || found[0].PatientName != id.PatientName {
+		t.Errorf("found %+v, %v", found, err)
 	}
 }

@@ -18,6 +18,12 @@ if [ -z "$previous_version" ]; then
 	echo "Edit /etc/carepacs/carepacs.yaml, then run: systemctl enable --now carepacs"
 fi
 
+# Commands run as the service's user, and must see the settings that the service does.
+if [ -f /etc/carepacs/environment ]; then
+	chgrp carepacs /etc/carepacs/environment
+	chmod g+r /etc/carepacs/environment
+fi
+
 if [ -d /run/systemd/system ]; then
 	systemctl daemon-reload || true
 	[ -z "$previous_version" ] || systemctl try-restart carepacs.service || true

@@ -21,15 +21,18 @@ fi
 mkdir -p "$(dirname $no_cluster)"
 echo 'create_main_cluster = false' >$no_cluster
 
-had_orthanc=false
-[ ! -e /etc/init.d/orthanc ] || had_orthanc=true
+# These packages set their servers to start at boot.
+new_servers=
+for server in orthanc pgbouncer; do
+	[ -e /etc/init.d/$server ] || new_servers="$new_servers $server"
+done
 
 apt_get() { apt-get -qq -o DPkg::Lock::Timeout=300 -o Acquire::Retries=3 -o Dpkg::Use-Pty=0 "$@" </dev/null; }
 # One broken source among several should not stop the install.
 apt_get update || echo "apt-get update failed: trying with the lists that there are." >&2
 apt_get install --yes --no-install-recommends -o Dpkg::Options::=--force-confold "$@" >/dev/null
 
-if ! $had_orthanc && [ -e /etc/init.d/orthanc ]; then
-	update-rc.d orthanc disable
-fi
+for server in $new_servers; do
+	[ ! -e "/etc/init.d/$server" ] || update-rc.d "$server" disable
+done
 echo "Installed: $*"

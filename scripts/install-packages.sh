@@ -60,6 +60,7 @@ needs_of() {
 		need default-jdk-headless javac # the validator is driven from a Java source file
 		need libgdcm-tools gdcmconv
 		need chromium chromium
+		need pgbouncer pgbouncer
 		need docker-compose docker-compose
 		need git git
 		need openssl openssl

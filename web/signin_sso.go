@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 
@@ -45,8 +46,17 @@ func (s *Server) finishSingleSignOn(c *gin.Context) error {
 	attempt, next, _ := strings.Cut(s.cookie(c, attemptCookie), " ")
 	next = localPath(next)
 	s.setCookie(c, attemptCookie, "")
+	if code := c.Query("error"); code != "" && attempt != "" {
+		return s.providerRefused(c, next, code)
+	}
 	who, subject, err := s.with.SingleSignOn.Finish(c.Request.Context(), attempt, c.Query("state"), c.Query("code"))
-	if errors.Is(err, access.ErrDenied) {
+	if lacking, ok := errors.AsType[*access.ClaimsError](err); ok {
+		s.log.Warn("single sign-on was refused", "cause", lacking.Cause)
+		if err := s.with.Access.Refuse(c.Request.Context(), "sso:"+who.Name, address(c)); !errors.Is(err, access.ErrDenied) {
+			return err
+		}
+		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: sentence(lacking.Cause)})
+	} else if errors.Is(err, access.ErrDenied) {
 		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "Single sign-on was refused, or was begun in another window. Try again."})
 	} else if err != nil {
 		return s.providerFailed(c, next, err)
@@ -60,6 +70,23 @@ func (s *Server) finishSingleSignOn(c *gin.Context) error {
 	s.setCookie(c, sessionCookie, secret)
 	c.Redirect(http.StatusSeeOther, next)
 	return nil
+}
+
+// providerRefused reports an error response (RFC 6749 §4.1.2.1). Anyone can put
+// words in a link, so the page shows only the error's code, and the log the rest.
+func (s *Server) providerRefused(c *gin.Context, next, code string) error {
+	if len(code) > 40 || strings.Trim(code, "abcdefghijklmnopqrstuvwxyz_") != "" {
+		code = "unknown"
+	}
+	s.log.Warn("the single sign-on provider refused a sign-in", "error", code, "description", fmt.Sprintf("%.300s", c.Query("error_description")))
+	advice := "The service's log gives its reason."
+	switch code {
+	case "invalid_scope":
+		advice = "An administrator must remove the scope that it does not know from auth.oidc.scopes."
+	case "access_denied":
+		advice = "The sign-in was cancelled, or the provider does not let you use carepacs."
+	}
+	return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "The single sign-on provider answered " + code + ". " + advice})
 }
 
 func (s *Server) providerFailed(c *gin.Context, next string, err error) error {

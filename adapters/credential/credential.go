@@ -7,7 +7,9 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"fmt"
+	"net/http"
 	"strings"
+	"time"
 	"unicode"
 
 	"carepacs/adapters/textfile"
@@ -84,6 +86,26 @@ func (t TLS) Client(serverName string) (*tls.Config, error) {
 		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return t.Pair() }
 	}
 	return config, err
+}
+
+// Transport returns an HTTP transport that trusts CA beside the system's
+// authorities. An identity provider may be the site's own or a public one.
+func (t TLS) Transport() (*http.Transport, error) {
+	config, err := t.Client("")
+	if err == nil && t.CA != "" {
+		config.RootCAs, err = besideSystem(t.CA)
+	}
+	return &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: config, IdleConnTimeout: time.Minute}, err
+}
+
+func besideSystem(authority string) (*x509.CertPool, error) {
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	text, err := textfile.Read(authority)
+	pool.AppendCertsFromPEM(text)
+	return pool, err
 }
 
 // Pair loads the certificate and its key.

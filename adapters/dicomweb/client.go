@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"carepacs/adapters/dicom"
@@ -30,6 +31,9 @@ type Options struct {
 	TLS *tls.Config
 	// Authorization gives that header's value, anew for each request.
 	Authorization func() (string, error)
+	// DropToken, if set, is called with a header's value that got HTTP 401. The
+	// request is then made once more, since a token may end before its time.
+	DropToken func(authorization string)
 	// IdleTimeout is how long the peer may stay silent; the default is a minute.
 	IdleTimeout time.Duration
 }
@@ -38,6 +42,8 @@ type Options struct {
 type Client struct {
 	root *url.URL
 	http *http.Client
+	// pausedUntil is the end of the pause that the archive last asked for, in Unix nanoseconds.
+	pausedUntil atomic.Int64
 }
 
 // NewClient returns a client for the service whose root URL is given.
@@ -60,7 +66,7 @@ func (c *Client) resource(query string, parts ...string) string {
 	return strings.TrimSuffix(c.root.Scheme+"://"+c.root.Host+path+"?"+rawQuery, "?")
 }
 
-func (c *Client) do(ctx context.Context, method, address string, header http.Header, body []byte) (*http.Response, error) {
+func (c *Client) send(ctx context.Context, method, address string, header http.Header, body []byte) (*http.Response, error) {
 	// A bytes.Reader gives the request a Content-Length. Some archives answer a
 	// chunked upload with 200 and store nothing.
 	request, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(body))
@@ -81,14 +87,26 @@ func (c *Client) explain(service string, err *error) {
 	}
 }
 
+// ErrNotFound is HTTP 404. It is no refusal, since a proxy also answers so while
+// the archive behind it restarts.
+var ErrNotFound = errors.New("HTTP 404 Not Found")
+
+// statusError wraps [archive.ErrRefused] only where a later try would get the same answer.
 func statusError(code int) error {
 	status := fmt.Sprintf("HTTP %d %s", code, http.StatusText(code))
-	switch {
-	case code == http.StatusUnauthorized || code == http.StatusForbidden:
-		return fmt.Errorf("%w: %s: check the peer's password or token", archive.ErrRefused, status)
-	case code == http.StatusNotFound || code == http.StatusMethodNotAllowed || code == http.StatusNotImplemented:
+	switch code {
+	case http.StatusUnauthorized, http.StatusProxyAuthRequired: // a token may have expired, and be about to be renewed
+		return fmt.Errorf("%s: if this lasts, check the peer's password or token", status)
+	case http.StatusForbidden:
+		return fmt.Errorf("%w: %s: check what the peer's password or token allows", archive.ErrRefused, status)
+	case http.StatusNotFound:
+		return fmt.Errorf("%w: if this lasts, check that the URL is the DICOMweb root", ErrNotFound)
+	case http.StatusMethodNotAllowed, http.StatusNotImplemented:
 		return fmt.Errorf("%w: the request is %w (%s): check that the URL is the DICOMweb root", archive.ErrRefused, archive.ErrUnsupported, status)
-	case code >= 500 || code == http.StatusRequestTimeout || code == http.StatusTooManyRequests:
+	case http.StatusRequestTimeout, http.StatusMisdirectedRequest, http.StatusLocked, http.StatusTooEarly, http.StatusTooManyRequests:
+		return errors.New(status)
+	}
+	if code >= 500 {
 		return errors.New(status)
 	}
 	return fmt.Errorf("%w: %s", archive.ErrRefused, status)

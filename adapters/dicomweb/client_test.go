@@ -50,7 +50,8 @@ func TestStoreBelievesTheBody(t *testing.T) {
 	}{
 		{200, stored, "stored"}, {202, stored, "stored"}, {200, "[" + stored + "]", "stored"}, {409, failed(0x0111), "stored"},
 		{200, `{"00081199":{"vr":"SQ","Value":[]}}`, "refused"}, {200, "", "refused"}, {200, strings.Replace(stored, "1.2.3", "1.2.4", 1), "refused"},
-		{200, failed(0x0122), "refused"}, {409, failed(0xC000), "refused"}, {401, "", "refused"}, {404, "<html>", "refused"},
+		{200, failed(0x0122), "refused"}, {409, failed(0xC000), "refused"}, {403, "", "refused"}, {400, "", "refused"},
+		{409, failed(45070), "stored"}, {409, failed(45071), "retry"}, {409, failed(0x0110), "retry"}, {401, "", "retry"}, {404, "<html>", "retry"},
 		{409, failed(0xA700), "retry"}, {503, failed(0x0110), "retry"}, {503, "", "retry"}, {429, "", "retry"}, {500, stored, "retry"}, {200, "<html>", "retry"},
 	} {
 		report := file(dicom.EnhancedSRStorage, "1.2.3", 100_000)
@@ -151,8 +152,8 @@ func TestHTTPSWithClientCertificateAndRenewedPassword(t *testing.T) {
 		}
 		return client.Find(t.Context(), archive.StudyLevel, nil)
 	}
-	if _, err := find("old"); !errors.Is(err, archive.ErrRefused) {
-		t.Errorf("got %v, want a refusal", err)
+	if _, err := find("old"); err == nil || !strings.Contains(err.Error(), "HTTP 401") {
+		t.Errorf("got %v, want HTTP 401", err)
 	}
 	if matches, err := find("\uFEFFnew pass\r\n"); err != nil || matches[0].String(dicom.PatientID) != "0 certificates" {
 		t.Errorf("got %v, %v", matches, err)

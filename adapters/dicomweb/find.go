@@ -2,6 +2,7 @@ package dicomweb
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -15,7 +16,8 @@ import (
 )
 
 const (
-	pageSize   = 500
+	// pageSize is the most that Azure's DICOM service allows.
+	pageSize   = 200
 	maxMatches = 20_000
 )
 
@@ -42,12 +44,28 @@ func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.T
 		}
 		return c.resource(text, path...)
 	}
-	matches, err = c.pages(ctx, query(escaped), level, unique)
+	matches, err = c.pages(ctx, query(escaped), unique)
+	if errors.Is(err, ErrNotFound) && level != archive.StudyLevel && c.lacksParent(ctx, level, keys) {
+		return nil, nil
+	}
 	// Orthanc 1.10 does not decode a query, so it misses a value with a space or a slash.
 	if err == nil && len(matches) == 0 && query(wildcarded) != query(escaped) {
-		return c.pages(ctx, query(wildcarded), level, unique)
+		return c.pages(ctx, query(wildcarded), unique)
 	}
 	return matches, err
+}
+
+// lacksParent reports whether the archive says that it has no such study, or
+// series, as a search was made in. Only then does HTTP 404 mean "no match".
+func (c *Client) lacksParent(ctx context.Context, level archive.Level, keys map[dicom.Tag]string) bool {
+	parentLevel, unique := archive.StudyLevel, dicom.StudyInstanceUID
+	parent := map[dicom.Tag]string{unique: keys[unique]}
+	if level == archive.InstanceLevel {
+		parentLevel, unique = archive.SeriesLevel, dicom.SeriesInstanceUID
+		parent[unique] = keys[unique]
+	}
+	found, err := c.Find(ctx, parentLevel, parent)
+	return err == nil && !slices.ContainsFunc(found, func(m *dicom.DataSet) bool { return m.String(unique) == keys[unique] })
 }
 
 // escaped avoids the plus sign, which not every server reads as a space.
@@ -68,10 +86,10 @@ func wildcarded(value string) string {
 
 // pages reads until a page has nothing new, since a server may give fewer
 // matches than it was asked for, or ignore the offset.
-func (c *Client) pages(ctx context.Context, address string, level archive.Level, unique dicom.Tag) (matches []*dicom.DataSet, err error) {
+func (c *Client) pages(ctx context.Context, address string, unique dicom.Tag) (matches []*dicom.DataSet, err error) {
 	seen := map[[2]string]bool{}
 	for offset := 0; offset < maxMatches; {
-		page, err := c.page(ctx, fmt.Sprint(address, "&offset=", offset), level)
+		page, err := c.page(ctx, fmt.Sprint(address, "&offset=", offset))
 		if err != nil {
 			return nil, err
 		}
@@ -91,15 +109,13 @@ func (c *Client) pages(ctx context.Context, address string, level archive.Level,
 	return matches, archive.ErrIncomplete
 }
 
-func (c *Client) page(ctx context.Context, address string, level archive.Level) ([]*dicom.DataSet, error) {
+func (c *Client) page(ctx context.Context, address string) ([]*dicom.DataSet, error) {
 	reply, err := c.do(ctx, http.MethodGet, address, http.Header{"Accept": {jsonType}}, nil)
 	if err != nil {
 		return nil, err
 	}
 	defer reply.Body.Close()
 	switch code := reply.StatusCode; {
-	case code == http.StatusNotFound && level != archive.StudyLevel: // no such study
-		return nil, nil
 	case code == http.StatusRequestEntityTooLarge:
 		return nil, archive.ErrIncomplete
 	case code/100 != 2:

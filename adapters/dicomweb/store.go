@@ -13,6 +13,13 @@ import (
 	"carepacs/core/archive"
 )
 
+// Failure reasons of Azure's DICOM service (microsoft/dicom-server, v2 conformance statement).
+const (
+	reasonAzureDuplicate = 45070
+	// reasonAzureBusy says that another request is creating the same instance.
+	reasonAzureBusy = 45071
+)
+
 // Store sends a DICOM file by STOW-RS. It counts as stored only if the reply
 // lists its instance.
 func (c *Client) Store(ctx context.Context, file []byte) (err error) {
@@ -48,8 +55,10 @@ func (c *Client) Store(ctx context.Context, file []byte) (err error) {
 
 func storeFailure(failed *dicom.DataSet) error {
 	switch reason, _ := failed.Int(failureReason); {
-	case reason == reasonDuplicate: // a retry of what did arrive
+	case reason == reasonDuplicate || reason == reasonAzureDuplicate: // a retry of what did arrive
 		return nil
+	case reason == reasonProcessingFailure || reason == reasonAzureBusy:
+		return fmt.Errorf("the archive could not store it for now (failure reason 0x%04X)", reason)
 	case reason>>8 == reasonOutOfResources>>8:
 		return fmt.Errorf("the archive is out of resources (failure reason 0x%04X)", reason)
 	case reason == reasonClassNotSupported:

@@ -20,6 +20,7 @@ const connectTimeout = 10 * time.Second
 type transport struct {
 	home          *url.URL
 	authorization func() (string, error)
+	dropToken     func(string)
 	own, foreign  *http.Transport
 }
 
@@ -29,7 +30,7 @@ func newHTTPClient(home *url.URL, options Options) *http.Client {
 		anonymous.RootCAs = options.TLS.RootCAs
 	}
 	t := &transport{
-		home: home, authorization: options.Authorization,
+		home: home, authorization: options.Authorization, dropToken: options.DropToken,
 		own: newTransport(options.TLS, options.IdleTimeout), foreign: newTransport(anonymous, options.IdleTimeout),
 	}
 	return &http.Client{Transport: t, CheckRedirect: t.checkRedirect}
@@ -62,6 +63,22 @@ func (t *transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if !t.atHome(r.URL) {
 		return t.foreign.RoundTrip(r)
 	}
+	reply, err := t.authorized(r)
+	if err != nil || reply.StatusCode != http.StatusUnauthorized || t.dropToken == nil {
+		return reply, err
+	}
+	_ = reply.Body.Close()
+	t.dropToken(r.Header.Get("Authorization"))
+	again := r.Clone(r.Context())
+	if r.GetBody != nil {
+		if again.Body, err = r.GetBody(); err != nil {
+			return nil, err
+		}
+	}
+	return t.authorized(again)
+}
+
+func (t *transport) authorized(r *http.Request) (*http.Response, error) {
 	if t.authorization != nil {
 		value, err := t.authorization()
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"carepacs/adapters/dicom"
+	"carepacs/adapters/dicomweb"
 	"carepacs/adapters/dimse"
 	"carepacs/adapters/pacs"
 	"carepacs/core/archive"
@@ -31,7 +32,7 @@ func Peer(ctx context.Context, p *pacs.Peer, duties Duties) (findings []Finding)
 	// lacking is the status, and cure the cure, where the peer answers but does not offer the service.
 	add := func(what string, err error, detail string, lacking Status, cure string) {
 		f := Outcome("peer "+p.Name+", "+what, err, detail, cure)
-		if errors.Is(err, archive.ErrUnsupported) {
+		if errors.Is(err, archive.ErrUnsupported) || errors.Is(err, dicomweb.ErrNotFound) {
 			f.Status = lacking
 		} else if err != nil {
 			f.Cure = connectionCure(err, p, what == "DICOMweb")

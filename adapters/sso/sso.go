@@ -3,7 +3,6 @@
 package sso
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,13 +28,17 @@ type Provider struct {
 	// GroupsClaim names the list of groups. Dots lead into nested claims.
 	GroupsClaim string
 	Groups      map[access.Role][]string
+	// NameClaim, if set, is tried first for the name that reports give.
+	NameClaim string
+	// Transport is nil for the default one.
+	Transport http.RoundTripper
 
 	mu    sync.Mutex
 	known *oidc.Provider
 }
 
 func (p *Provider) discover(ctx context.Context) (context.Context, *oidc.Provider, oauth2.Config, error) {
-	ctx = oidc.ClientContext(ctx, &http.Client{Timeout: 15 * time.Second})
+	ctx = oidc.ClientContext(ctx, &http.Client{Transport: p.Transport, Timeout: 15 * time.Second})
 	p.mu.Lock()
 	known := p.known
 	p.mu.Unlock()
@@ -70,7 +73,8 @@ func (p *Provider) Begin(ctx context.Context, secret string) (string, error) {
 }
 
 // Finish takes what the provider sent the browser back with. A reply that is not
-// for this attempt is [access.ErrDenied]. The user may have no role.
+// for this attempt is [access.ErrDenied]. The user may have no role. Claims that
+// will not do for another reason are an [*access.ClaimsError].
 func (p *Provider) Finish(ctx context.Context, secret, state, code string) (u access.User, subject string, err error) {
 	if secret == "" || state != derive("state", secret) || code == "" {
 		return u, "", access.ErrDenied
@@ -96,38 +100,79 @@ func (p *Provider) Finish(ctx context.Context, secret, state, code string) (u ac
 	if err := id.Claims(&claims); err != nil {
 		return u, "", err
 	}
-	return p.user(claims), id.Subject, nil
+	if err := p.addUserInfo(ctx, provider, token, claims); err != nil {
+		return u, "", err
+	}
+	u = p.user(claims)
+	return u, id.Subject, p.checkClaims(u, claims)
 }
 
-func (p *Provider) user(claims map[string]any) access.User {
-	text := func(name string) string {
-		value, _ := claims[name].(string)
-		return strings.Join(strings.Fields(value), " ")
+// addUserInfo adds the claims that the ID token lacks. In the code flow, a
+// provider may give profile and groups only there (OpenID Connect Core §5.4).
+func (p *Provider) addUserInfo(ctx context.Context, provider *oidc.Provider, token *oauth2.Token, claims map[string]any) error {
+	_, hasGroups := groupsAt(claims, p.GroupsClaim)
+	if provider.UserInfoEndpoint() == "" || hasGroups && p.personName(claims) != "" {
+		return nil
 	}
-	u := access.User{Name: cmp.Or(text("preferred_username"), text("email"), text("sub"))}
-	if u.FullName = cmp.Or(text("name"), u.Name); text("family_name") != "" {
-		u.FullName = strings.TrimSuffix(text("family_name")+"^"+text("given_name"), "^")
+	info, err := provider.UserInfo(ctx, oauth2.StaticTokenSource(token))
+	var more map[string]any
+	if err == nil {
+		err = info.Claims(&more)
 	}
-	groups := groupsAt(claims, p.GroupsClaim)
-	for _, role := range access.Roles() {
-		if slices.ContainsFunc(p.Groups[role], func(group string) bool { return slices.Contains(groups, any(group)) }) {
-			u.Roles = append(u.Roles, role)
+	switch {
+	case err != nil && (hasGroups || groupsLeftOut(claims, p.GroupsClaim)): // ADFS refuses UserInfo to a token for another resource
+		return nil
+	case err != nil: // the first line has the status, and the rest may describe the person
+		cause, _, _ := strings.Cut(err.Error(), "{")
+		return fmt.Errorf("the ID token has no claim %q, and UserInfo failed: %.200s", p.GroupsClaim, cause)
+	case info.Subject != claims["sub"]: // §5.3.2 forbids using it
+		return nil
+	}
+	for name, value := range more {
+		if claims[name] == nil {
+			claims[name] = value
 		}
 	}
-	return u
+	return nil
 }
 
-// groupsAt tries the whole name first, since some providers' claims are URLs. A lone group may come as a string.
-func groupsAt(claims map[string]any, name string) []any {
-	switch value := claims[name].(type) {
-	case []any:
-		return value
-	case string:
-		return []any{value}
+// Check asks the provider about itself and tries the client's settings. It signs
+// no one in. The warning is empty, or names what may go wrong at sign-in.
+func (p *Provider) Check(ctx context.Context) (warning string, err error) {
+	ctx, provider, client, err := p.discover(ctx)
+	if err != nil {
+		return "", err
 	}
-	outer, inner, _ := strings.Cut(name, ".")
-	if nested, ok := claims[outer].(map[string]any); ok {
-		return groupsAt(nested, inner)
+	// A provider checks the client before the code (RFC 6749 §4.1.3), so a code
+	// that it never gave out shows whether it accepts the secret.
+	client.Endpoint.AuthStyle = oauth2.AuthStyleInHeader
+	if err = tryClient(ctx, client); err != nil {
+		client.Endpoint.AuthStyle = oauth2.AuthStyleInParams
+		if tryClient(ctx, client) != nil {
+			return "", err
+		}
 	}
-	return nil
+	var offered struct {
+		Scopes []string `json:"scopes_supported"`
+	}
+	if err := provider.Claims(&offered); err != nil {
+		return "", fmt.Errorf("auth.oidc.issuer: %w", err)
+	}
+	unknown := slices.DeleteFunc(client.Scopes, func(scope string) bool { return slices.Contains(offered.Scopes, scope) })
+	if len(offered.Scopes) > 0 && len(unknown) > 0 {
+		warning = fmt.Sprintf("the provider does not list the scopes %q, and may refuse a sign-in that asks for them", unknown)
+	}
+	return warning, nil
+}
+
+func tryClient(ctx context.Context, client oauth2.Config) error {
+	_, err := client.Exchange(ctx, "carepacs-doctor", oauth2.VerifierOption(oauth2.GenerateVerifier()))
+	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
+	switch {
+	case !ok:
+		return err
+	case refusal.ErrorCode == "invalid_grant":
+		return nil
+	}
+	return fmt.Errorf("the provider refused the client with %s %q: check auth.oidc.client_id and client_secret", refusal.Response.Status, refusal.ErrorCode)
 }

@@ -20,7 +20,7 @@ func newDoctorCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "doctor --config FILE --data DIR",
-		Short: "Check the configuration, models, database, disk, decoders and peers",
+		Short: "Check the configuration, models, database, disk, decoders, single sign-on and peers",
 		Long: `Check all that the service depends on, and say how to mend what fails. Run it as the
 service's user, whether or not the service is running. Like serve, it makes the data
 folder and the database if they are not there. It stores nothing in any archive.
@@ -28,11 +28,12 @@ The exit status is 1 if a check failed.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			s, err := where.openWith(cmd)
-			findings := []doctor.Finding{doctor.Outcome("configuration", err, cmp.Or(where.config, "the environment's")+" is valid", "")}
+			findings := []doctor.Finding{doctor.Outcome("configuration", err, "", "")}
 			if err == nil {
 				defer s.Close()
+				findings[0].Detail = cmp.Or(s.configFile, "the environment's") + " is valid"
 				findings = slices.Concat(findings, doctorModels(s.config), s.doctorStorage(cmd.Context()), doctor.Decoders(),
-					s.doctorWaysIn(), s.doctorPeers(cmd.Context()))
+					s.doctorWaysIn(), s.doctorSingleSignOn(cmd.Context()), s.doctorPeers(cmd.Context()))
 			}
 			write := doctor.Write
 			if asJSON {
@@ -68,6 +69,9 @@ func (s *service) doctorStorage(ctx context.Context) []doctor.Finding {
 	if s.config.Database.URL != "" {
 		database, databaseCure = "Postgres", "check database.url, that Postgres is running, and that the user owns the database"
 	}
+	if err := s.requireServedStorage(ctx); err != nil {
+		return []doctor.Finding{doctor.Outcome("database", err, "", "")}
+	}
 	err := s.findDatabase(ctx)
 	if err == nil {
 		err = s.openStorage(ctx)
@@ -75,11 +79,28 @@ func (s *service) doctorStorage(ctx context.Context) []doctor.Finding {
 	if s.store == nil {
 		return []doctor.Finding{doctor.Outcome("database", err, "", databaseCure), doctor.Disk(s.dataDir)}
 	}
-	blobs := doctor.Outcome("received files", err, "kept in the data folder", "let the service's user write the data folder")
+	place, cure := "the data folder", "let the service's user write the data folder, and make room in it"
 	if bucket := s.config.Blobs.S3.Bucket; bucket != "" {
-		blobs = doctor.Outcome("received files", err, "the bucket "+bucket+" answers", "check the keys under blobs.s3, and that the bucket exists")
+		place, cure = "the bucket "+bucket, "check the keys under blobs.s3, that the bucket exists, and that its policy lets them write and read"
 	}
-	return []doctor.Finding{doctor.Outcome("database", nil, database+" answers, and its schema is current", ""), blobs, doctor.Disk(s.dataDir)}
+	blobs := doctor.Outcome("received files", err, "", cure)
+	if err == nil {
+		blobs = doctor.Files(ctx, s.blobs, place, cure)
+	}
+	writable := doctor.Outcome("database", s.store.CheckWritable(ctx), database+" takes writes, and its schema is current",
+		"give database.url the primary server, and a user who owns the database; check default_transaction_read_only")
+	return []doctor.Finding{writable, blobs, doctor.Disk(s.dataDir)}
+}
+
+func (s *service) doctorSingleSignOn(ctx context.Context) []doctor.Finding {
+	if s.config.Auth.OIDC.Issuer == "" {
+		return nil
+	}
+	provider, err := s.singleSignOn()
+	if err != nil {
+		return []doctor.Finding{doctor.Outcome("single sign-on", err, "", "")}
+	}
+	return []doctor.Finding{doctor.SingleSignOn(ctx, provider)}
 }
 
 func (s *service) doctorWaysIn() []doctor.Finding {

@@ -6,6 +6,9 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
 
 	"carepacs/adapters/textfile"
 	"carepacs/configs"
@@ -18,10 +21,78 @@ func loadProfile(nameOrFile string) (profile.Profile, error) {
 	return configs.LoadProfile(nameOrFile, textfile.Read)
 }
 
-// loadConfig reads the configuration from a file, if path is not empty, and the environment.
-func loadConfig(path string) (configs.Config, error) {
-	return configs.Load(path, os.Environ(), textfile.Read)
+// Where the Debian package and the container keep the service.
+const (
+	packageConfigFile = "/etc/carepacs/carepacs.yaml"
+	packageDataDir    = "/var/lib/carepacs"
+)
+
+// chooseConfig returns the configuration file to read. Where none is given and
+// the storage is named in the service's own, that is the one.
+func (s *service) chooseConfig(given string) (string, error) {
+	if given != "" {
+		return filepath.Abs(given)
+	}
+	file := s.served.ConfigFile
+	switch {
+	case s.served.Version == 0 && s.dataDir == packageDataDir:
+		file = packageConfigFile
+	case s.served.Database == "" && s.served.Bucket == "":
+		return "", nil
+	}
+	if _, err := os.Stat(file); err != nil {
+		return "", nil // the storage is checked against the data folder later
+	}
+	s.note("--config is not given, so the service's own is used: %s", file)
+	return file, nil
 }
+
+// loadConfig reads the configuration file, if there is one, and the environment.
+func (s *service) loadConfig() (configs.Config, error) {
+	environ, err := s.environment()
+	if err != nil {
+		return configs.Config{}, err
+	}
+	return configs.Load(s.configFile, environ, textfile.Read)
+}
+
+// environment returns this process's variables, and those that only the file
+// "environment" beside the configuration sets. systemd gives the service that
+// file's variables, and a command must see the same ones.
+func (s *service) environment() ([]string, error) {
+	path := filepath.Join(filepath.Dir(s.configFile), "environment")
+	if info, err := os.Stat(path); s.configFile == "" || err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return os.Environ(), nil
+	}
+	if syscall.Access(path, readPermission) != nil {
+		if os.Getenv("INVOCATION_ID") == "" { // under systemd, the variables are set already
+			s.note("%s cannot be read by this user, so its settings are not used: give it the group carepacs and the mode 0640", path)
+		}
+		return os.Environ(), nil
+	}
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	variables, err := configs.ParseEnvironmentFile(string(text))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	var settings []string
+	for name, value := range variables {
+		switch _, set := os.LookupEnv(name); {
+		case set:
+		case strings.HasPrefix(name, "CAREPACS_"):
+			settings = append(settings, name+"="+value)
+		case strings.HasPrefix(name, "PG"), strings.HasPrefix(name, "SSL_CERT_"), strings.HasSuffix(strings.ToUpper(name), "_PROXY"):
+			err = errors.Join(err, os.Setenv(name, value)) // libraries read these for themselves
+		}
+	}
+	return append(os.Environ(), settings...), err
+}
+
+// readPermission is R_OK of access(2).
+const readPermission = 4
 
 // maxCalibrationBytes is room for some 200,000 cases.
 const maxCalibrationBytes = 64 << 20

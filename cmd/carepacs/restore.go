@@ -30,13 +30,16 @@ func newRestoreCommand() *cobra.Command {
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			s, err := where.openWith(cmd, (*service).findDatabase, (*service).openBlobs)
+			s, err := where.openWith(cmd, (*service).allowMovedStorage, (*service).findDatabase, (*service).openBlobs)
 			if err != nil {
 				return err
 			}
 			defer s.Close()
 			if err := saved.Restore(cmd.Context(), s.database, s.blobs); err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
+			}
+			if err := s.rememberStorage(cmd.Context()); err != nil {
+				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Restored the service as it was at %s: %s.\n",
 				saved.CreatedAt.Local().Format(time.DateTime), backupContents(saved.Manifest))

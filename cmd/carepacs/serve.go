@@ -23,7 +23,7 @@ func newServeCommand() *cobra.Command {
 		Short: "Run the DICOM node, the workers and the review pages",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s, err := where.create(cmd)
+			s, err := where.openWith(cmd, (*service).allowMovedStorage, (*service).findDatabase, (*service).openStorage)
 			if err == nil {
 				defer s.Close()
 				err = s.serve(cmd.Context())
@@ -36,6 +36,11 @@ func newServeCommand() *cobra.Command {
 	}
 	where.add(cmd)
 	return cmd
+}
+
+// intakeRoutes are the paths to which files are posted.
+func intakeRoutes() []string {
+	return []string{"/dicom-web/studies", "/dicom-web/studies/", "/api/v1/cases", "/upload"}
 }
 
 // serve runs until ctx ends. It opens the DICOM port before the HTTP one, so
@@ -67,13 +72,19 @@ func (s *service) serve(ctx context.Context) error {
 		return fmt.Errorf("%w; end what uses the port, or change http.listen", err)
 	}
 
+	if err := s.rememberStorage(ctx); err != nil {
+		return errors.Join(err, httpListener.Close())
+	}
+
 	jobs := queue.Options{Work: s.pipeline.Work, Workers: s.config.Service.Workers, Logger: s.log}
 	for _, peer := range s.network.reportPeers {
 		jobs.Peers = append(jobs.Peers, peer.Name)
 	}
 	group.Go(func() error { return queue.Run(ctx, s.store, jobs) })
 	group.Go(func() error { return s.network.serve(ctx, dicomListener, s.pipeline, s.store) })
-	group.Go(func() error { return httpserver.Serve(ctx, httpListener, secure, pages, s.log) })
+	group.Go(func() error {
+		return httpserver.Serve(ctx, httpListener, secure, httpserver.LogRefusals(pages, s.log, intakeRoutes()...), s.log)
+	})
 	if period := s.config.Blobs.Retention; period > 0 {
 		group.Go(func() error { s.pipeline.Retain(ctx, period); return nil })
 	}

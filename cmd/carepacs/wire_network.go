@@ -107,15 +107,33 @@ func (n *network) newPeer(p configs.Peer) (*pacs.Peer, error) {
 	if p.DICOMweb == "" {
 		return peer, nil
 	}
-	authorization := credential.Authorization(p.Username,
-		credential.Secret{Value: p.Password, File: string(p.PasswordFile)}, credential.Secret{Value: p.Token, File: string(p.TokenFile)})
-	if authorization != nil {
-		if _, err := authorization(); err != nil {
-			return nil, err
-		}
+	options := dicomweb.Options{TLS: secure, IdleTimeout: n.config.DICOM.IdleTimeout}
+	if err := authorize(&options, p, files); err != nil {
+		return nil, err
 	}
-	peer.Web, err = dicomweb.NewClient(p.DICOMweb, dicomweb.Options{TLS: secure, Authorization: authorization, IdleTimeout: n.config.DICOM.IdleTimeout})
+	peer.Web, err = dicomweb.NewClient(p.DICOMweb, options)
 	return peer, err
+}
+
+// authorize gives a DICOMweb client its credentials, and checks that their files can be read.
+func authorize(options *dicomweb.Options, p configs.Peer, files credential.TLS) (err error) {
+	if o := p.OAuth; o.TokenURL != "" {
+		tokens := &credential.OAuth{
+			TokenURL: o.TokenURL, ClientID: o.ClientID, Scope: o.Scope,
+			Secret: credential.Secret{Value: o.ClientSecret, File: string(o.ClientSecretFile)},
+		}
+		options.Authorization, options.DropToken = tokens.Authorization, tokens.Drop
+		if tokens.Transport, err = files.Transport(); err == nil {
+			_, err = tokens.Secret.Read()
+		}
+		return err
+	}
+	options.Authorization = credential.Authorization(p.Username,
+		credential.Secret{Value: p.Password, File: string(p.PasswordFile)}, credential.Secret{Value: p.Token, File: string(p.TokenFile)})
+	if options.Authorization != nil {
+		_, err = options.Authorization()
+	}
+	return err
 }
 
 func peerHost(p configs.Peer) string { return (&url.URL{Host: p.Address}).Hostname() }

@@ -14,6 +14,7 @@ import (
 	"carepacs/core/measure"
 	"carepacs/core/pipeline"
 	"carepacs/internal/version"
+	"carepacs/storage/blob"
 )
 
 const defaultSegmentWait = 2 * time.Minute
@@ -33,7 +34,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 	}
 	s.closers = append(s.closers, s.workers.Close)
 	options := pipeline.Options{
-		Store: s.store, Blobs: s.blobs, Reader: s.workers,
+		Store: s.store, Blobs: blob.Lenient(s.blobs, s.log), Reader: s.workers,
 		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode,
 		Studies: s.network.archives, Announce: s.network.announce,
 		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,

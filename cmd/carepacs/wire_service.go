@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"os/user"
@@ -14,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/spf13/cobra"
 
+	"carepacs/adapters/credential"
 	"carepacs/adapters/stored"
 	"carepacs/configs"
 	"carepacs/core/pipeline"
@@ -35,9 +37,14 @@ func (f *serviceFlags) add(cmd *cobra.Command) {
 
 // service is the storage that `serve` and the commands beside it share.
 type service struct {
-	config  configs.Config
-	dataDir string
-	log     *slog.Logger
+	config configs.Config
+	// configFile is absolute, or empty where only the environment is read.
+	configFile string
+	dataDir    string
+	// served is the zero value until the data folder has been served.
+	served served
+	stderr io.Writer
+	log    *slog.Logger
 
 	database *pgxpool.Config
 	store    *postgres.Store
@@ -55,20 +62,29 @@ type service struct {
 // open opens a service's storage, whether or not it is being served. A mistyped
 // data folder is an error, and not a service without results.
 func (f *serviceFlags) open(cmd *cobra.Command) (*service, error) {
-	return f.openWith(cmd, (*service).requireData, (*service).findDatabase, (*service).openStorage)
+	// These would put files where the service does not look, or miss those that it has.
+	changesFiles := cmd.Name() == "erase" || cmd.Name() == "pull"
+	return f.openWith(cmd, (*service).requireServedStorage, (*service).requireData, (*service).findDatabase, (*service).openStorage,
+		func(s *service, ctx context.Context) error { return s.checkFilesAreHere(ctx, changesFiles) })
 }
 
 // create is open for a command that may be the first on its data folder.
 func (f *serviceFlags) create(cmd *cobra.Command) (*service, error) {
-	return f.openWith(cmd, (*service).findDatabase, (*service).openStorage)
+	return f.openWith(cmd, (*service).requireServedStorage, (*service).findDatabase, (*service).openStorage)
 }
 
 func (f *serviceFlags) openWith(cmd *cobra.Command, steps ...func(*service, context.Context) error) (s *service, err error) {
-	s = &service{observer: record.Unobserved{}, log: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))}
-	if s.config, err = loadConfig(f.config); err != nil {
+	s = &service{observer: record.Unobserved{}, stderr: cmd.ErrOrStderr(), log: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))}
+	if s.dataDir, err = filepath.Abs(f.data); err != nil {
 		return nil, err
 	}
-	if s.dataDir, err = filepath.Abs(f.data); err != nil {
+	if s.served, err = readServed(s.dataDir); err != nil {
+		return nil, err
+	}
+	if s.configFile, err = s.chooseConfig(f.config); err != nil {
+		return nil, err
+	}
+	if s.config, err = s.loadConfig(); err != nil {
 		return nil, err
 	}
 	for _, step := range steps {
@@ -78,6 +94,11 @@ func (f *serviceFlags) openWith(cmd *cobra.Command, steps ...func(*service, cont
 		}
 	}
 	return s, nil
+}
+
+// note tells whoever runs the command something that is no part of its result.
+func (s *service) note(format string, args ...any) {
+	fmt.Fprintf(s.stderr, "carepacs: note: "+format+"\n", args...)
 }
 
 // Close closes what was opened, last first.
@@ -113,6 +134,9 @@ func (s *service) findDatabase(ctx context.Context) (err error) {
 }
 
 func (s *service) openCluster(ctx context.Context) error {
+	if !cluster.Exists(s.clusterDir()) {
+		s.note("making a new, empty private database in %s, since database.url is not set", s.clusterDir())
+	}
 	private, err := cluster.Open(ctx, s.clusterDir())
 	if err != nil {
 		return err
@@ -136,12 +160,23 @@ func (s *service) openStorage(ctx context.Context) (err error) {
 
 func (s *service) openBlobs(ctx context.Context) (err error) {
 	if bucket := s.config.Blobs.S3; bucket.URL != "" {
-		s.blobs, err = blob.OpenS3(ctx, blob.S3Options(bucket), filepath.Join(s.dataDir, "spool"))
+		s.blobs, err = openBucket(ctx, bucket, filepath.Join(s.dataDir, "spool"))
 	} else {
 		s.blobs, err = blob.OpenDisk(filepath.Join(s.dataDir, "blobs"))
 	}
 	s.files = &stored.Files{Blobs: s.blobs}
 	return err
+}
+
+func openBucket(ctx context.Context, b configs.S3, spool string) (*blob.S3, error) {
+	secure, err := credential.TLS{CA: string(b.TLSCA)}.Client("")
+	if err != nil {
+		return nil, fmt.Errorf("blobs.s3.tls_ca: %w", err)
+	}
+	return blob.OpenS3(ctx, blob.S3Options{
+		URL: b.URL, Bucket: b.Bucket, Region: b.Region, Prefix: b.Prefix, RootCAs: secure.RootCAs,
+		AccessKey: b.AccessKey, SecretKey: b.SecretKey, SessionToken: b.SessionToken, CredentialsFile: string(b.CredentialsFile),
+	}, spool)
 }
 
 // shellActor names whoever runs a command, in the audit chain.

@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"strings"
 
+	"carepacs/adapters/credential"
 	"carepacs/adapters/images"
 	"carepacs/adapters/password"
 	"carepacs/adapters/scratch"
@@ -29,7 +31,7 @@ func newWebHandler(ctx context.Context, s *service, oversight web.Oversight) (ht
 		return nil, err
 	}
 	options := web.Options{
-		Store: s.store, Access: s.access(), Pipeline: s.pipeline, Ready: s.store.Ping, Oversight: oversight, SealKey: sealKey,
+		Store: s.store, Access: s.access(), Pipeline: s.pipeline, Ready: s.readiness(), Oversight: oversight, SealKey: sealKey,
 		Reviews: &review.Service{Store: s.store, Publisher: s.pipeline, Summer: s.workers, Organization: config.Review.Organization},
 		STOW:    s.network.stowHandler(s.pipeline, web.Sender), Upload: s.network.uploadHandler(s.pipeline, web.Sender, s.dataDir),
 		PublicURL: config.HTTP.PublicURL, ViewerLink: review.LinkPattern(config.Review.ViewerURL), Version: version.String(), Log: s.log,
@@ -42,14 +44,25 @@ func newWebHandler(ctx context.Context, s *service, oversight web.Oversight) (ht
 		options.Studies, viewing.Images = archives, images.Archive{SeriesFetcher: archives}
 	}
 	options.Viewer = viewer.New(ctx, viewing)
-	if o := config.Auth.OIDC; o.Issuer != "" {
-		options.SingleSignOn = &sso.Provider{
-			Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, Scopes: o.Scopes, GroupsClaim: o.GroupsClaim,
-			ReturnURL: strings.TrimRight(config.HTTP.PublicURL, "/") + web.ReturnPath,
-			Groups: map[access.Role][]string{
-				access.Reviewer: o.Roles.Reviewer, access.Auditor: o.Roles.Auditor, access.Submitter: o.Roles.Submitter, access.Admin: o.Roles.Admin,
-			},
+	if config.Auth.OIDC.Issuer != "" {
+		if options.SingleSignOn, err = s.singleSignOn(); err != nil {
+			return nil, err
 		}
 	}
 	return web.New(options)
+}
+
+func (s *service) singleSignOn() (*sso.Provider, error) {
+	o := s.config.Auth.OIDC
+	transport, err := credential.TLS{CA: string(o.TLSCA)}.Transport()
+	if err != nil {
+		return nil, fmt.Errorf("auth.oidc.tls_ca: %w", err)
+	}
+	return &sso.Provider{
+		Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, Scopes: o.Scopes, Transport: transport,
+		ReturnURL: strings.TrimRight(s.config.HTTP.PublicURL, "/") + web.ReturnPath, NameClaim: o.NameClaim, GroupsClaim: o.GroupsClaim,
+		Groups: map[access.Role][]string{
+			access.Reviewer: o.Roles.Reviewer, access.Auditor: o.Roles.Auditor, access.Submitter: o.Roles.Submitter, access.Admin: o.Roles.Admin,
+		},
+	}, nil
 }

@@ -75,6 +75,12 @@ func (u User) Local() bool { return !strings.Contains(u.Name, ":") }
 // ErrDenied refuses a password, session or token without saying what was wrong with it.
 var ErrDenied = errors.New("the credentials are wrong or have expired")
 
+// ClaimsError refuses someone whom the single sign-on provider has signed in, but
+// has not said enough about. Its text names no one, and is fit to show.
+type ClaimsError struct{ Cause string }
+
+func (e *ClaimsError) Error() string { return e.Cause }
+
 // Store keeps accounts, sessions and tokens. Secrets reach it only as hashes.
 type Store interface {
 	record.Transactor

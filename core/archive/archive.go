@@ -20,6 +20,9 @@ var ErrUnsupported = errors.New("not accepted")
 // ErrIncomplete marks a query whose answer the archive cut short.
 var ErrIncomplete = errors.New("the archive did not return every match")
 
+// ErrBusy marks an archive's request to be left alone for a while.
+var ErrBusy = errors.New("the archive has asked for a pause")
+
 // Level is what a query asks for (PS3.4 §C.6.2).
 type Level string
 

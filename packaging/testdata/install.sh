@@ -27,8 +27,12 @@ unshare --mount sh -euc '
 		sh -ec "test -r /etc/carepacs/carepacs.yaml; touch record; carepacs demo --once"'
 
 echo '# edited' >>/etc/carepacs/carepacs.yaml
+(umask 077 && echo 'CAREPACS_DICOM_AE_TITLE=MUCH-TOO-LONG-FOR-A-TITLE' >/etc/carepacs/environment)
 dpkg --install "$deb" >&2
 grep -q '^# edited' /etc/carepacs/carepacs.yaml
+# A command finds the service's settings without --config, those in root's own file too.
+setpriv --reuid carepacs --regid carepacs --init-groups --reset-env carepacs user list --data /var/lib/carepacs 2>&1 |
+	grep -q 'CAREPACS_DICOM_AE_TITLE: dicom.ae_title must'
 
 dpkg --purge carepacs >&2
 test ! -e /usr/bin/carepacs

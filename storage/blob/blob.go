@@ -24,7 +24,15 @@ type Store interface {
 	Delete(ctx context.Context, hash string) error
 }
 
-const hashPrefix = "sha256:"
+// A Checker is a [Store] that can tell whether it would take a file now.
+type Checker interface {
+	CheckWritable(ctx context.Context) error
+}
+
+const (
+	hashPrefix = "sha256:"
+	probeText  = "carepacs checks that it can write here. This file can be removed."
+)
 
 var (
 	hashPattern = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^sha256:[0-9a-f]{64}$`) })

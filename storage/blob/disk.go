@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"carepacs/core/record"
 )
@@ -42,6 +43,16 @@ func (d *Disk) Put(_ context.Context, content io.Reader) (hash string, size int6
 		return "", 0, err
 	}
 	return hash, size, publish(file, path)
+}
+
+// CheckWritable implements [Checker].
+func (d *Disk) CheckWritable(context.Context) error {
+	file, _, _, err := spool(d.spool, strings.NewReader(probeText))
+	if err != nil {
+		return fmt.Errorf("blob store: %w", err)
+	}
+	discard(file)
+	return checkReserve(d.root)
 }
 
 // publish gives a spooled file its name, and syncs both. A name that is new can

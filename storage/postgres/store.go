@@ -40,6 +40,9 @@ func open(ctx context.Context, config *pgxpool.Config, schema int64) (*Store, er
 	if s.jobs, err = river.NewClient(riverpgxv5.New(pool), &river.Config{
 		Logger: slog.New(slog.DiscardHandler), MaxAttempts: maxAttempts, FetchCooldown: FetchCooldown,
 	}); err == nil {
+		err = s.checkPooler(ctx)
+	}
+	if err == nil {
 		err = s.migrate(ctx, schema)
 	}
 	if err != nil {

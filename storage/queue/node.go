@@ -9,6 +9,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"carepacs/storage/postgres"
 )
 
 const (
@@ -22,8 +24,8 @@ const (
 // dead node's jobs only after the job timeout, so nodes keep a heartbeat and
 // hand back each other's jobs.
 type node struct {
-	id     string
-	config *pgx.ConnConfig
+	id   string
+	pool *pgxpool.Pool
 	// conn is apart from the pool, so that a busy node does not look dead.
 	conn *pgx.Conn
 	log  *slog.Logger
@@ -34,7 +36,7 @@ type node struct {
 }
 
 func newNode(pool *pgxpool.Pool, log *slog.Logger) *node {
-	return &node{id: rand.Text(), config: pool.Config().ConnConfig, log: log, jobs: map[int64]time.Time{}}
+	return &node{id: rand.Text(), pool: pool, log: log, jobs: map[int64]time.Time{}}
 }
 
 // join starts the heartbeat. It outlasts ctx, while jobs wind down, until leave.
@@ -58,6 +60,10 @@ func (n *node) join(ctx context.Context) (leave func(), err error) {
 				n.log.Info("the database answers again")
 			}
 			failing = err != nil
+			if postgres.IsReadOnly(err) && n.conn != nil { // these sessions may stay so, though new ones can write again
+				_ = n.conn.Close(ctx)
+				n.pool.Reset()
+			}
 		}
 	})
 	return func() { cancel(); beating.Wait(); n.leave() }, nil
@@ -103,7 +109,7 @@ func (n *node) beat(ctx context.Context) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, deadAfter)
 	defer cancel()
 	if n.conn == nil || n.conn.IsClosed() {
-		if n.conn, err = pgx.ConnectConfig(ctx, n.config); err != nil {
+		if n.conn, err = pgx.ConnectConfig(ctx, n.pool.Config().ConnConfig); err != nil {
 			return err
 		}
 	}

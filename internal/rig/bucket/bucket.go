@@ -20,6 +20,8 @@ type Bucket struct {
 	Backend *s3mem.Backend
 	// Down makes every request fail, and Unreadable every download.
 	Down, Unreadable atomic.Bool
+	// Deny, if set, picks the requests that the bucket's policy forbids.
+	Deny atomic.Pointer[func(*http.Request) bool]
 	// Stalled holds downloads up while it is locked.
 	Stalled sync.RWMutex
 }
@@ -40,6 +42,10 @@ func Start(tb testing.TB) *Bucket {
 		}
 		if b.Down.Load() || download && b.Unreadable.Load() {
 			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		if deny := b.Deny.Load(); deny != nil && (*deny)(r) {
+			http.Error(w, "<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>", http.StatusForbidden)
 			return
 		}
 		s3.ServeHTTP(w, r)
