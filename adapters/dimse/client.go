@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"slices"
 	"time"
 
@@ -26,6 +25,9 @@ type Client struct {
 	TLS *tls.Config
 	// IdleTimeout is how long the peer may stay silent; the default is a minute.
 	IdleTimeout time.Duration
+
+	// kept is set in a client from [Client.KeepingAssociation].
+	kept *keptLink
 }
 
 // littleEndian proposes a class in both syntaxes that this node writes. Each
@@ -35,52 +37,6 @@ func littleEndian(class string) []pdu.Context {
 		{Class: class, Syntaxes: []string{dicom.ExplicitLittleEndian}},
 		{Class: class, Syntaxes: []string{dicom.ImplicitLittleEndian}},
 	}
-}
-
-// call runs an exchange in a new association. The exchange is given the first
-// accepted context of the first class proposed.
-func (c *Client) call(ctx context.Context, proposed []pdu.Context, providerRoles []string, exchange func(*association, accepted) error) (err error) {
-	defer func() {
-		if err != nil && ctx.Err() != nil {
-			err = ctx.Err()
-		}
-		if err != nil {
-			err = fmt.Errorf("%s at %s: %w", c.CalledAETitle, c.Address, err)
-		}
-	}()
-	raw, err := (&net.Dialer{Timeout: negotiationTimeout}).DialContext(ctx, "tcp", c.Address)
-	if err != nil {
-		return err
-	}
-	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
-	conn := newPatientConn(raw)
-	a := newAssociation(conn)
-	if c.TLS != nil {
-		a = newAssociation(tls.Client(conn, c.TLS))
-	}
-	defer a.conn.Close()
-
-	idle := cmp.Or(c.IdleTimeout, defaultIdleTimeout)
-	conn.within(min(negotiationTimeout, idle))
-	if err := c.associate(a, proposed, providerRoles); err != nil {
-		return err
-	}
-	conn.timeout = idle
-	class := proposed[0].Class
-	if i := slices.IndexFunc(a.contexts, func(c accepted) bool { return c.class == class }); i >= 0 {
-		err = exchange(a, a.contexts[i])
-	} else {
-		err = fmt.Errorf("%w: SOP class %s is %w by the peer in any transfer syntax offered", archive.ErrRefused, class, archive.ErrUnsupported)
-	}
-
-	// The outcome is known, and how the association ends does not change it.
-	conn.within(time.Second)
-	if err != nil && !errors.Is(err, archive.ErrRefused) {
-		_ = a.writeEmpty(pdu.Abort)
-	} else if a.writeEmpty(pdu.ReleaseRQ) == nil {
-		_, _ = a.in.Next()
-	}
-	return err
 }
 
 func (c *Client) associate(a *association, proposed []pdu.Context, providerRoles []string) error {

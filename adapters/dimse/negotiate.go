@@ -84,13 +84,27 @@ func (c *session) negotiate(ctx context.Context) error {
 			c.contexts = append(c.contexts, accepted{proposed.ID, proposed.Class, syntax})
 		}
 	}
-	// Senders propose the class that they need first, and often many more.
-	if len(request.Contexts) > 0 && len(c.contexts) == 0 {
-		c.log.Warn("no presentation context accepted: send segmentations, in a transfer syntax that `carepacs doctor` lists",
-			"first_class", request.Contexts[0].Class, "its_syntaxes", request.Contexts[0].Syntaxes)
-	}
+	c.logRefusedClasses(request.Contexts)
 	c.maxSend = request.MaxLength
 	return c.writePDU(pdu.AssociateAC, answer.Marshal(pdu.AssociateAC))
+}
+
+// logRefusedClasses leaves a line for objects that the sender will never get to send.
+// Senders propose the class that they need first, and often many more.
+func (c *session) logRefusedClasses(proposed []pdu.Context) {
+	refused := slices.DeleteFunc(slices.Clone(proposed), func(p pdu.Context) bool {
+		return slices.ContainsFunc(c.contexts, func(a accepted) bool { return a.class == p.Class })
+	})
+	switch i := slices.IndexFunc(refused, func(p pdu.Context) bool { return dicom.IsMeasurable(p.Class) }); {
+	case len(refused) == 0:
+	case len(c.contexts) == 0:
+		c.log.Warn("no presentation context accepted: send segmentations, in a transfer syntax that `carepacs doctor` lists",
+			"first_class", refused[0].Class, "its_syntaxes", refused[0].Syntaxes)
+	case i >= 0:
+		c.log.Warn("segmentations refused: send them in a transfer syntax that `carepacs doctor` lists", "class", refused[i].Class, "its_syntaxes", refused[i].Syntaxes)
+	default:
+		c.log.Info("objects of other classes refused", "contexts", len(refused), "first_class", refused[0].Class)
+	}
 }
 
 func (s *Server) identify(ctx context.Context, request pdu.Associate, remote net.Addr) (Caller, error) {

@@ -10,7 +10,6 @@ import (
 	"unicode"
 
 	"carepacs/adapters/dicom"
-	"carepacs/adapters/dimse/pdu"
 	"carepacs/core/archive"
 )
 
@@ -85,8 +84,10 @@ func (a *association) query(on accepted, request command, identifier *dicom.Data
 // [archive.ErrIncomplete] it returns the matches that did come.
 func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.Tag]string) ([]*dicom.DataSet, error) {
 	var matches []*dicom.DataSet
-	err := c.call(ctx, littleEndian(StudyRootFind), nil, func(a *association, on accepted) error {
-		final, err := a.query(on, command{field: cFind, id: 1}, identifier(level, keys), func(m message) error {
+	var final command
+	err := c.callKeeping(ctx, littleEndian(StudyRootFind), func(a *association, on accepted) (err error) {
+		matches = nil
+		final, err = a.query(on, command{field: cFind, id: 1}, identifier(level, keys), func(m message) error {
 			if len(matches) == maxMatches {
 				return archive.ErrIncomplete
 			}
@@ -95,61 +96,24 @@ func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.T
 				return err
 			}
 			match, err := dicom.Decode(encoded, on.syntax)
-			matches = append(matches, match)
+			if err == nil {
+				matches = append(matches, match)
+			}
 			return err
 		})
-		switch {
-		case err != nil || final.status == statusSuccess:
-			return err
-		case len(matches) > 0 || final.status.outOfResources(): // how archives say "too many"
-			return fmt.Errorf("%w: %w", archive.ErrIncomplete, final.failure("C-FIND"))
-		}
-		return final.failure("C-FIND")
+		return err
 	})
-	return matches, err
-}
-
-// Get retrieves by C-GET, and calls each with every object as a DICOM file. The
-// objects must be of the classes given, in one of the syntaxes.
-func (c *Client) Get(ctx context.Context, what archive.Selection, classes, syntaxes []string, each func(io.Reader) error) error {
-	// A context for each pair lets an archive that cannot transcode send what it has.
-	proposed := littleEndian(StudyRootGet)
-	offer := func(syntax string) {
-		for _, class := range classes[:min(len(classes), pdu.MaxContexts-len(proposed))] {
-			proposed = append(proposed, pdu.Context{Class: class, Syntaxes: []string{syntax}})
-		}
+	switch {
+	case err != nil || final.status == statusSuccess:
+		return matches, err
+	// This is how archives say "too many". dcm4chee uses C000 for that and for a
+	// passing error of its own, so none of these is a refusal.
+	case len(matches) > 0 || final.status.outOfResources() || final.status.unableToProcess():
+		err = fmt.Errorf("%w: C-FIND ended with status %v", archive.ErrIncomplete, final.status)
+	default:
+		err = final.failure("C-FIND")
 	}
-	offer(dicom.ExplicitLittleEndian)
-	offer(dicom.ImplicitLittleEndian)
-	for rank := range 3 {
-		for _, syntax := range syntaxes {
-			if drawback(syntax) == rank && syntax != dicom.ExplicitLittleEndian && syntax != dicom.ImplicitLittleEndian {
-				offer(syntax)
-			}
-		}
-	}
-	return c.call(ctx, proposed, classes, func(a *association, on accepted) error {
-		final, err := a.query(on, command{field: cGet, id: 1}, selecting(what), func(m message) error {
-			if m.field != cStore {
-				return nil
-			}
-			file, reply := m.file()
-			if file != nil {
-				if err := each(file); err != nil {
-					return err
-				}
-				reply = m.answer(statusSuccess, "")
-			}
-			if err := m.dataSet.finish(); err != nil {
-				return err
-			}
-			return a.send(m.context.id, reply, nil)
-		})
-		if err != nil {
-			return err
-		}
-		return final.retrieved("C-GET")
-	})
+	return matches, c.explain(ctx, err)
 }
 
 func (c command) retrieved(operation string) error {

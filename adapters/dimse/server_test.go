@@ -313,3 +313,12 @@ func BenchmarkStore(b *testing.B) {
 		must(a.ask(a.contexts[0], request, dataSet))
 	}
 }
+
+func TestClassesThatAreRefusedBesideOthersAreLogged(t *testing.T) {
+	n := startNode(t, nil)
+	echo := pdu.Context{Class: dicom.Verification, Syntaxes: []string{dicom.ImplicitLittleEndian}}
+	must(n.associate(t, echo, pdu.Context{Class: dicom.SegmentationStorage, Syntaxes: []string{dicom.JPEG2000}}))
+	n.awaitLog(t, "segmentations refused")
+	must(n.associate(t, echo, pdu.Context{Class: dicom.CTImageStorage, Syntaxes: echo.Syntaxes}))
+	n.awaitLog(t, "first_class="+dicom.CTImageStorage)
+}

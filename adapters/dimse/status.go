@@ -20,6 +20,7 @@ const (
 	statusUnknownOperation   status = 0x0211
 	statusResourceLimitation status = 0x0213
 	statusOutOfResources     status = 0xA700
+	statusNothingSent        status = 0xA702
 	statusTooLarge           status = 0xA7F0
 	statusUnknownDestination status = 0xA801
 	statusCannotUnderstand   status = 0xC000
@@ -31,6 +32,8 @@ func (s status) pending() bool { return s == 0xFF00 || s == 0xFF01 }
 func (s status) warning() bool { return s == 0x0001 || s == 0x0107 || s == 0x0116 || s>>12 == 0xB }
 
 func (s status) outOfResources() bool { return s>>8 == 0xA7 || s == statusResourceLimitation }
+
+func (s status) unableToProcess() bool { return s>>12 == 0xC }
 
 func (s status) String() string {
 	meaning := "failure"
@@ -51,7 +54,7 @@ func (s status) String() string {
 		meaning = "cancelled"
 	case s>>8 == 0xA9:
 		meaning = "data set does not match SOP class"
-	case s>>12 == 0xC:
+	case s.unableToProcess():
 		meaning = "cannot understand or process"
 	}
 	return fmt.Sprintf("0x%04X (%s)", uint16(s), meaning)

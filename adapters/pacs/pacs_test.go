@@ -188,20 +188,25 @@ func TestOrthancThatCutsAnswersAndHasNoCGet(t *testing.T) {
 	}
 }
 
+// encodedImage returns the path of a small image that one of dcmtk's encoders has written.
+func encodedImage(t *testing.T, id study.Identity, series, instance, encoder string) string {
+	image := must(dicom.Parse(object(id, dicom.MRImageStorage, "MR", series, instance))).
+		Set(dicom.PhotometricInterpretation, "MONOCHROME2").SetBytes(dicom.PixelData, make([]byte, 64))
+	for tag, value := range map[dicom.Tag]int{
+		dicom.Rows: 8, dicom.Columns: 8, dicom.SamplesPerPixel: 1, dicom.BitsAllocated: 8, dicom.BitsStored: 8, dicom.HighBit: 7, dicom.PixelRepresentation: 0,
+	} {
+		image.SetInts(tag, value)
+	}
+	path := dcmtk.File(t, must(dicom.EncodeFile(image, dicom.ExplicitLittleEndian)))
+	dcmtk.Run(t, encoder, path, path+".out")
+	return path + ".out"
+}
+
 func TestOrthancTranscodesWhatCannotBeDecodedHere(t *testing.T) {
 	r := newRig(t, nil)
 	id := study.Identity{PatientID: "P", StudyUID: "1.1"}
 	for i, encoder := range []string{"dcmconv", "dcmcjpls", "dcmconv", "dcmcjpls"} {
-		image := must(dicom.Parse(object(id, dicom.MRImageStorage, "MR", ".1", fmt.Sprint(".", i)))).
-			Set(dicom.PhotometricInterpretation, "MONOCHROME2").SetBytes(dicom.PixelData, make([]byte, 64))
-		for tag, value := range map[dicom.Tag]int{
-			dicom.Rows: 8, dicom.Columns: 8, dicom.SamplesPerPixel: 1, dicom.BitsAllocated: 8, dicom.BitsStored: 8, dicom.HighBit: 7, dicom.PixelRepresentation: 0,
-		} {
-			image.SetInts(tag, value)
-		}
-		path := dcmtk.File(t, must(dicom.EncodeFile(image, dicom.ExplicitLittleEndian)))
-		dcmtk.Run(t, encoder, path, path+".out")
-		r.AddFiles(path + ".out")
+		r.AddFiles(encodedImage(t, id, ".1", fmt.Sprint(".", i), encoder))
 	}
 	for way, peer := range r.ways {
 		var syntaxes []string

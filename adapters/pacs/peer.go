@@ -29,6 +29,9 @@ const (
 	ByMove = "c-move"
 )
 
+// metaBytes is enough of a file to hold its meta information.
+const metaBytes = 4 << 10
+
 type keys = map[dicom.Tag]string
 
 // Peer is one archive. It is called by DICOMweb if it has that, else by DIMSE.
@@ -116,7 +119,6 @@ var errNoDecoder = errors.New("no decoder")
 // retrieveByWeb takes objects as they are stored, which is quickest and gives
 // the bytes that routing gives. Failing that, it has the archive transcode them.
 func (p *Peer) retrieveByWeb(ctx context.Context, what archive.Selection, each func(io.Reader) error) error {
-	const metaBytes = 4 << 10
 	handed := map[string]bool{}
 	asStored := true
 	hand := func(file io.Reader) error {

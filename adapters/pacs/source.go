@@ -41,6 +41,16 @@ func (p *Peer) Studies(ctx context.Context, filter pull.Filter) ([]pull.Study, e
 	return s.found, s.cut
 }
 
+// Session implements [pull.SessionSource]: over DIMSE, its queries share one association.
+func (p *Peer) Session() (source pull.Source, end func()) {
+	if p.Web != nil {
+		return p, func() {}
+	}
+	session := *p
+	session.DIMSE, end = p.DIMSE.KeepingAssociation()
+	return &session, end
+}
+
 // period is the study dates and times from start to just before end. It is
 // whole days, or lies within one.
 type period struct{ start, end time.Time }
@@ -58,16 +68,24 @@ type search struct {
 	longest int
 	// refusals counts answers in a row that said "too many" and gave none.
 	refusals int
-	cut      error
+	// noTimes is set once the archive has refused to match on the time of day.
+	noTimes bool
+	cut     error
 }
 
-func (s *search) ask(ctx context.Context, p period, dated bool) error {
+// errNoTimes is the answer of an archive that cannot match Study Time, such as Azure's.
+var errNoTimes = errors.New("the archive cannot search by time of day")
+
+func (s *search) query(ctx context.Context, p period, dated bool) ([]*dicom.DataSet, error) {
 	k := keys{dicom.StudyInstanceUID: s.studyUID, modalitiesInStudy: segModality, dicom.StudyDate: "", dicom.StudyTime: "", numberOfStudyRelatedInstances: ""}
 	last := p.end.Add(-time.Microsecond)
 	if dated {
 		k[dicom.StudyDate] = p.start.Format(dateLayout) + "-" + last.Format(dateLayout)
 	}
-	if p.end.Sub(p.start) < day {
+	timed := p.end.Sub(p.start) < day
+	if timed && s.noTimes {
+		return nil, errNoTimes
+	} else if timed {
 		k[dicom.StudyTime] = p.start.Format("150405") + "-" + last.Format("150405.000000")
 	}
 	matches, err := s.peer.find(ctx, archive.StudyLevel, k)
@@ -75,25 +93,43 @@ func (s *search) ask(ctx context.Context, p period, dated bool) error {
 		s.refusals = 0
 	}
 	const enoughToReachOneSecond = 40
-	if err != nil && (!errors.Is(err, archive.ErrIncomplete) || s.refusals > enoughToReachOneSecond) {
-		return err
+	switch {
+	case timed && errors.Is(err, archive.ErrRefused):
+		s.noTimes = true
+		return nil, errNoTimes
+	case err != nil && s.refusals > enoughToReachOneSecond: // which must not pass for an answer that is only cut short
+		return nil, errors.New("every query failed, however short its period: " + err.Error())
+	}
+	return matches, err
+}
+
+func (s *search) ask(ctx context.Context, p period, dated bool) error {
+	matches, cut := s.query(ctx, p, dated)
+	if cut != nil && !errors.Is(cut, archive.ErrIncomplete) {
+		return cut
 	}
 	times, obeyed := s.note(matches, p, dated)
 	s.longest = max(s.longest, len(matches))
-	if err == nil && len(matches) < max(s.longest, smallestCap) {
+	if cut == nil && len(matches) < max(s.longest, smallestCap) {
 		return nil
 	}
-	middle := p.split(times)
-	if !obeyed || !middle.After(p.start) || !middle.Before(p.end) {
-		if err != nil {
-			s.cut = fmt.Errorf("%w; raise its limit on matches", err)
+	if middle := p.split(times); obeyed && middle.After(p.start) && middle.Before(p.end) {
+		err := s.ask(ctx, period{p.start, middle}, true)
+		if err == nil {
+			err = s.ask(ctx, period{middle, p.end}, true)
 		}
-		return nil
+		if err == nil && cut != nil && !dated { // if that was a passing error, the studies without a date can still be found
+			matches, _ = s.query(ctx, p, false)
+			s.note(matches, p, false)
+		}
+		if !errors.Is(err, errNoTimes) {
+			return err
+		}
 	}
-	if err := s.ask(ctx, period{p.start, middle}, true); err != nil {
-		return err
+	if cut != nil {
+		s.cut = fmt.Errorf("%w; raise its limit on matches", cut)
 	}
-	return s.ask(ctx, period{middle, p.end}, true)
+	return nil
 }
 
 // note keeps the studies that were asked for, and returns their times in order.
@@ -102,7 +138,8 @@ func (s *search) note(matches []*dicom.DataSet, p period, dated bool) (times []t
 	outside := 0
 	for _, m := range matches {
 		found := pull.Study{UID: m.String(dicom.StudyInstanceUID), Date: validDate(m.String(dicom.StudyDate))}
-		found.Instances, _ = m.Int(numberOfStudyRelatedInstances)
+		instances, _ := m.Int(numberOfStudyRelatedInstances)
+		found.Instances = max(instances, 0)
 		clock := (m.String(dicom.StudyTime) + "000000")[:6]
 		at, err := time.Parse(dateLayout+"150405", found.Date+clock)
 		if err != nil {
@@ -184,5 +221,26 @@ func segClasses() []string {
 
 // Fetch implements [pull.Source].
 func (p *Peer) Fetch(ctx context.Context, object pull.Object, backfill bool, each func(io.Reader) error) error {
-	return p.retrieve(ctx, object.Selection, segClasses(), each, func() error { return p.DIMSE.MoveToIntake(ctx, object.Selection, backfill) })
+	came := false
+	check := func(file io.Reader) error {
+		start, file, err := dicom.Peek(file, metaBytes)
+		if err != nil {
+			return err
+		}
+		came = came || !study.Differ(start.Meta.String(dicom.MediaStorageSOPInstanceUID), object.InstanceUID) ||
+			start.String(dicom.SOPInstanceUID) == object.InstanceUID
+		return each(file)
+	}
+	err := p.retrieve(ctx, object.Selection, segClasses(), check, func() error {
+		came = true
+		return p.moveToIntake(ctx, object.Selection, backfill)
+	})
+	if err == nil && !came {
+		return errors.New("the archive sent another object than the one that was asked for")
+	}
+	return err
+}
+
+func (p *Peer) moveToIntake(ctx context.Context, what archive.Selection, backfill bool) error {
+	return p.DIMSE.MoveToIntake(ctx, what, backfill)
 }

@@ -36,6 +36,12 @@ type Backfill struct {
 // Backfill fetches every SEG that a request selects, marked so that the drift
 // monitor leaves it out.
 func (p *Puller) Backfill(ctx context.Context, request Backfill) (Tally, error) {
+	session, end := p.inSession()
+	defer end()
+	return session.backfill(ctx, request)
+}
+
+func (p *Puller) backfill(ctx context.Context, request Backfill) (Tally, error) {
 	studies, err := p.Source.Studies(ctx, request.Filter)
 	if err != nil && !errors.Is(err, archive.ErrIncomplete) {
 		return Tally{}, err
@@ -53,7 +59,9 @@ func (p *Puller) Backfill(ctx context.Context, request Backfill) (Tally, error) 
 	for _, study := range studies {
 		request.Progress(tally)
 		objects, err := p.Source.Segmentations(ctx, study.UID)
-		if err != nil {
+		if errors.Is(err, archive.ErrBusy) { // the rest would fail too
+			return tally, err
+		} else if err != nil {
 			fail(fmt.Errorf("study %s: %w", study.UID, err))
 		}
 		tally.Found += len(objects)

@@ -192,3 +192,70 @@ func TestBackfillGoesOnAfterAFailure(t *testing.T) {
 		t.Error("the drift monitor would count a back-filled case")
 	}
 }
+
+// flaky is a shelf that fails while it is told to.
+type flaky struct {
+	*shelf
+	// hidden is a study that a listing leaves out, which then says that it is incomplete.
+	hidden string
+	// unopened gives the error for opening a study.
+	unopened func(studyUID string) error
+}
+
+func (f flaky) Studies(ctx context.Context, filter pull.Filter) ([]pull.Study, error) {
+	studies, err := f.shelf.Studies(ctx, filter)
+	if f.hidden != "" {
+		return slices.DeleteFunc(studies, func(s pull.Study) bool { return s.UID == f.hidden }), archive.ErrIncomplete
+	}
+	return studies, err
+}
+
+func (f flaky) Segmentations(ctx context.Context, studyUID string) ([]pull.Object, error) {
+	objects, err := f.shelf.Segmentations(ctx, studyUID)
+	if f.unopened != nil && f.unopened(studyUID) != nil {
+		return nil, f.unopened(studyUID)
+	}
+	return objects, err
+}
+
+// pollOnce polls a source, whether or not that fails.
+func (p *polling) pollOnce(source pull.Source) {
+	poller := pull.Poller{Puller: pull.Puller{Peer: "pacs", Source: source, Receiver: &p.Inbox}, Ledger: p.ledger, Log: slog.New(slog.DiscardHandler)}
+	_ = poller.Poll(p.t.Context()) // the test looks at what follows
+	p.setFullSweep(0)
+}
+
+func TestErrorsInTheFirstSweepChangeNothingThatCountsAsNew(t *testing.T) {
+	tooMany := errors.New("HTTP 429")
+	for name, c := range map[string]struct {
+		flaky
+		opened int
+	}{
+		"one study fails":       {flaky{unopened: func(uid string) error { return map[string]error{"7": tooMany}[uid] }}, 30},
+		"every study fails":     {flaky{unopened: func(string) error { return tooMany }}, 20},
+		"it asks for a pause":   {flaky{unopened: func(string) error { return archive.ErrBusy }}, 1},
+		"the list is cut short": {flaky{hidden: "7"}, 29},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPolling(t)
+			for i := range 30 {
+				p.add(fmt.Sprint(i), "19950101", fmt.Sprint("history ", i), "19950102")
+			}
+			c.shelf = &p.shelf
+			if p.pollOnce(c.flaky); p.opened != c.opened {
+				t.Errorf("opened %d studies, want %d", p.opened, c.opened)
+			}
+			p.pollOnce(c.flaky)
+			p.add("7", "19950101", "made today", today())
+			if c.hidden == "" { // the survey knows which studies were there, so one that comes later is new
+				p.add("imported", "19990101", "imported", "")
+				p.expect("imported", "made today")
+			} else {
+				p.expect("made today")
+			}
+			p.add("7", "19950101", "late", "19950102")
+			p.setFullSweep(0)
+			p.expect("late")
+		})
+	}
+}

@@ -23,6 +23,12 @@ type Source interface {
 	Fetch(ctx context.Context, object Object, backfill bool, each func(io.Reader) error) error
 }
 
+// A SessionSource can put many questions at less cost than one by one.
+type SessionSource interface {
+	// Session returns a source for one goroutine to use until it calls end.
+	Session() (source Source, end func())
+}
+
 // Filter narrows a search. Its zero value is every study.
 type Filter struct {
 	// From and To are study dates, both included. Either may be zero.
@@ -53,6 +59,15 @@ type Puller struct {
 	AETitle  string
 	Source   Source
 	Receiver intake.Receiver
+}
+
+// inSession returns a puller for one sweep or back-fill.
+func (p *Puller) inSession() (session Puller, end func()) {
+	session, end = *p, func() {}
+	if source, ok := p.Source.(SessionSource); ok {
+		session.Source, end = source.Session()
+	}
+	return session, end
 }
 
 // take fetches one object, and reports whether it is known to have come before.

@@ -82,7 +82,7 @@ func StoreSCP(tb testing.TB, options ...string) *SCP {
 
 // QRSCP runs dcmqrscp, an empty archive with the AE title ARCHIVE, until the
 // test ends, and returns its address. It moves objects to CAREPACS at destination.
-func QRSCP(tb testing.TB, destination string) (address string) {
+func QRSCP(tb testing.TB, destination string, options ...string) (address string) {
 	tb.Helper()
 	config := File(tb, fmt.Appendf(nil, `MaxPDUSize = 16384
 MaxAssociations = 16
@@ -92,11 +92,11 @@ HostTable END
 VendorTable BEGIN
 VendorTable END
 AETable BEGIN
-ARCHIVE %s RW (100, 100mb) ANY
+ARCHIVE %s RW (500, 100mb) ANY
 AETable END
 `, strings.Replace(destination, ":", ", ", 1), tb.TempDir()))
 	address = await.FreeAddress(tb)
-	listen(tb, address, "dcmqrscp", "-c", config)
+	listen(tb, address, "dcmqrscp", append(options, "-c", config)...)
 	return address
 }
 
