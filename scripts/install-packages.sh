@@ -59,6 +59,8 @@ needs_of() {
 		need pixelmed-apps DicomSRValidator
 		need default-jdk-headless javac # the validator is driven from a Java source file
 		need libgdcm-tools gdcmconv
+		need teem-apps teem-unu
+		need plastimatch plastimatch
 		need chromium chromium
 		need pgbouncer pgbouncer
 		need docker-compose docker-compose

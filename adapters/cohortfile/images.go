@@ -14,6 +14,7 @@ import (
 	"carepacs/core/cohort"
 	"carepacs/core/profile"
 	"carepacs/core/sums"
+	"carepacs/core/voxel"
 )
 
 // maxReaders bounds memory on a machine with many processors.
@@ -72,12 +73,15 @@ func (im Images) read(ctx context.Context, pair Pair) (cohort.Case, error) {
 		return cohort.Case{}, err
 	}
 	defer prediction.Close()
-	truth, err := input.Open(pair.Truth, options)
+	truth, err := input.OpenTruth(pair.Truth, prediction.Header(), options)
 	if err != nil {
 		return cohort.Case{}, err
 	}
 	defer truth.Close()
 
+	if truth.Header().Format == voxel.FormatRTStruct {
+		im.Compare.ByIndex = false // contours have positions and no indices
+	}
 	compared, err := sums.Compare(ctx, prediction, truth, im.Profile, im.Compare)
 	if errors.As(err, new(*sums.TruthError)) {
 		return cohort.Case{}, fmt.Errorf("%s: %w", pair.Truth, err)

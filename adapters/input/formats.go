@@ -12,8 +12,10 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"carepacs/adapters/dicom"
+	"carepacs/adapters/metaimage"
 	"carepacs/adapters/nifti"
 	"carepacs/adapters/npz"
+	"carepacs/adapters/nrrd"
 	"carepacs/adapters/raster"
 	"carepacs/adapters/seg"
 	"carepacs/core/voxel"
@@ -54,6 +56,20 @@ func formats() []format {
 			names: []string{"NIfTI"}, extensions: []string{".nii", ".hdr"}, dataExtensions: []string{".img"}, labelExtension: ".nii",
 			sniff: sniffNIfTI, whole: wholeNIfTI,
 			open: func(in *opening, f nifti.File) (voxel.Source, error) { return nifti.Open(f, in.imageOfPair) },
+		},
+		{
+			names: []string{"NRRD"}, extensions: []string{".seg.nrrd", ".nrrd", ".seg.nhdr", ".nhdr"}, labelExtension: ".nrrd",
+			dataExtensions: []string{".seg.raw", ".raw.bz2", ".raw"},
+			sniff:          nrrd.Sniff,
+			open:           func(in *opening, f nifti.File) (voxel.Source, error) { return nrrd.Open(section(f), in.detached) },
+			whole:          func(ctx context.Context, f nifti.File) bool { return nrrd.Whole(ctx, section(f)) },
+		},
+		{
+			names: []string{"MetaImage"}, extensions: []string{".mha", ".mhd"}, labelExtension: ".mha",
+			dataExtensions: []string{".raw", ".zraw"},
+			sniff:          metaimage.Sniff,
+			open:           func(in *opening, f nifti.File) (voxel.Source, error) { return metaimage.Open(section(f), in.detached) },
+			whole:          func(ctx context.Context, f nifti.File) bool { return metaimage.Whole(ctx, section(f)) },
 		},
 		{
 			names: []string{"npz"}, extensions: []string{".npz"},
@@ -160,6 +176,8 @@ func gridOf(f nifti.File) (voxel.Grid, error) {
 	return src.Header().Grid, src.Close()
 }
 
+func section(f nifti.File) *io.SectionReader { return io.NewSectionReader(f, 0, f.Size) }
+
 func openDICOM(_ *opening, f nifti.File) (voxel.Source, error) { return seg.Open(f.ReaderAt, f.Size) }
 
 // wholeDICOM never calls an image whole. Intake may drop one, so the watched
@@ -186,7 +204,7 @@ func sniffNIfTI(start []byte) bool {
 func wholeNIfTI(ctx context.Context, f nifti.File) bool {
 	start := make([]byte, len(gzipMark))
 	if n, _ := f.ReadAt(start, 0); string(start[:n]) == gzipMark {
-		stream, err := gzip.NewReader(io.NewSectionReader(f, 0, f.Size))
+		stream, err := gzip.NewReader(section(f))
 		return err == nil && raster.Drain(ctx, stream) == nil
 	}
 	src, err := nifti.Open(f, func() (nifti.File, error) { return nifti.File{}, errors.ErrUnsupported })

@@ -1,5 +1,6 @@
 // Package raster reads a dense array of numbers, plain or compressed, as a
-// voxel source. NIfTI and npz files are each a header in front of one.
+// voxel source. NIfTI, NRRD, MetaImage and npz files are each a header in front
+// of one.
 package raster
 
 import (

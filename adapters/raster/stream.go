@@ -3,6 +3,7 @@ package raster
 import (
 	"archive/zip"
 	"bufio"
+	"compress/bzip2"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
 	"golang.org/x/sync/errgroup"
 
 	"carepacs/core/voxel"
@@ -22,9 +24,10 @@ func Explain(err error) error {
 	switch {
 	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 		return ErrCutShort
-	case errors.Is(err, gzip.ErrChecksum) || errors.Is(err, zip.ErrChecksum):
+	case errors.Is(err, gzip.ErrChecksum) || errors.Is(err, zip.ErrChecksum) || errors.Is(err, zlib.ErrChecksum):
 		return errors.New("its checksum is wrong, so the file is damaged; copy or export it again")
-	case errors.As(err, new(flate.CorruptInputError)) || errors.Is(err, gzip.ErrHeader) || errors.Is(err, zip.ErrFormat):
+	case errors.As(err, new(flate.CorruptInputError)) || errors.Is(err, gzip.ErrHeader) || errors.Is(err, zip.ErrFormat),
+		errors.Is(err, zlib.ErrHeader) || errors.As(err, new(bzip2.StructuralError)):
 		return fmt.Errorf("its compressed data is damaged (%w); copy or export it again", err)
 	}
 	return err

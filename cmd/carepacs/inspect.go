@@ -15,8 +15,8 @@ func newInspectCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "inspect FILE...",
 		Short: "Describe a file: its format, geometry and segments",
-		Long: "Describe a DICOM Segmentation, Parametric Map, NIfTI or nnU-Net .npz file, reading every voxel,\n" +
-			"or say what any other DICOM file is. It needs no profile.",
+		Long: "Describe a " + input.Formats() + " file, reading\n" +
+			"every voxel, or say what any other DICOM file is. It needs no profile.",
 		Args: cobra.MinimumNArgs(1),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a file")
