@@ -41,6 +41,9 @@ type sheet struct {
 	rows      [][]cell
 }
 
+// maxRows bounds memory, since a row takes many times its text.
+const maxRows = 200_000
+
 func parseSheet(text []byte, columns []column) (sheet, error) {
 	h, body := findHeader(text, columns)
 	if err := h.check(columns); err != nil {
@@ -72,6 +75,9 @@ func parseSheet(text []byte, columns []column) (sheet, error) {
 		}
 		if row != nil {
 			s.rows = append(s.rows, row)
+		}
+		if len(s.rows) > maxRows {
+			return sheet{}, fmt.Errorf("line %d: the table has over %d rows, far more than any cohort: check that it is the right file", h.line+line, maxRows)
 		}
 	}
 	if len(s.rows) == 0 {
@@ -130,7 +136,7 @@ func (h header) row(record []string, line int, columns []column) ([]cell, error)
 			row[i].text = plain(record[at])
 		}
 	}
-	if !slices.ContainsFunc(record, func(text string) bool { return typed.Trim(text) != "" && !isUnit(text) }) {
+	if isUnitRow(record, row) {
 		return nil, checkUnits(row)
 	}
 	for i, c := range row {
@@ -143,21 +149,6 @@ func (h header) row(record []string, line int, columns []column) ([]cell, error)
 	}
 	return row, nil
 }
-
-// checkUnits holds a row of units to what the header says.
-func checkUnits(row []cell) error {
-	for _, c := range row {
-		if c.text != "" && !c.inUnit(c.text) {
-			return c.errorf("the unit %s is not this column's: convert the values, and remove the row", typed.Quote(c.text))
-		}
-	}
-	return nil
-}
-
-func isUnit(text string) bool { return slices.Contains([]string{"ml", "mm3"}, typed.Fold(text)) }
-
-// inUnit reports whether the name of the cell's column ends in that unit.
-func (c cell) inUnit(unit string) bool { return strings.HasSuffix(c.name, "_"+typed.Fold(unit)) }
 
 // width counts the cells up to the last that is not empty.
 func width(record []string) int {

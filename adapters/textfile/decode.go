@@ -27,9 +27,12 @@ func Decode(raw []byte) (text []byte, assumedLine int, err error) {
 			return nil, 0, fmt.Errorf("its UTF-%d text is damaged or cut short: save it again as UTF-8", 8*unit)
 		}
 	}
-	raw = bytes.ReplaceAll(raw, []byte("\r\r\n"), []byte("\n")) // Python's csv module on Windows
-	raw = bytes.ReplaceAll(raw, []byte("\r\n"), []byte("\n"))
-	raw = bytes.ReplaceAll(raw, []byte("\r"), []byte("\n"))
+	// Python's csv module writes the first of these on Windows.
+	for _, end := range []string{"\r\r\n", "\r\n", "\r"} {
+		if bytes.Contains(raw, []byte(end)) { // replacing copies the text, even where nothing changes
+			raw = bytes.ReplaceAll(raw, []byte(end), []byte("\n"))
+		}
+	}
 	raw = bytes.TrimRight(raw, "\x1a") // DOS's end-of-file mark
 
 	text = make([]byte, 0, len(raw))

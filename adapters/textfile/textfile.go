@@ -3,6 +3,7 @@
 package textfile
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -54,9 +55,20 @@ func readLimited(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, maxBytes+1))
-	if len(raw) > maxBytes {
-		return nil, fmt.Errorf("over %d MB, too large for a text file: check that it is the right file", maxBytes>>20)
+	tooLarge := fmt.Errorf("over %d MB, too large for a text file: check that it is the right file", maxBytes>>20)
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
 	}
-	return raw, err
+	if info.Size() > maxBytes {
+		return nil, tooLarge
+	}
+	// A pipe has no size, and a file may grow, so the read is limited too.
+	raw := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
+	if _, err = raw.ReadFrom(io.LimitReader(file, maxBytes)); err == nil && raw.Len() == maxBytes {
+		if n, _ := file.Read(make([]byte, 1)); n > 0 {
+			return nil, tooLarge
+		}
+	}
+	return raw.Bytes(), err
 }
