@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -11,6 +13,7 @@ import (
 
 	"carepacs/adapters/cohortfile"
 	"carepacs/adapters/console"
+	"carepacs/adapters/input"
 	"carepacs/core/cohort"
 	"carepacs/core/profile"
 	"carepacs/core/sums"
@@ -19,7 +22,8 @@ import (
 
 const cohortHelp = `COHORT is cases that the model was not trained on, each with an expert's truth:
 
-  --pred DIR --truth DIR                  images, paired by name without extension
+  --pred DIR --truth DIR                  a file or a folder for each case, paired by name or by
+                                          DICOM source series; a truth may also be an RTSTRUCT
   --manifest CSV                          columns case, prediction, truth
   --volumes CSV                           columns case, pred_numerator_ml, pred_denominator_ml,
                                           true_numerator_ml, true_denominator_ml, [voxel_mm3]
@@ -38,7 +42,7 @@ type cohortForm struct {
 type cohortRequest struct {
 	forms []cohortForm
 
-	profileName                    string
+	profileName, truthProfileName  string
 	pred, truth, manifest, volumes string
 	summaries                      []string
 	align                          string
@@ -61,6 +65,7 @@ func newCohortRequest(cmd *cobra.Command) *cohortRequest {
 	f := cmd.Flags()
 	f.SortFlags = false
 	f.StringVar(&r.profileName, "profile", "", "a built-in profile's `name`, or a profile's file")
+	f.StringVar(&r.truthProfileName, "truth-profile", "", "the `profile` of the experts' labels, if they differ from the model's (default: --profile)")
 	f.StringVar(&r.pred, "pred", "", "`folder` of the model's predictions")
 	f.StringVar(&r.truth, "truth", "", "`folder` of the experts' labels")
 	f.StringVar(&r.manifest, "manifest", "", "CSV `file` that pairs predictions with truths")
@@ -100,13 +105,34 @@ func (r *cohortRequest) prepare(cmd *cobra.Command, args []string) (form cohortF
 	r.summaries = append(r.summaries, args...)
 	r.compare.ByIndex = r.align == "index"
 	r.model.Name, r.model.Version = strings.TrimSpace(r.model.Name), strings.TrimSpace(r.model.Version)
-	r.profile, err = loadProfile(r.profileName)
-	return given[0], err
+	if r.profile, err = loadProfile(r.profileName); err != nil {
+		return form, err
+	}
+	return given[0], r.loadTruthProfile(cmd)
+}
+
+func (r *cohortRequest) loadTruthProfile(cmd *cobra.Command) error {
+	switch {
+	case !cmd.Flags().Changed("truth-profile"):
+		return nil
+	case r.truth == "" && r.manifest == "":
+		return usagef("--truth-profile says how to read the experts' files, so it needs --truth or --manifest")
+	}
+	p, err := loadProfile(r.truthProfileName)
+	if err != nil {
+		return err
+	}
+	if !strings.EqualFold(p.Biomarker, r.profile.Biomarker) {
+		return usagef("--truth-profile %s measures %s, and --profile %s measures %s: give two profiles of one biomarker",
+			p.Name, p.Biomarker, r.profile.Name, r.profile.Biomarker)
+	}
+	r.compare.TruthProfile = &p
+	return nil
 }
 
 // inputs lists the files that the flags name, which no output may replace.
 func (r *cohortRequest) inputs() []string {
-	return append([]string{r.profileName, r.manifest, r.volumes}, r.summaries...)
+	return append([]string{r.profileName, r.truthProfileName, r.manifest, r.volumes}, r.summaries...)
 }
 
 func (r *cohortRequest) read(cmd *cobra.Command, form cohortForm) (*cohort.Cohort, error) {
@@ -130,14 +156,39 @@ func (r *cohortRequest) status() error {
 }
 
 func readCohortFolders(cmd *cobra.Command, r *cohortRequest) ([]cohort.Case, error) {
-	pairs, unpredicted, err := cohortfile.Folders(r.pred, r.truth)
+	pairing, err := cohortfile.PairFolders(r.pred, r.truth)
 	if err != nil {
 		return nil, err
 	}
-	if len(unpredicted) > 0 {
-		console.Warn(cmd.ErrOrStderr(), cohort.Warning("a truth but no prediction", unpredicted))
+	console.Note(cmd.ErrOrStderr(), pairing.Notes...)
+	r.showPairing(cmd.ErrOrStderr(), pairing)
+	if len(pairing.Unpredicted) > 0 {
+		console.Warn(cmd.ErrOrStderr(), cohort.Warning("a truth but no prediction", pairing.Unpredicted))
 	}
-	return r.readImages(cmd, pairs)
+	return r.readImages(cmd, pairing.Pairs)
+}
+
+// showPairing lists the pairs, unless each is plainly two files of one name.
+func (r *cohortRequest) showPairing(w io.Writer, pairing cohortfile.Pairing) {
+	below := func(dir, path string) string {
+		relative, _ := filepath.Rel(dir, path) // the path was found below dir
+		return relative
+	}
+	var pairs []console.Pair
+	plain := true
+	for i, pair := range pairing.Pairs {
+		if pair.Truth != "" {
+			p := console.Pair{Case: pair.Case, Prediction: below(r.pred, pair.Prediction), Truth: below(r.truth, pair.Truth), By: pairing.By[i]}
+			pairs, plain = append(pairs, p), plain && input.Stem(p.Prediction) == input.Stem(p.Truth)
+		}
+	}
+	if plain {
+		console.Note(w, fmt.Sprintf("paired %d of %d predictions, each with the truth of its own name, such as %s with %s",
+			len(pairs), len(pairing.Pairs), filepath.Join(r.pred, pairs[0].Prediction), filepath.Join(r.truth, pairs[0].Truth)))
+		return
+	}
+	console.Note(w, fmt.Sprintf("paired %d of %d predictions in %s with truths in %s:", len(pairs), len(pairing.Pairs), r.pred, r.truth))
+	console.Pairs(w, pairs)
 }
 
 func readCohortManifest(cmd *cobra.Command, r *cohortRequest) ([]cohort.Case, error) {

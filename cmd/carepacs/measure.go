@@ -1,21 +1,22 @@
 package main
 
 import (
-	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"sync"
 
 	"github.com/spf13/cobra"
 
 	"carepacs/adapters/console"
+	"carepacs/adapters/export"
 	"carepacs/adapters/input"
 	"carepacs/core/interval"
 	"carepacs/core/measure"
 	"carepacs/core/sums"
-	"carepacs/core/voxel"
 )
 
 type measureFlags struct {
@@ -25,25 +26,20 @@ type measureFlags struct {
 	segments             []string
 	name                 string
 	report               measureReport
-	json                 bool
-}
-
-// A measureCase is one file, or a file for each segment.
-type measureCase struct {
-	name  string
-	paths []string
-	open  func() (voxel.Source, error)
+	json, csv            bool
 }
 
 func newMeasureCommand() *cobra.Command {
 	var m measureFlags
 	cmd := &cobra.Command{
-		Use:   "measure FILE... --profile NAME|FILE [--calibration FILE]",
+		Use:   "measure FILE|FOLDER... --profile NAME|FILE [--calibration FILE]",
 		Short: "Measure a ratio, its interval and the decision",
-		Long: "Measure reads each segmentation or probability map (DICOM-SEG, Parametric Map, NIfTI or\n" +
-			"npz), and says on which side of the thresholds its ratio lies, or why it needs review.\n" +
-			"Without a calibration there is a ratio but no interval.",
+		Long: "Measure reads each segmentation or probability map, and says on which side of the\n" +
+			"thresholds its ratio lies, or why it needs review. A folder is searched for its cases.\n" +
+			"Without a calibration there is a ratio but no interval.\n\n" +
+			"A file may be " + input.Formats() + ".",
 		Example: "  carepacs measure pred/*.nii.gz --profile ntr-brats --calibration unet.json --json\n" +
+			"  carepacs measure pred/ --profile ntr-brats --calibration unet.json --csv > results.csv\n" +
 			"  carepacs measure seg.dcm --profile tkr-kits --calibration kidney.json --method arcsine --confidence 0.9 --sr report.dcm\n" +
 			"  carepacs measure --profile tkr-kits --segment kidney=kidney.nii --segment tumour=tumour.nii",
 		RunE: m.run,
@@ -66,13 +62,15 @@ func newMeasureCommand() *cobra.Command {
 	f.StringVar(&m.input.Model.Name, "model", "", "the model's `name`, for files that do not state it")
 	f.StringVar(&m.input.Model.Version, "model-version", "", "the model's `version`, for files that do not state it")
 	f.BoolVar(&m.json, "json", false, "print a line of JSON for each case")
+	f.BoolVar(&m.csv, "csv", false, "print a table for a spreadsheet, with a row for each case")
+	cmd.MarkFlagsMutuallyExclusive("json", "csv")
 	m.report.addFlags(cmd)
 	_ = cmd.MarkFlagRequired("profile") // it exists
 	return cmd
 }
 
 func (m *measureFlags) run(cmd *cobra.Command, args []string) error {
-	cases, err := m.cases(args)
+	cases, err := m.cases(cmd, args)
 	if err != nil {
 		return err
 	}
@@ -82,55 +80,47 @@ func (m *measureFlags) run(cmd *cobra.Command, args []string) error {
 	// The profile and the calibration load while the first case is opened.
 	load := sync.OnceValues(func() (*measure.Measurer, error) { return m.measurer(cmd) })
 	go load() //nolint:errcheck // the next call returns it
+	type outcome struct {
+		result measure.Result
+		err    error
+	}
+	outcomes := inOrder(cmd.Context(), len(cases), func(ctx context.Context, i int) outcome {
+		result, err := m.measure(ctx, load, cases[i])
+		return outcome{result, err}
+	})
 	var status error
-	for _, c := range cases {
-		result, err := m.measure(cmd, load, c)
+	var show func(export.Measured) error
+	bar := newProgressBar(cmd.ErrOrStderr(), len(cases))
+	defer bar.Finish() //nolint:errcheck // a bar that cannot be drawn stops nothing
+	for i, o := range outcomes {
 		if _, err := load(); err != nil {
 			return err // no case's fault, so the rest are not tried
 		}
 		if cmd.Context().Err() != nil {
-			return errors.New("interrupted")
+			break
 		}
-		if err == nil {
-			if err := m.print(cmd, result); err != nil {
+		_ = bar.Clear() // results and errors may go to the bar's terminal
+		if show == nil {
+			if show, err = m.printer(cmd.OutOrStdout()); err != nil {
 				return err
 			}
-			err = m.report.write(cmd, c, m.input, m.settings.Profile, result)
 		}
-		if err != nil {
-			printError(cmd.ErrOrStderr(), err)
+		if o.err == nil {
+			if err := show(export.Measured{Result: o.result, File: strings.Join(cases[i].paths, "|")}); err != nil {
+				return err
+			}
+			o.err = m.report.write(cmd, cases[i], m.input, m.settings.Profile, o.result)
+		}
+		if o.err != nil {
+			printError(cmd.ErrOrStderr(), o.err)
 			status = errReported
 		}
+		_ = bar.Add(1)
+	}
+	if cmd.Context().Err() != nil {
+		return errors.New("interrupted")
 	}
 	return status
-}
-
-func (m *measureFlags) cases(paths []string) ([]measureCase, error) {
-	switch {
-	case len(paths) > 0 == (len(m.segments) > 0):
-		return nil, usagef("give either files to measure, or one case's files with --segment NAME=FILE")
-	case len(paths) > 1 && m.name != "":
-		return nil, usagef("--case names one case, and there are %d", len(paths))
-	}
-	var cases []measureCase
-	for _, path := range paths {
-		cases = append(cases, measureCase{cmp.Or(m.name, input.CaseName(path)), []string{path},
-			func() (voxel.Source, error) { return input.OpenWithSidecar(path, m.input) }})
-	}
-	if len(cases) > 0 {
-		return cases, nil
-	}
-
-	var files []input.SegmentFile
-	for _, segment := range m.segments {
-		name, path, _ := strings.Cut(segment, "=")
-		if name == "" || path == "" {
-			return nil, usagef("--segment takes NAME=FILE, not %q", segment)
-		}
-		files, paths = append(files, input.SegmentFile{Name: name, Path: path}), append(paths, path)
-	}
-	return []measureCase{{cmp.Or(m.name, input.CaseName(paths[0])), paths,
-		func() (voxel.Source, error) { return input.OpenSegments(files, m.input) }}}, nil
 }
 
 func (m *measureFlags) measurer(cmd *cobra.Command) (_ *measure.Measurer, err error) {
@@ -153,7 +143,7 @@ func (m *measureFlags) measurer(cmd *cobra.Command) (_ *measure.Measurer, err er
 	return measurer, nil
 }
 
-func (m *measureFlags) measure(cmd *cobra.Command, load func() (*measure.Measurer, error), c measureCase) (measure.Result, error) {
+func (m *measureFlags) measure(ctx context.Context, load func() (*measure.Measurer, error), c measureCase) (measure.Result, error) {
 	source, err := c.open()
 	if err != nil {
 		return measure.Result{}, err
@@ -163,7 +153,7 @@ func (m *measureFlags) measure(cmd *cobra.Command, load func() (*measure.Measure
 	if err != nil {
 		return measure.Result{}, err
 	}
-	totals, err := sums.Of(cmd.Context(), source, m.settings.Profile, measurer.Options())
+	totals, err := sums.Of(ctx, source, m.settings.Profile, measurer.Options())
 	if err != nil {
 		return measure.Result{}, fmt.Errorf("%s: %w", strings.Join(c.paths, ", "), err)
 	}
@@ -172,9 +162,14 @@ func (m *measureFlags) measure(cmd *cobra.Command, load func() (*measure.Measure
 	return result, nil
 }
 
-func (m *measureFlags) print(cmd *cobra.Command, result measure.Result) error {
-	if m.json {
-		return json.NewEncoder(cmd.OutOrStdout()).Encode(result)
+// printer starts the output in the form that the flags ask for.
+func (m *measureFlags) printer(w io.Writer) (func(export.Measured) error, error) {
+	switch {
+	case m.csv:
+		table, err := export.NewMeasuredCSV(w)
+		return table.Encode, err
+	case m.json:
+		return func(row export.Measured) error { return json.NewEncoder(w).Encode(row) }, nil
 	}
-	return console.Result(cmd.OutOrStdout(), result)
+	return func(row export.Measured) error { return console.Result(w, row.Result) }, nil
 }

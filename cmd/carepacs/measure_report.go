@@ -27,11 +27,11 @@ type measureReport struct {
 func (r *measureReport) addFlags(cmd *cobra.Command) {
 	f, s := cmd.Flags(), &r.study
 	f.StringVar(&r.path, "sr", "", "write a single case's DICOM structured report to this `file`")
-	f.StringVar(&s.StudyUID, "study-uid", "", "the report's Study Instance `UID`, for NIfTI and npz (default: a new study)")
-	f.StringVar(&s.PatientID, "patient-id", "", "the report's patient `ID`, for NIfTI and npz")
-	f.StringVar(&s.PatientName, "patient-name", "", "the report's patient, as `Family^Given`, for NIfTI and npz")
-	f.StringVar(&s.AccessionNumber, "accession-number", "", "the report's accession `number`, for NIfTI and npz")
-	f.StringVar(&s.StudyDate, "study-date", "", "the report's study date, as `YYYYMMDD`, for NIfTI and npz")
+	f.StringVar(&s.StudyUID, "study-uid", "", "the report's Study Instance `UID`, unless the file is DICOM (default: a new study)")
+	f.StringVar(&s.PatientID, "patient-id", "", "the report's patient `ID`, unless the file is DICOM")
+	f.StringVar(&s.PatientName, "patient-name", "", "the report's patient, as `Family^Given`, unless the file is DICOM")
+	f.StringVar(&s.AccessionNumber, "accession-number", "", "the report's accession `number`, unless the file is DICOM")
+	f.StringVar(&s.StudyDate, "study-date", "", "the report's study date, as `YYYYMMDD`, unless the file is DICOM")
 }
 
 func (r *measureReport) check(cases []measureCase, inputs ...string) error {
