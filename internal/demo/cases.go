@@ -3,6 +3,7 @@ package demo
 import (
 	"time"
 
+	"carepacs/core/study"
 	"carepacs/internal/phantom"
 )
 
@@ -10,6 +11,17 @@ const (
 	calibrationCases = 40
 	imageSize        = 128
 )
+
+// A series is one of a phantom's MR series.
+type series struct {
+	description string
+	images      []study.Instance
+	files       func() ([][]byte, error)
+}
+
+func seriesOf(c *phantom.Phantom) []series {
+	return []series{{phantom.SeriesDescription, c.Images(), c.MR}, {phantom.FLAIRDescription, c.FLAIRImages(), c.FLAIR}}
+}
 
 // newCases returns the cases that are sent. Each seed fixes the model's error,
 // and was picked with its ratio so that every outcome is shown.

@@ -101,9 +101,13 @@ func fillOrthanc(ctx context.Context, root string, cases []*phantom.Phantom) err
 		return err
 	}
 	for _, c := range cases {
-		files, err := c.MR()
-		if err != nil {
-			return err
+		var files [][]byte
+		for _, one := range seriesOf(c) {
+			more, err := one.files()
+			if err != nil {
+				return err
+			}
+			files = append(files, more...)
 		}
 		for _, file := range files {
 			if err := call(ctx, http.MethodPost, root+"/instances", file); err != nil {

@@ -13,6 +13,7 @@ import (
 	"net/textproto"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -122,22 +123,29 @@ func (s *standIn) routes() http.Handler {
 		}
 		writeMatches(w, studies...)
 	})
-	handle := func(pattern string, answer func(http.ResponseWriter, *phantom.Phantom)) {
+	handle := func(pattern string, answer func(http.ResponseWriter, []series)) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			c, series := s.studies[r.PathValue("study")], r.PathValue("series")
-			if c == nil || series != "" && series != c.Images()[0].SeriesUID {
+			var found []series
+			if c, uid := s.studies[r.PathValue("study")], r.PathValue("series"); c != nil {
+				found = slices.DeleteFunc(seriesOf(c), func(one series) bool { return uid != "" && uid != one.images[0].SeriesUID })
+			}
+			if len(found) == 0 {
 				http.NotFound(w, r)
 				return
 			}
-			answer(w, c)
+			answer(w, found)
 		})
 	}
-	handle("GET /studies/{study}/series", func(w http.ResponseWriter, c *phantom.Phantom) {
-		writeMatches(w, attributes{dicom.SeriesInstanceUID: c.Images()[0].SeriesUID, dicom.Modality: "MR", dicom.SeriesDescription: phantom.SeriesDescription})
+	handle("GET /studies/{study}/series", func(w http.ResponseWriter, found []series) {
+		var matches []attributes
+		for _, one := range found {
+			matches = append(matches, attributes{dicom.SeriesInstanceUID: one.images[0].SeriesUID, dicom.Modality: "MR", dicom.SeriesDescription: one.description})
+		}
+		writeMatches(w, matches...)
 	})
-	handle("GET /studies/{study}/series/{series}/instances", func(w http.ResponseWriter, c *phantom.Phantom) {
+	handle("GET /studies/{study}/series/{series}/instances", func(w http.ResponseWriter, found []series) {
 		var instances []attributes
-		for _, image := range c.Images() {
+		for _, image := range found[0].images {
 			instances = append(instances, attributes{dicom.SOPInstanceUID: image.UID, dicom.SOPClassUID: image.ClassUID})
 		}
 		writeMatches(w, instances...)
@@ -166,8 +174,8 @@ func writeMatches(w http.ResponseWriter, matches ...attributes) {
 	_ = json.NewEncoder(w).Encode(matches) // it fails only if the client has gone
 }
 
-func writeSeries(w http.ResponseWriter, c *phantom.Phantom) {
-	files, err := c.MR()
+func writeSeries(w http.ResponseWriter, found []series) {
+	files, err := found[0].files()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return

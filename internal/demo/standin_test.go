@@ -28,7 +28,7 @@ func TestTheServiceCanQueryTheStandInAndFetchItsImages(t *testing.T) {
 	if found, err := archives.FindStudies(t.Context(), "", id.AccessionNumber); err != nil || len(found) != 1 || found[0] != id {
 		t.Errorf("found %v (%v), want %v", found, err, id)
 	}
-	if found, err := archives.FindSeries(t.Context(), id.StudyUID); err != nil || len(found) != 1 || found[0].UID != seriesUID {
+	if found, err := archives.FindSeries(t.Context(), id.StudyUID); err != nil || len(found) != 2 || found[0].UID != seriesUID {
 		t.Errorf("found the series %v (%v)", found, err)
 	}
 	var got [][]byte

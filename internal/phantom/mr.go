@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"carepacs/adapters/dicom"
+	"carepacs/core/study"
 )
 
 // The attributes of the MR Image IOD (PS3.3 §A.4) that nothing else here needs.
@@ -22,26 +23,38 @@ const (
 	patientPosition   = dicom.CS | 0x0018_5100
 )
 
-// SeriesDescription is that of the MR series.
-const SeriesDescription = "Synthetic T1 with contrast"
+// The descriptions of the MR series that the segmentations are made from, and of the second one.
+const (
+	SeriesDescription = "Synthetic T1 with contrast"
+	FLAIRDescription  = "Synthetic FLAIR"
+)
 
 // MR returns a file for each of [Phantom.Images]: a head with the true tumour in it.
 func (p *Phantom) MR() ([][]byte, error) {
+	return p.series(1, SeriesDescription, p.Images(), t1Brightness())
+}
+
+// FLAIR returns a file for each of [Phantom.FLAIRImages]: the same head, with bright oedema.
+func (p *Phantom) FLAIR() ([][]byte, error) {
+	return p.series(2, FLAIRDescription, p.FLAIRImages(), flairBrightness())
+}
+
+func (p *Phantom) series(number int, description string, images []study.Instance, brightness [matters]float64) ([][]byte, error) {
 	const noiseSD = 14
-	rng := rand.New(rand.NewPCG(p.seed, 1))
+	rng := rand.New(rand.NewPCG(p.seed, uint64(number)))
 	perSlice, at := p.grid.Rows*p.grid.Columns, p.grid.Placement
 	var files [][]byte
-	for slice, image := range p.Images() {
+	for slice, image := range images {
 		pixels := make([]byte, 0, 2*perSlice)
 		for i := slice * perSlice; i < (slice+1)*perSlice; i++ {
 			tissue := slices.IndexFunc(p.truth[:], func(inside []byte) bool { return inside[i] > 0 })
-			pixels = binary.LittleEndian.AppendUint16(pixels, uint16(math.Abs(brightness(p.position(i), tissue)+noiseSD*rng.NormFloat64())))
+			pixels = binary.LittleEndian.AppendUint16(pixels, uint16(math.Abs(brightness[matterAt(p.position(i), tissue)]+noiseSD*rng.NormFloat64())))
 		}
 		corner := p.position(slice * perSlice)
 		file, err := dicom.EncodeFile(dicom.New().SetIdentity(p.Identity).
 			Set(dicom.SOPClassUID, image.ClassUID).Set(dicom.SOPInstanceUID, image.UID).Set(dicom.SeriesInstanceUID, image.SeriesUID).
-			Set(dicom.Modality, "MR").Set(dicom.SeriesDescription, SeriesDescription).Set(dicom.Manufacturer, manufacturer).
-			SetInts(dicom.SeriesNumber, 1).SetInts(dicom.InstanceNumber, slice+1).Set(dicom.ImageType, "DERIVED", "SECONDARY", "OTHER").
+			Set(dicom.Modality, "MR").Set(dicom.SeriesDescription, description).Set(dicom.Manufacturer, manufacturer).
+			SetInts(dicom.SeriesNumber, number).SetInts(dicom.InstanceNumber, slice+1).Set(dicom.ImageType, "DERIVED", "SECONDARY", "OTHER").
 			Set(bodyPartExamined, "BRAIN").Set(patientPosition, "HFS").
 			Set(scanningSequence, "RM").Set(sequenceVariant, "NONE").Set(scanOptions).Set(mrAcquisitionType).
 			Set(repetitionTime).Set(echoTime).Set(echoTrainLength).

@@ -1,5 +1,5 @@
 // Package phantom makes synthetic brain tumours for the demo and for tests: the
-// truth, the probabilities of a deliberately imperfect model, and an MR series,
+// truth, the probabilities of a deliberately imperfect model, and two MR series,
 // all as DICOM. The same options give the same bytes. No part of it comes from
 // a patient.
 package phantom
@@ -112,10 +112,15 @@ func (p *Phantom) uid(parts ...string) string {
 }
 
 // Images lists the MR series, from its lowest slice.
-func (p *Phantom) Images() []study.Instance {
+func (p *Phantom) Images() []study.Instance { return p.images("MR") }
+
+// FLAIRImages lists the second series, which has the same slices.
+func (p *Phantom) FLAIRImages() []study.Instance { return p.images("FLAIR") }
+
+func (p *Phantom) images(series string) []study.Instance {
 	images := make([]study.Instance, p.grid.Slices)
 	for i := range images {
-		images[i] = study.Instance{SeriesUID: p.uid("MR"), ClassUID: dicom.MRImageStorage, UID: p.uid("MR", fmt.Sprint(i))}
+		images[i] = study.Instance{SeriesUID: p.uid(series), ClassUID: dicom.MRImageStorage, UID: p.uid(series, fmt.Sprint(i))}
 	}
 	return images
 }
