@@ -36,17 +36,26 @@ func (s *Server) viewedCase(c *gin.Context) (record.Case, error) {
 	return k, s.audit(c, actionViewImages, k.ID, "")
 }
 
+// viewOf reads what a viewer asks to be shown.
+func (*Server) viewOf(c *gin.Context, _ record.Case) (view viewer.View, err error) {
+	view = viewer.View{Series: c.DefaultQuery("series", viewer.SourceSeries), Onto: c.Query("onto"), Plane: viewer.Plane(c.Query("plane"))}
+	return view, nil
+}
+
 func (s *Server) scene(c *gin.Context) error {
 	k, err := s.viewedCase(c)
 	if err != nil {
 		return err
 	}
-	series := c.DefaultQuery("series", viewer.SourceSeries)
-	scene, err := s.with.Viewer.Scene(c.Request.Context(), k, series)
+	view, err := s.viewOf(c, k)
 	if err != nil {
 		return err
 	}
-	if series == viewer.SourceSeries && (k.AwaitingReview || k.AwaitingSpotCheck) && user(c).Has(signers...) {
+	scene, err := s.with.Viewer.SceneOf(c.Request.Context(), k, view)
+	if err != nil {
+		return err
+	}
+	if view == (viewer.View{Series: viewer.SourceSeries}) && (k.AwaitingReview || k.AwaitingSpotCheck) && user(c).Has(signers...) {
 		s.anticipateNext(c, k)
 	}
 	c.Data(http.StatusOK, gin.MIMEJSON, scene)
@@ -73,7 +82,11 @@ func (s *Server) slice(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
-	packed, err := s.with.Viewer.Slice(c.Request.Context(), k, c.DefaultQuery("series", viewer.SourceSeries), index)
+	view, err := s.viewOf(c, k)
+	if err != nil {
+		return err
+	}
+	packed, err := s.with.Viewer.SliceOf(c.Request.Context(), k, view, index)
 	if err != nil {
 		return err
 	}

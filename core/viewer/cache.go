@@ -16,9 +16,12 @@ type entry struct {
 	ready chan struct{}
 	err   error
 
-	scene  []byte
-	file   Scratch
-	slices []extent
+	scene Scene
+	file  Scratch
+	stack []shot
+	// source is what measuring needs to know of the stack, and sides what each kidney holds.
+	source sourceFacts
+	sides  []Side
 
 	size, used int64
 	finished   bool

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/binary"
+	"io"
 	"math"
 	"slices"
 )
@@ -16,7 +17,8 @@ import (
 //	uint16  layers; 1 if an image follows, else 0
 //	float32 offset, scale: a pixel's value is offset + scale · its number
 //	uint16  the image, row after row
-//	uint8   the patch, row after row, with all of a place's layers together
+//	uint8   the patch, row after row, with all of a place's layers together:
+//	        the segments, the uncertainty and the most likely class's label
 type encoder struct {
 	plain  []byte
 	packed bytes.Buffer
@@ -49,6 +51,38 @@ func (e *encoder) encode(p plane, image []float32, t turn, overlay patch, layers
 	_, _ = e.zip.Write(e.plain) // a buffer takes everything
 	_ = e.zip.Close()
 	return e.packed.Bytes()
+}
+
+// headBytes is the length of a record up to its image.
+const headBytes = 24
+
+// A picture is the image of a record.
+type picture struct {
+	offset, scale float32
+	numbers       []uint16
+}
+
+func (p picture) at(i int) float32 { return p.offset + p.scale*float32(p.numbers[i]) }
+
+// readPicture reads a slice's image back from the cache, keeping one pixel in every stride along each side.
+func (e *entry) readPicture(s shot, stride int) (p picture, err error) {
+	plain, err := gzip.NewReader(io.NewSectionReader(e.file, s.record.offset, s.record.length))
+	if err != nil {
+		return p, err
+	}
+	content, order := make([]byte, headBytes+2*s.plane.columns*s.plane.rows), binary.LittleEndian
+	if _, err := io.ReadFull(plain, content); err != nil {
+		return p, err
+	}
+	p.offset, p.scale = math.Float32frombits(order.Uint32(content[16:])), math.Float32frombits(order.Uint32(content[20:]))
+	kept := s.plane.thinned(stride)
+	p.numbers = make([]uint16, 0, kept.columns*kept.rows)
+	for row := 0; row < s.plane.rows; row += stride {
+		for column := 0; column < s.plane.columns; column += stride {
+			p.numbers = append(p.numbers, order.Uint16(content[headBytes+2*(row*s.plane.columns+column):]))
+		}
+	}
+	return p, nil
 }
 
 // quantise keeps whole numbers exactly where they fit in 16 bits, as a scanner's do.

@@ -5,17 +5,19 @@ import (
 	"image"
 	"sync"
 
-	"carepacs/core/measure"
+	"carepacs/core/profile"
+	"carepacs/core/sampling"
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
 )
 
-// mostMapBytes bounds the memory for one case's maps. It holds five layers of a
+// mostMapBytes bounds the memory for one case's maps. It holds three segments of a
 // structure that fills 256 × 256 × 800 voxels.
 const mostMapBytes = 256 << 20
 
 // A patch is the part of a slice that holds anything, as probabilities from 0 to
-// 255. Each place has a byte for every layer: the segments, then the uncertainty.
+// 255. Each place has a byte for every layer: the segments, the uncertainty, and
+// last the label of the most likely class.
 type patch struct {
 	box    image.Rectangle
 	values []byte
@@ -33,30 +35,36 @@ func (p patch) at(column, row, layers int) []byte {
 
 // volume is a case's maps, as the sums saw them.
 type volume struct {
-	grid   voxel.Grid
-	layers int
+	grid    voxel.Grid
+	classes sampling.Classes
+	nested  bool
+	layers  int
 	// patches are by slice. Most slices have none.
 	patches map[int][]patch
 	// frameOfReference is empty where the file names none.
 	frameOfReference string
+	// across is nil unless the maps are of the kidneys, and have a place in the patient.
+	across *crossProfile
 }
 
-func loadVolume(ctx context.Context, source voxel.Source, settings measure.Settings) (*volume, error) {
-	measurer, err := measure.New(settings)
-	if err != nil {
-		return nil, err
-	}
+func loadVolume(ctx context.Context, source voxel.Source, p profile.Profile, options sums.Options) (*volume, error) {
 	header := source.Header()
-	v := &volume{grid: header.Grid, layers: len(settings.Profile.Segments) + 1, patches: map[int][]patch{}}
+	v := &volume{grid: header.Grid, classes: sampling.ClassesOf(p), nested: p.Regions, layers: len(p.Segments) + 2, patches: map[int][]patch{}}
+	if OfKidneys(p) && v.grid.Placement != nil {
+		v.across = &crossProfile{bins: map[int]crossBin{}}
+	}
 	if header.Object != nil {
 		v.frameOfReference = header.Object.FrameOfReferenceUID
 	}
 	var mu sync.Mutex
 	held := 0
-	return v, sums.Scan(ctx, source, settings.Profile, measurer.Options(), func(block sums.Probabilities) error {
-		p := crop(block, v.layers)
+	return v, sums.Scan(ctx, source, p, options, func(block sums.Probabilities) error {
+		p := v.crop(block)
 		mu.Lock()
 		defer mu.Unlock()
+		if v.across != nil {
+			v.across.add(block, v.sliceAt(block.Slice))
+		}
 		if held += len(p.values); held > mostMapBytes {
 			return cannot("the maps are too large to show")
 		} else if len(p.values) > 0 {
@@ -67,7 +75,7 @@ func loadVolume(ctx context.Context, source voxel.Source, settings measure.Setti
 }
 
 // crop keeps the part of a block in which some segment would show.
-func crop(block sums.Probabilities, layers int) patch {
+func (v *volume) crop(block sums.Probabilities) patch {
 	var box image.Rectangle
 	for _, plane := range block.Segments {
 		for i, p := range plane {
@@ -77,14 +85,15 @@ func crop(block sums.Probabilities, layers int) patch {
 			}
 		}
 	}
-	cropped := newPatch(box, layers)
+	layers := v.layers
+	cropped, probabilities := newPatch(box, layers), make([]float32, len(block.Segments))
 	for row := box.Min.Y; row < box.Max.Y; row++ {
 		for column := box.Min.X; column < box.Max.X; column++ {
 			i, place := (row-block.Row)*block.Columns+column-block.Column, cropped.at(column, row, layers)
 			for s, plane := range block.Segments {
-				place[s] = toByte(plane[i])
+				place[s], probabilities[s] = toByte(plane[i]), plane[i]
 			}
-			place[layers-1] = toByte(uncertainty(block.Y[i], block.X[i]))
+			place[layers-2], place[layers-1] = toByte(uncertainty(block.Y[i], block.X[i])), v.classes.MostLikely(probabilities, v.nested)
 		}
 	}
 	return cropped

@@ -19,6 +19,18 @@ func (p plane) point(column, row int) voxel.Vector {
 	return p.origin.Plus(p.right, float64(column)).Plus(p.down, float64(row))
 }
 
+// thinned keeps one pixel in every stride along each side.
+func (p plane) thinned(stride int) plane {
+	return plane{(p.columns + stride - 1) / stride, (p.rows + stride - 1) / stride, p.origin, p.right.Times(float64(stride)), p.down.Times(float64(stride))}
+}
+
+// screenAxes gives the directions to the right and downwards on the screen, for
+// a plane across each of the patient's axes: sagittal, coronal and axial.
+func screenAxes(across int) [2]voxel.Vector {
+	toLeft, toBack, toFeet := voxel.Vector{1, 0, 0}, voxel.Vector{0, 1, 0}, voxel.Vector{0, 0, -1}
+	return [3][2]voxel.Vector{{toBack, toFeet}, {toLeft, toFeet}, {toLeft, toBack}}[across]
+}
+
 // nearest rounds a coordinate to its voxel. The bias keeps pixels that lie on a
 // boundary from falling to one side or the other by rounding error.
 func nearest(coordinate float64) int { return int(math.Floor(coordinate + 0.5 + 1e-4)) }
@@ -45,8 +57,7 @@ type turn struct {
 // slices with the patient's right on the left, sagittal ones facing left, and the
 // front or the head at the top.
 func (p plane) upright() (plane, turn) {
-	toLeft, toBack, toFeet := voxel.Vector{1, 0, 0}, voxel.Vector{0, 1, 0}, voxel.Vector{0, 0, -1}
-	screen := [3][2]voxel.Vector{{toBack, toFeet}, {toLeft, toFeet}, {toLeft, toBack}}[p.normal().MainAxis()]
+	screen := screenAxes(p.normal().MainAxis())
 	t := turn{right: 1, down: p.columns}
 	fit := func(right, down voxel.Vector) float64 {
 		return math.Abs(right.Unit().Dot(screen[0])) + math.Abs(down.Unit().Dot(screen[1]))

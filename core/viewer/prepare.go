@@ -2,16 +2,18 @@ package viewer
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 
+	"carepacs/core/measure"
 	"carepacs/core/profile"
 	"carepacs/core/record"
+	"carepacs/core/sampling"
 	"carepacs/core/scan"
 	"carepacs/core/study"
+	"carepacs/core/sums"
 )
 
 // Limits on a scene, well above any MR or CT.
@@ -20,6 +22,8 @@ const (
 	mostSlices = 20_000
 	// mostTried is how many series are tried for a file that names none.
 	mostTried = 6
+	// mostOutside is the share of a segmentation that may lie outside the images without a warning.
+	mostOutside = 0.01
 )
 
 // A preparation makes one scene.
@@ -31,9 +35,11 @@ type preparation struct {
 	maps    *volume
 	encoder encoder
 	scene   Scene
+	// footprints are kept by the size of the slices, which sets a localiser apart.
+	footprints map[[2]int]*footprint
 }
 
-func (v *Viewer) prepare(c record.Case, series string, into *entry) (err error) {
+func (v *Viewer) prepare(c record.Case, view View, into *entry) (err error) {
 	// This runs apart from any request, where a fault in a decoder would end the service.
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -42,8 +48,16 @@ func (v *Viewer) prepare(c record.Case, series string, into *entry) (err error) 
 	}()
 	ctx, cancel := context.WithTimeout(v.life, prepareTimeout)
 	defer cancel()
-	turns := v.imageTurns
-	if series == MapsAlone {
+	p := &preparation{Viewer: v, c: c, into: into, scene: Scene{Notes: []string{}}, footprints: map[[2]int]*footprint{}}
+	turns, shootAll := v.imageTurns, func() ([]shot, error) { return p.stack(ctx, view.Series) }
+	if view.derived() {
+		// The scenes that it is made from are awaited before its turn, since they need turns of their own.
+		images, onto, err := v.bases(ctx, c, view)
+		if err != nil {
+			return err
+		}
+		turns, shootAll = v.derivedTurns, func() ([]shot, error) { return p.reformat(ctx, images, onto, view.Plane) }
+	} else if view.Series == MapsAlone {
 		turns = v.mapTurns
 	}
 	select {
@@ -52,27 +66,25 @@ func (v *Viewer) prepare(c record.Case, series string, into *entry) (err error) 
 	case <-ctx.Done():
 		return cannot("the service is busy with other cases' images")
 	}
-	p := &preparation{Viewer: v, c: c, into: into, scene: Scene{Notes: []string{}}}
-	if err := p.loadMaps(ctx); err != nil {
+	if err := p.loadMaps(ctx, view.Correction); err != nil {
 		return err
 	}
 	if into.file, err = v.with.NewScratch(); err != nil {
 		return err
 	}
-	stack, err := p.stack(ctx, series)
-	if err != nil {
+	if into.stack, err = shootAll(); err != nil {
 		return err
 	}
-	p.scene.describe(stack, p.maps.grid.Placement != nil)
-	for _, s := range stack {
-		into.slices = append(into.slices, s.record)
-	}
-	into.scene, err = json.Marshal(p.scene)
-	return err
+	p.scene.describe(into.stack, p.maps.grid.Placement != nil)
+	seen := p.footprintOf(into.stack[0].plane)
+	p.scene.Box, p.scene.WholeBox = seen.frame(seen.tumour), seen.frame(seen.whole)
+	into.scene, into.source.grid, into.sides = p.scene, p.maps.grid, p.maps.across.sides(p.maps.grid)
+	into.source.frameOfReference = p.maps.frameOfReference
+	return nil
 }
 
-// loadMaps reads the result's inputs under the settings that it was measured with.
-func (p *preparation) loadMaps(ctx context.Context) error {
+// loadMaps reads the result's inputs under the settings that it was measured with, or else an expert's correction as it is.
+func (p *preparation) loadMaps(ctx context.Context, correction record.Input) error {
 	result, err := p.with.Store.Result(ctx, p.c.ResultID)
 	if err != nil {
 		return err
@@ -81,20 +93,28 @@ func (p *preparation) loadMaps(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	source, err := p.with.Files.Open(ctx, result.Inputs)
+	measurer, err := measure.New(settings)
+	if err != nil {
+		return err
+	}
+	inputs, options := result.Inputs, measurer.Options()
+	if correction.Hash != "" {
+		inputs, options = []record.Input{correction}, sums.Options{}
+	}
+	source, err := p.with.Files.Open(ctx, inputs)
 	if errors.Is(err, record.ErrExpired) {
 		return cannot("the segmentation's file is no longer stored")
 	} else if err != nil {
 		return err
 	}
 	defer source.Close()
-	p.profile, p.scene.Regions = settings.Profile, settings.Profile.Regions
+	p.profile, p.scene.Regions, p.scene.Classes = settings.Profile, settings.Profile.Regions, sampling.ClassesOf(settings.Profile)
 	for i, segment := range p.profile.Segments {
 		if p.scene.Segments = append(p.scene.Segments, segment.Name); segment.Name == p.profile.Numerator.Add[0] {
 			p.scene.Foremost = i
 		}
 	}
-	p.maps, err = loadVolume(ctx, source, settings)
+	p.maps, err = loadVolume(ctx, source, p.profile, options)
 	return err
 }
 
@@ -138,6 +158,7 @@ func (p *preparation) mapsAlone(ctx context.Context) (stack []shot, err error) {
 }
 
 func (p *preparation) overImages(ctx context.Context, seriesUID string) ([]shot, error) {
+	clear(p.footprints) // another series may have been tried
 	var shots []shot
 	var ours error // an archive's client may wrap it in words of its own
 	lossy, unproven := false, false
@@ -167,8 +188,8 @@ func (p *preparation) overImages(ctx context.Context, seriesUID string) ([]shot,
 	if shown == 0 {
 		return nil, cannot("the segmentation lies wholly outside the images")
 	}
-	p.scene.Series = seriesUID
-	p.note(shown < 0.99, fmt.Sprintf("%.0f%% of the segmentation lies outside these images.", 100*(1-shown)))
+	p.scene.Series, p.into.source.shareOutside = seriesUID, 1-shown
+	p.note(1-shown > mostOutside, fmt.Sprintf("%.0f%% of the segmentation lies outside these images.", 100*(1-shown)))
 	p.note(unproven, "No frame of reference confirms the overlay: it is placed by the file's coordinates alone.")
 	p.note(doubled > 0, "The series has several images at one place, of which one is shown.")
 	p.note(lossy, "The images have been through lossy compression.")
@@ -215,7 +236,7 @@ func (p *preparation) shoot(stored plane, image []float32) (s shot, err error) {
 	if p.profile.TumourIsNumerator() {
 		tumour = p.profile.Numerator
 	}
-	signs := make([]int, layers-1)
+	signs := make([]int, len(p.scene.Segments))
 	for i, name := range p.scene.Segments {
 		if slices.Contains(tumour.Add, name) {
 			signs[i] = 1
@@ -223,17 +244,16 @@ func (p *preparation) shoot(stored plane, image []float32) (s shot, err error) {
 			signs[i] = -1
 		}
 	}
-	var size, doubt, anything int
+	var size, doubt int
 	for place := range slices.Chunk(overlay.values, layers) {
 		sum := 0
 		for i, sign := range signs {
 			sum += sign * int(place[i])
 		}
-		size, doubt, anything = size+min(max(sum, 0), 255), doubt+int(place[layers-1]), max(anything, int(slices.Max(place[:layers-1])))
+		size, doubt = size+min(max(sum, 0), 255), doubt+int(place[layers-2])
 	}
-	if s.size, s.doubt = float64(size)/255, float64(doubt)/255; anything > 127 {
-		s.box = overlay.box
-	}
+	s.size, s.doubt = float64(size)/255, float64(doubt)/255
+	s.inDenominator = p.footprintOf(s.plane).add(overlay, p.maps.classes, p.profile.TumourIsNumerator())
 	s.record, err = p.cache.append(p.into, p.encoder.encode(s.plane, image, t, overlay, layers))
 	return s, err
 }

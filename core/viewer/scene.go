@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"carepacs/core/sampling"
 	"carepacs/core/scan"
 	"carepacs/core/voxel"
 )
@@ -23,11 +24,21 @@ type Scene struct {
 	RowMM    float64 `json:"row_mm"`
 	// Letters lie at the left, the right, the top and the bottom. They are empty where the file has no place in the patient.
 	Letters [4]string `json:"letters"`
-	// Box holds all that the maps show: the first column and row, and those after the last.
-	Box [4]int `json:"box"`
+	// Plane is the one that the slices are nearest to. It is empty where the file has no place in the patient.
+	Plane Plane `json:"plane"`
+	// Origins has the centre of each slice's top left pixel, in the patient. Right and Down are the steps from it.
+	Origins []voxel.Vector `json:"origins"`
+	Right   voxel.Vector   `json:"right"`
+	Down    voxel.Vector   `json:"down"`
+	// Box frames the tumour, without stray specks: the first column and row, and those after the last.
+	// WholeBox does the same for the denominator.
+	Box      [4]int `json:"box"`
+	WholeBox [4]int `json:"whole_box"`
 
-	// Segments name the layers but the last, which is the uncertainty.
+	// Segments name the layers but the last two, which are the uncertainty and the most likely class.
 	Segments []string `json:"segments"`
+	// Classes has the tissue that each segment stands for where it is the most likely.
+	Classes sampling.Classes `json:"classes"`
 	// Foremost is the numerator's first segment, which gets the strongest colour.
 	Foremost int `json:"foremost"`
 	// Regions is set where each segment lies within the one before it.
@@ -49,9 +60,10 @@ type shot struct {
 	thicknessMM float64
 	window      scan.Window
 	inverted    bool
-	box         image.Rectangle
 	size, doubt float64
-	record      extent
+	// inDenominator is set where the most likely class of some pixel is in the denominator.
+	inDenominator bool
+	record        extent
 }
 
 func (s shot) depth(normal voxel.Vector) float64 { return s.plane.origin.Dot(normal) }
@@ -83,15 +95,15 @@ func (scene *Scene) describe(stack []shot, placed bool) {
 	scene.Columns, scene.Rows, scene.ColumnMM, scene.RowMM = p.columns, p.rows, p.right.Length(), p.down.Length()
 	if placed {
 		scene.Letters = [4]string{letters(p.right, -1), letters(p.right, 1), letters(p.down, -1), letters(p.down, 1)}
+		scene.Plane = planesByAxis()[p.normal().MainAxis()]
 	}
-	var box image.Rectangle
+	scene.Right, scene.Down = p.right, p.down
 	for _, s := range stack {
-		scene.Sizes, scene.Doubts, box = append(scene.Sizes, s.size), append(scene.Doubts, s.doubt), box.Union(s.box)
+		scene.Sizes, scene.Doubts, scene.Origins = append(scene.Sizes, s.size), append(scene.Doubts, s.doubt), append(scene.Origins, s.plane.origin)
 		if s.size > largest.size {
 			largest = s
 		}
 	}
-	scene.Box = [4]int{box.Min.X, box.Min.Y, box.Max.X, box.Max.Y}
 	scene.Level, scene.Window, scene.Inverted = largest.window.Centre, largest.window.Width, largest.inverted
 }
 
@@ -113,7 +125,7 @@ func (v *volume) shareShown(stack []shot) float64 {
 		own := v.sliceAt(index)
 		for _, p := range patches {
 			for i := 0; i < len(p.values); i += v.layers {
-				weight := float64(slices.Max(p.values[i : i+v.layers-1]))
+				weight := float64(slices.Max(p.values[i : i+len(v.classes)]))
 				at := own.point(p.box.Min.X+i/v.layers%p.box.Dx(), p.box.Min.Y+i/v.layers/p.box.Dx())
 				next, _ := slices.BinarySearch(depths, at.Dot(normal)-reach)
 				if all += weight; next < len(depths) && depths[next] <= at.Dot(normal)+reach && stack[next].plane.covers(at) {

@@ -75,15 +75,15 @@ type Viewer struct {
 	life  context.Context
 	cache cache
 	// Few scenes are prepared at once, which bounds memory. Maps alone have turns
-	// of their own, so that they never wait for a slow PACS.
-	mapTurns, imageTurns chan struct{}
+	// of their own, so that they never wait for a slow PACS. So do the scenes that are made from others.
+	mapTurns, imageTurns, derivedTurns chan struct{}
 }
 
 // New returns a viewer that works until ctx ends.
 func New(ctx context.Context, options Options) *Viewer {
 	v := &Viewer{
 		with: options, life: ctx, cache: cache{capacity: options.CacheBytes, entries: map[key]*entry{}},
-		mapTurns: make(chan struct{}, 1), imageTurns: make(chan struct{}, 2),
+		mapTurns: make(chan struct{}, 1), imageTurns: make(chan struct{}, 2), derivedTurns: make(chan struct{}, 1),
 	}
 	go v.tidy(ctx)
 	return v
@@ -98,28 +98,29 @@ func cannot(format string, args ...any) error {
 type key struct {
 	caseID, resultID                 int64
 	patientID, studyUID, namedSeries string
-	series                           string
+	view                             View
 }
 
-func keyOf(c record.Case, series string) key {
-	return key{c.ID, c.ResultID, c.Identity.PatientID, c.Identity.StudyUID, c.SourceSeriesUID, series}
+func keyOf(c record.Case, view View) key {
+	return key{c.ID, c.ResultID, c.Identity.PatientID, c.Identity.StudyUID, c.SourceSeriesUID, view}
 }
 
 // begin returns a scene's entry, whose preparation it starts unless that has been done.
-func (v *Viewer) begin(c record.Case, series string) (*entry, error) {
-	switch {
+func (v *Viewer) begin(c record.Case, view View) (*entry, error) {
+	view = view.normalised(c)
+	switch series := view.Series; {
 	case c.Erased || c.ResultID == 0:
 		return nil, cannot("the case has no maps")
-	case series != MapsAlone && series != SourceSeries && !study.ValidUID(series):
+	case !view.valid():
 		return nil, record.ErrNotFound
 	case series != MapsAlone && !c.Identified:
 		return nil, cannot("the case has no study yet")
 	case series != MapsAlone && v.with.Images == nil:
 		return nil, cannot("no peer that answers queries is configured")
 	}
-	e, fresh := v.cache.claim(keyOf(c, series))
+	e, fresh := v.cache.claim(keyOf(c, view))
 	if fresh {
-		go func() { v.cache.finish(e, v.prepare(c, series, e)) }()
+		go func() { v.cache.finish(e, v.prepare(c, view, e)) }()
 	}
 	return e, nil
 }
@@ -127,12 +128,12 @@ func (v *Viewer) begin(c record.Case, series string) (*entry, error) {
 // Anticipate starts on a case that is likely to be opened next, unless other images are being prepared.
 func (v *Viewer) Anticipate(c record.Case) {
 	if len(v.imageTurns) == 0 {
-		_, _ = v.begin(c, SourceSeries) // whoever opens the case is told why not
+		_, _ = v.begin(c, View{Series: SourceSeries}) // whoever opens the case is told why not
 	}
 }
 
-func (v *Viewer) entry(ctx context.Context, c record.Case, series string) (*entry, error) {
-	e, err := v.begin(c, series)
+func (v *Viewer) entry(ctx context.Context, c record.Case, view View) (*entry, error) {
+	e, err := v.begin(c, view)
 	if err != nil {
 		return nil, err
 	}
@@ -147,23 +148,33 @@ func (v *Viewer) entry(ctx context.Context, c record.Case, series string) (*entr
 // Scene prepares a case unless it is cached, and describes its slices. An error
 // that wraps [record.ErrState] says why the series cannot be shown.
 func (v *Viewer) Scene(ctx context.Context, c record.Case, series string) (json.RawMessage, error) {
-	e, err := v.entry(ctx, c, series)
+	return v.SceneOf(ctx, c, View{Series: series})
+}
+
+// SceneOf is [Viewer.Scene] for any view.
+func (v *Viewer) SceneOf(ctx context.Context, c record.Case, view View) (json.RawMessage, error) {
+	e, err := v.entry(ctx, c, view)
 	if err != nil {
 		return nil, err
 	}
-	return e.scene, nil
+	return json.Marshal(e.scene)
 }
 
 // Slice returns one of a scene's slices as a gzipped record, which encode.go lays out.
 func (v *Viewer) Slice(ctx context.Context, c record.Case, series string, index int) ([]byte, error) {
+	return v.SliceOf(ctx, c, View{Series: series}, index)
+}
+
+// SliceOf is [Viewer.Slice] for any view.
+func (v *Viewer) SliceOf(ctx context.Context, c record.Case, view View, index int) ([]byte, error) {
 	for again := true; ; again = false {
-		e, err := v.entry(ctx, c, series)
+		e, err := v.entry(ctx, c, view)
 		if err != nil {
 			return nil, err
-		} else if index < 0 || index >= len(e.slices) {
+		} else if index < 0 || index >= len(e.stack) {
 			return nil, record.ErrNotFound
 		}
-		at := e.slices[index]
+		at := e.stack[index].record
 		content := make([]byte, at.length)
 		if _, err = e.file.ReadAt(content, at.offset); err == nil || !again { // it may just have been evicted
 			return content, err
@@ -204,7 +215,7 @@ func (v *Viewer) tidy(ctx context.Context) {
 func (v *Viewer) dropStale(ctx context.Context) {
 	for _, k := range v.cache.keys() {
 		c, err := v.with.Store.Case(ctx, k.caseID)
-		if errors.Is(err, record.ErrNotFound) || err == nil && (c.Erased || keyOf(c, k.series) != k) {
+		if errors.Is(err, record.ErrNotFound) || err == nil && (c.Erased || keyOf(c, k.view) != k) {
 			v.cache.drop(func(other key) bool { return other == k })
 		}
 	}

@@ -141,7 +141,11 @@ func (w *world) scene(series string) (scene Scene, err error) {
 
 // slice reads a record as a browser does, and gives each pixel's value and its necrosis.
 func (w *world) slice(index int) (values []float32, necrosis []byte) {
-	packed, err := w.Slice(w.tb.Context(), w.c, SourceSeries, index)
+	return w.sliceOf(View{Series: SourceSeries}, index)
+}
+
+func (w *world) sliceOf(view View, index int) (values []float32, necrosis []byte) {
+	packed, err := w.SliceOf(w.tb.Context(), w.c, view, index)
 	w.check(err)
 	plain, err := gzip.NewReader(bytes.NewReader(packed))
 	w.check(err)
@@ -151,7 +155,7 @@ func (w *world) slice(index int) (values []float32, necrosis []byte) {
 	}
 	w.check(binary.Read(plain, binary.LittleEndian, &h))
 	numbers := make([]uint16, int(h.Columns)*int(h.Rows))
-	w.check(binary.Read(plain, binary.LittleEndian, numbers))
+	w.check(binary.Read(plain, binary.LittleEndian, numbers[:len(numbers)*int(h.HasImage)]))
 	maps, err := io.ReadAll(plain)
 	w.check(err)
 	for _, n := range numbers {

@@ -1,4 +1,4 @@
-// Turns a slice into pixels: the image through its window, and the maps as a heat map.
+// Turns a slice into pixels: the image through its window, the maps as a heat map, and labels as outlines.
 
 /** @typedef {import("./slices.js").Slice} Slice */
 /** @typedef {import("./slices.js").Scene} Scene */
@@ -7,11 +7,13 @@
 /**
  * How the reviewer wants slices shown.
  * @typedef {object} Look
- * @property {number} level
- * @property {number} window
- * @property {number} opacity
+ * @property {number} opacity of the heat map, or of the fill within outlines
+ * @property {boolean} outlines
+ * @property {boolean} hidden
  * @property {boolean[]} shown for each layer; the last is the uncertainty
  */
+
+/** @typedef {{level: number, window: number}} Contrast */
 
 /** @type {Colour[]} The first is the numerator's. */
 const palette = [[255, 92, 64], [64, 170, 255], [250, 228, 80], [0, 200, 150], [230, 140, 200], [255, 160, 20], [150, 130, 255], [255, 255, 255]];
@@ -39,11 +41,11 @@ function sheet(pixels) {
 /**
  * @param {Slice} slice
  * @param {Scene} scene
- * @param {Look} look
+ * @param {Contrast} contrast
  */
-export function greys({ image, columns, rows, offset, scale }, scene, look) {
+export function greys({ image, columns, rows, offset, scale }, scene, contrast) {
   const pixels = new ImageData(columns, rows);
-  const [gain, black] = [255 / look.window, look.level - look.window / 2];
+  const [gain, black] = [255 / contrast.window, contrast.level - contrast.window / 2];
   for (let i = 0, at = 0; i < columns * rows; i++, at += 4) {
     const grey = image ? (offset + scale * (image[i] ?? 0) - black) * gain : 14;
     pixels.data[at] = pixels.data[at + 1] = pixels.data[at + 2] = image && scene.inverted ? 255 - grey : grey;
@@ -62,12 +64,13 @@ export function greys({ image, columns, rows, offset, scale }, scene, look) {
 export function heat({ patch, maps, layers }, scene, look) {
   const pixels = new ImageData(patch.columns, patch.rows);
   const colours = look.shown.map((_, layer) => colourOf(layer, scene));
+  const uncertainty = scene.segments.length;
   for (let place = 0; place < patch.columns * patch.rows; place++) {
-    const doubt = look.shown[layers - 1] ? (maps[(place + 1) * layers - 1] ?? 0) / 255 : 0;
+    const doubt = look.shown[uncertainty] ? (maps[place * layers + uncertainty] ?? 0) / 255 : 0;
     let [red, green, blue, sum, inner] = [0, 0, 0, 0, 0];
-    for (let layer = layers - 1; layer >= 0; layer--) {
+    for (let layer = uncertainty; layer >= 0; layer--) {
       let weight = look.shown[layer] ? (maps[place * layers + layer] ?? 0) / 255 : 0;
-      if (layer < layers - 1) {
+      if (layer < uncertainty) {
         // A region shows only where the one within it does not.
         if (scene.regions) [weight, inner] = [Math.max(0, weight - inner), Math.max(weight, inner)];
         weight *= 1 - doubt;
@@ -81,6 +84,44 @@ export function heat({ patch, maps, layers }, scene, look) {
     if (sum > 0) pixels.data.set([red / sum, green / sum, blue / sum, 255 * Math.min(1, sum)], 4 * place);
   }
   return sheet(pixels);
+}
+
+/**
+ * Gives each pixel of a slice the label of its most likely class: 0 for none, and i + 1 for class i.
+ * @param {Slice} slice
+ */
+export function likeliest({ columns, rows, patch, maps, layers }) {
+  const labels = new Uint8Array(columns * rows);
+  for (let row = 0, at = layers - 1; row < patch.rows; row++) {
+    for (let column = 0; column < patch.columns; column++, at += layers) labels[(patch.row + row) * columns + patch.column + column] = maps[at] ?? 0;
+  }
+  return labels;
+}
+
+/**
+ * Turns labels into shapes, in pixels: for each class its area, and the edges around it.
+ * The numerator comes last, so that an edge between two classes has its colour.
+ * @param {Uint8Array} labels
+ * @param {Scene} scene
+ */
+export function shapes(labels, scene) {
+  const { columns, rows } = scene;
+  const all = scene.classes.map(({ numerator }, layer) => ({ layer, numerator, area: new Path2D(), edge: new Path2D() }));
+  for (let row = 0; row < rows; row++) {
+    for (let column = 0, at = row * columns; column < columns;) {
+      const [label = 0, first] = [labels[at], column];
+      const shape = label ? all[label - 1] : undefined;
+      for (; column < columns && labels[at] === label; column++, at++) {
+        if (!shape) continue;
+        if (labels[at - columns] !== label) { shape.edge.moveTo(column, row); shape.edge.lineTo(column + 1, row); }
+        if (labels[at + columns] !== label) { shape.edge.moveTo(column, row + 1); shape.edge.lineTo(column + 1, row + 1); }
+      }
+      if (!shape) continue;
+      shape.area.rect(first, row, column - first, 1);
+      for (const end of [first, column]) { shape.edge.moveTo(end, row); shape.edge.lineTo(end, row + 1); }
+    }
+  }
+  return all.sort((a, b) => Number(a.numerator) - Number(b.numerator));
 }
 
 /**

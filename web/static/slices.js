@@ -1,6 +1,9 @@
 // Fetches a scene's slices, and keeps those near the one on the screen.
 import { call } from "./session.js";
 
+/** @typedef {[number, number, number]} Vector in the patient, in mm */
+/** @typedef {[number, number, number, number]} Box the first column and row, and those after the last */
+
 /**
  * As core/viewer's Scene.
  * @typedef {object} Scene
@@ -11,7 +14,13 @@ import { call } from "./session.js";
  * @property {number} column_mm
  * @property {number} row_mm
  * @property {string[]} letters
- * @property {[number, number, number, number]} box
+ * @property {string} plane
+ * @property {Vector[]} origins
+ * @property {Vector} right
+ * @property {Vector} down
+ * @property {Box} box
+ * @property {Box} whole_box
+ * @property {{name: string, numerator: boolean, denominator: boolean}[]} classes
  * @property {string[]} segments
  * @property {number} foremost
  * @property {boolean} regions
@@ -31,7 +40,7 @@ import { call } from "./session.js";
  * @property {number} scale
  * @property {{column: number, row: number, columns: number, rows: number}} patch where the maps hold anything
  * @property {number} layers
- * @property {Uint8Array} maps the patch, with all of a place's layers together
+ * @property {Uint8Array} maps the patch, with all of a place's layers together: the segments, the uncertainty and the most likely class
  */
 
 const keptBytes = 96 << 20;
@@ -58,12 +67,20 @@ function parse(record) {
 /**
  * Fetches an address, and throws the service's own words if it refuses.
  * @param {string} url
+ * @param {RequestInit} [options]
  */
-export async function demand(url) {
-  const response = await call(url).catch(() => { throw new Error("The service did not answer."); });
-  if (!response.ok) throw new Error((await response.json().catch(() => null))?.detail ?? "The service did not answer.");
-  return response;
+export async function demand(url, options) {
+  const response = await call(url, options).catch(() => { throw new Error("The service did not answer."); });
+  if (response.ok) return response;
+  const words = (await response.json().catch(() => null))?.detail ?? "The service did not answer.";
+  throw response.status < 500 ? new Refusal(words) : new Error(words);
 }
+
+/** An answer that asking again would not change. */
+export class Refusal extends Error {}
+
+/** @param {unknown} error */
+export const reason = (error) => (error instanceof Error ? error.message : String(error));
 
 export class Stack {
   /** @type {Map<number, Slice>} */

@@ -1,250 +1,146 @@
-// The slice viewer. It shows the maps at once, and lays them on the source images when those have come.
+// The slice viewer's controls and keys.
 import { element, keys } from "./session.js";
-import { Stack, demand } from "./slices.js";
+import { demand } from "./slices.js";
 import { colourOf, drawProfile, ownWindow } from "./paint.js";
-import { camera, canvas, draw, pixelSize, probe, showTumour, showWhole } from "./stage.js";
+import { camera } from "./stage.js";
+import { listen } from "./gestures.js";
+import { newRuler } from "./ruler.js";
+import { address, beside, capital, events, go, isMask, jump, look, main, open, openBeside, opened, redraw, view, wanted } from "./view.js";
 
-const page = element("#case", HTMLElement).dataset;
-const viewer = element("#viewer", HTMLElement);
 /** @param {string} id */
 const input = (id) => element(`#${id}`, HTMLInputElement);
 /** @param {string} id */
-const part = (id) => element(`#${id}`, HTMLElement);
-const chooser = element("#series", HTMLSelectElement);
-
-/** @type {import("./paint.js").Look} */
-const look = { level: 0, window: 0, opacity: 0.5, shown: [] };
-/** @type {Stack | undefined} */
-let stack;
-/** @type {string[]} */
-let names = [];
-/** @type {PointerEvent | undefined} */
-let pointer;
-let [index, hidden, framed] = [0, false, false];
-
-/**
- * @param {string} path
- * @param {string} series
- */
-const address = (path, series) => `/cases/${page.id}/${path}?${new URLSearchParams({ series, result: page.result ?? "", seal: page.seal ?? "" })}`;
-
-/**
- * @param {string} words
- * @param {boolean} warning
- */
-function say(words, warning) {
-  part("source").textContent = words;
-  part("source").classList.toggle("warning", warning);
-}
-
-/** Draws at the next frame, however many changes come before it. */
-function redraw() {
-  if (framed) return;
-  framed = true;
-  requestAnimationFrame(() => { framed = false; render(); });
-}
-
-function render() {
-  if (!stack) return;
-  const { scene } = stack;
-  const slice = stack.get(index);
-  if (slice?.image && !look.window) resetWindow(slice);
-  draw(slice, scene, { ...look, opacity: hidden ? 0 : look.opacity });
-  const round = (/** @type {number} */ value) => Number(value.toPrecision(4));
-  part("place").textContent = [
-    `Slice ${index + 1} of ${scene.sizes.length}${slice ? "" : " …"}`,
-    slice?.image ? `W ${round(look.window)}  L ${round(look.level)}` : "", hidden ? "Heat map off" : "",
-  ].filter(Boolean).join("\n");
-  part("probe").textContent = slice && pointer ? probe(slice, scene, names, pointer) : "";
-  for (const [id, value] of Object.entries({ slice: index, opacity: 100 * look.opacity, window: look.window, level: look.level })) input(id).valueAsNumber = value;
-  Object.assign(viewer.dataset, { series: scene.series, drawn: slice ? String(index) : "" });
-}
-
-/** @param {import("./slices.js").Slice} slice */
-function resetWindow(slice) {
-  const { level, window } = stack?.scene.window ? stack.scene : ownWindow(slice);
-  Object.assign(look, { level, window });
-  const reach = Math.max(window, ownWindow(slice).window);
-  Object.assign(input("window"), { min: reach / 200, max: 3 * reach, disabled: false });
-  Object.assign(input("level"), { min: level - 1.5 * reach, max: level + 1.5 * reach, disabled: false });
-}
-
-/** @param {number} to */
-function go(to) {
-  if (!stack) return;
-  index = Math.min(Math.max(to, 0), stack.scene.sizes.length - 1);
-  stack.want(index);
-  redraw();
-}
-
-/** @param {"sizes" | "doubts"} by */
-function jump(by) {
-  const values = stack?.scene[by] ?? [];
-  const top = Math.max(...values);
-  if (top > 0) go(values.indexOf(top));
-}
+const button = (id) => element(`#${id}`, HTMLButtonElement);
+const planes = element("#plane", HTMLSelectElement);
 
 /** @param {import("./slices.js").Scene} scene */
 function listLayers(scene) {
-  names = [...scene.segments, "uncertainty"].map((name) => name.charAt(0).toUpperCase() + name.slice(1));
-  names.forEach((name, layer) => {
-    const last = layer === names.length - 1;
+  [...scene.segments, "uncertainty"].forEach((name, layer) => {
+    const last = layer === scene.segments.length;
     const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: !last });
     box.style.accentColor = `rgb(${colourOf(layer, scene).join(" ")})`;
     box.addEventListener("change", () => { look.shown[layer] = box.checked; redraw(); });
     look.shown[layer] = box.checked;
-    const label = Object.assign(document.createElement("label"), { className: "check" });
-    label.append(box, name);
-    if (last && !scene.doubts.some(Boolean)) {
-      box.disabled = element("#uncertain", HTMLButtonElement).disabled = true;
-      label.append(" (none in a mask)");
-    } else if (last || layer < 9) {
+    const label = Object.assign(document.createElement("label"), { className: "check", id: last ? "uncertainty" : `layer-${layer}` });
+    label.append(box, capital(name));
+    if (last || layer < 9) {
       const key = last ? "0" : String(layer + 1);
       label.append(Object.assign(document.createElement("kbd"), { textContent: key }));
       keys({ [key]: () => box.click() });
     }
-    part("layers").append(label);
+    element("#layers", HTMLElement).append(label);
   });
 }
 
-/**
- * @param {import("./slices.js").Scene} scene
- * @param {string} series as it was asked for
- */
-function show(scene, series) {
-  if (!stack) listLayers(scene);
-  const own = new Stack(scene, (at) => address(`slices/${at}`, series), (error) => {
-    if (stack === own && error) say(error.message, true);
-    if (stack === own) redraw();
-  });
-  // Whoever has begun to scroll through the maps keeps their place when the same slices get their images.
-  const keepsPlace = stack?.scene.sizes.join() === scene.sizes.join();
-  stack = own;
-  Object.assign(look, { window: 0, opacity: scene.series ? 0.45 : 0.9 });
+/** @type {Map<string, string>} The plane that each series was stored in, which needs no cutting. */
+const storedPlanes = new Map();
+const slicesOf = () => wanted.onto || view.series;
+
+events.addEventListener("scene", () => {
+  if (!main.stack) return;
+  const { scene } = main.stack;
+  if (look.shown.length === 0) listLayers(scene);
+  element("#uncertainty", HTMLElement).hidden = button("uncertain").hidden = isMask(scene);
+  // Without a place in the patient there are no planes, and no millimetres.
+  planes.disabled = button("ruler").disabled = !scene.plane;
+  planes.value = scene.plane;
+  if (!wanted.plane) storedPlanes.set(slicesOf(), scene.plane);
+  if (scene.series) main.chooser.value = scene.series;
   input("slice").max = String(scene.sizes.length - 1);
-  input("window").disabled = input("level").disabled = true;
-  ["left", "right", "top", "bottom"].forEach((side, i) => { part(`letter-${side}`).textContent = scene.letters[i] ?? ""; });
-  showWhole(scene);
+  ["left", "right", "top", "bottom"].forEach((side, i) => { element(`#letter-${side}`, HTMLElement).textContent = scene.letters[i] ?? ""; });
   drawProfile(element("#profile", HTMLCanvasElement), scene);
-  if (!keepsPlace) {
-    index = Math.floor(scene.sizes.length / 2);
-    jump("sizes");
-  }
-  go(index);
-}
+});
 
-/**
- * @param {string} series
- * @returns {Promise<import("./slices.js").Scene>}
- */
-const fetchScene = async (series) => (await demand(address("scene", series))).json();
+/** @type {import("./paint.js").Contrast | undefined} The one that the sliders' ranges were chosen for. */
+let ranged;
 
-/** @param {unknown} error */
-const reason = (error) => (error instanceof Error ? error.message : String(error));
+events.addEventListener("render", () => {
+  const { contrast, stack } = view.active;
+  const slice = stack?.get(view.index);
+  input("window").disabled = input("level").disabled = !stack?.scene.series;
+  if (slice?.image && ranged !== contrast) {
+    const reach = Math.max(contrast.window, ownWindow(slice).window);
+    Object.assign(input("window"), { min: reach / 200, max: 3 * reach });
+    Object.assign(input("level"), { min: contrast.level - 1.5 * reach, max: contrast.level + 1.5 * reach });
+    ranged = contrast;
+  }
+  for (const [id, value] of Object.entries({ slice: view.index, opacity: 100 * look.opacity, ...contrast })) input(id).valueAsNumber = value;
+  for (const [id, on] of Object.entries({ outlines: look.outlines, ruler: view.ruler, two: wanted.second })) button(id).ariaPressed = String(Boolean(on));
+});
 
-let latest = 0;
-/**
- * Shows a series. Until it is here, and if it cannot be had, the maps are shown alone.
- * @param {string} series
- */
-async function open(series) {
-  const turn = ++latest;
-  let done = false;
-  const wanted = fetchScene(series).finally(() => { done = true; });
-  // A scene that is cached comes at once, and then the maps alone are not prepared.
-  await Promise.race([wanted.catch(() => {}), new Promise((resolve) => { setTimeout(resolve, 150); })]);
-  const showAlone = async () => {
-    const scene = await fetchScene("none");
-    if (turn === latest && (!stack || stack.scene.series)) show(scene, "none");
-  };
-  let settled = Promise.resolve();
-  if (!done) {
-    say("Fetching the source images…", false);
-    settled = fetchScene("none").then((scene) => { if (!done && turn === latest) show(scene, "none"); }, () => {});
-  }
-  try {
-    const scene = await wanted;
-    if (turn !== latest) return;
-    show(scene, series);
-    say(scene.notes.join("\n"), true);
-  } catch (error) {
-    await settled;
-    await showAlone().then(() => `The maps are shown alone, without source images. ${reason(error)}`, (fault) => `Nothing can be shown. ${reason(fault)}`)
-      .then((words) => { if (turn === latest) say(words, true); });
-  }
-}
+/** The UID of the source series, which the service knows as "source". */
+let sourceUID = "";
+/** @param {import("./stage.js").Pane} pane */
+const chosenIn = (pane) => (pane.chooser.value === sourceUID ? "source" : pane.chooser.value);
 
 async function listSeries() {
+  sourceUID = main.stack?.scene.series ?? "";
   /** @type {{uid: string, title: string}[]} */
-  const all = await (await demand(address("series", ""))).json();
-  const shown = stack?.scene.series ?? "";
-  if (all.length < (shown ? 2 : 1)) return;
-  if (!shown) chooser.add(new Option("None", "source"));
-  for (const { uid, title } of all) chooser.add(new Option(title, uid, false, uid === shown));
-  chooser.closest("label")?.removeAttribute("hidden");
+  const all = await (await demand(address("series"))).json();
+  if (all.length < (sourceUID ? 2 : 1)) return;
+  if (!sourceUID) main.chooser.add(new Option("No images", "source"));
+  for (const { chooser } of [main, beside]) for (const { uid, title } of all) chooser.add(new Option(title, uid));
+  main.chooser.value = sourceUID || "source";
+  beside.chooser.value = all.find(({ uid }) => uid !== sourceUID)?.uid ?? "";
+  main.chooser.hidden = button("two").hidden = false;
 }
 
-function zoom() {
-  if (stack) (camera.zoom === 1 ? showTumour : showWhole)(stack.scene);
-  redraw();
+/**
+ * Moves a list on to its next choice.
+ * @param {HTMLSelectElement} list
+ */
+function cycle(list) {
+  if (list.disabled || list.length < 2) return;
+  list.selectedIndex = (list.selectedIndex + 1) % list.length;
+  list.dispatchEvent(new Event("change"));
 }
 
-/** @param {Partial<typeof look>} change */
-function adjust(change) {
-  Object.assign(look, change);
-  look.opacity = Math.min(Math.max(look.opacity, 0), 1);
-  redraw();
-}
+/** @param {number} opacity */
+const fade = (opacity) => { look.opacity = Math.min(Math.max(opacity, 0), 1); redraw(); };
 
+/** @type {Record<string, [key: string, action: () => void]>} by the ID of its button */
+const commands = {
+  largest: ["l", () => jump("sizes")],
+  uncertain: ["u", () => jump("doubts")],
+  zoom: ["z", () => { camera.frames = camera.frames === "box" ? "slice" : "box"; }],
+  outlines: ["f", () => { look.outlines = !look.outlines; }],
+  ruler: ["g", () => { view.ruler = view.ruler ? undefined : newRuler(); }],
+  two: ["t", () => { void openBeside(wanted.second ? "" : chosenIn(beside)); }],
+};
+for (const [id, [key, action]] of Object.entries(commands)) {
+  button(id).addEventListener("click", () => { action(); redraw(); });
+  keys({ [key]: () => button(id).click() });
+}
 keys({
-  ArrowUp: () => go(index + 1), ArrowDown: () => go(index - 1), PageUp: () => go(index + 10), PageDown: () => go(index - 10),
-  l: () => jump("sizes"), u: () => jump("doubts"), z: zoom,
-  o: () => { hidden = !hidden; redraw(); },
-  ",": () => adjust({ opacity: look.opacity - 0.1 }), ".": () => adjust({ opacity: look.opacity + 0.1 }),
-  r: () => { if (stack) showWhole(stack.scene); adjust({ window: 0 }); },
+  ArrowUp: () => go(view.index + 1), ArrowDown: () => go(view.index - 1), PageUp: () => go(view.index + 10), PageDown: () => go(view.index - 10),
+  o: () => { look.hidden = !look.hidden; redraw(); },
+  ",": () => fade(look.opacity - 0.1), ".": () => fade(look.opacity + 0.1),
+  p: () => cycle(planes), s: () => cycle(view.active.chooser),
+  r: () => { camera.frames = "slice"; main.contrast.window = beside.contrast.window = 0; redraw(); },
 });
-part("largest").addEventListener("click", () => jump("sizes"));
-part("uncertain").addEventListener("click", () => jump("doubts"));
-part("zoom").addEventListener("click", zoom);
 input("slice").addEventListener("input", () => go(input("slice").valueAsNumber));
-input("opacity").addEventListener("input", () => adjust({ opacity: input("opacity").valueAsNumber / 100 }));
-for (const id of ["window", "level"]) input(id).addEventListener("input", () => adjust({ [id]: input(id).valueAsNumber }));
-chooser.addEventListener("change", () => { void open(chooser.value); });
+input("opacity").addEventListener("input", () => fade(input("opacity").valueAsNumber / 100));
+for (const id of ["window", "level"]) input(id).addEventListener("input", () => { Object.assign(view.active.contrast, { [id]: input(id).valueAsNumber }); redraw(); });
+planes.addEventListener("change", () => { void open({ plane: planes.value === storedPlanes.get(slicesOf()) ? "" : planes.value }); });
+main.chooser.addEventListener("change", () => { void open({ series: chosenIn(main) }); });
+beside.chooser.addEventListener("change", () => { void openBeside(chosenIn(beside)); });
 
-// A wheel's notch is one slice. A touchpad sends many small steps, which add up.
-let rolled = 0;
-canvas.addEventListener("wheel", (event) => {
-  event.preventDefault();
-  if (event.ctrlKey) {
-    camera.zoom = Math.min(Math.max(camera.zoom * (event.deltaY < 0 ? 1.1 : 1 / 1.1), 1), 16);
-    return redraw();
-  }
-  rolled += event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY : 40 * event.deltaY;
-  if (Math.abs(rolled) < 30) return;
-  go(index - Math.sign(rolled));
-  rolled = 0;
-}, { passive: false });
+// A control that was used with a pointer gives the keys back, so that the arrows scroll and do not change its value.
+let byPointer = false;
+addEventListener("pointerdown", () => { byPointer = true; }, true);
+addEventListener("keydown", () => { byPointer = false; }, true);
+for (const type of ["change", "click"]) {
+  addEventListener(type, ({ target }) => {
+    const control = target instanceof Element && target.closest("#viewer, #measuring") ? target.closest(type === "click" ? "button" : "select, input") : null;
+    if (byPointer && control instanceof HTMLElement) control.blur();
+  });
+}
 
-canvas.addEventListener("pointerdown", (event) => { canvas.setPointerCapture(event.pointerId); pointer = event; });
-canvas.addEventListener("pointerleave", () => { pointer = undefined; redraw(); });
-canvas.addEventListener("pointermove", (event) => {
-  const [x, y] = [event.clientX - (pointer ?? event).clientX, event.clientY - (pointer ?? event).clientY];
-  pointer = event;
-  if (stack && event.buttons && event.pointerType === "touch") { // a finger scrolls, as there is no wheel
-    const by = Math.trunc((rolled += y) / 12);
-    rolled -= 12 * by;
-    go(index - by);
-  } else if (stack && (event.buttons & 4 || event.buttons && event.shiftKey)) {
-    const [width, height] = pixelSize(stack.scene);
-    Object.assign(camera, { column: camera.column - x / width, row: camera.row - y / height });
-  } else if (event.buttons & 1 && look.window) {
-    adjust({ window: Math.max(look.window * 1.004 ** x, Number(input("window").min)), level: look.level + y * look.window / 400 });
-  }
-  redraw();
-});
+listen(main);
+listen(beside);
 new ResizeObserver(() => {
-  if (stack) drawProfile(element("#profile", HTMLCanvasElement), stack.scene);
+  if (main.stack) drawProfile(element("#profile", HTMLCanvasElement), main.stack.scene);
   redraw();
-}).observe(canvas);
+}).observe(main.canvas);
 
-open("source").then(listSeries).catch(() => {}); // without the list, the source series is still shown
+opened.then(listSeries).catch(() => {}); // without the list, the source series is still shown
