@@ -110,5 +110,5 @@ lint-python: packages
 	/usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir .tools/mypy $(PYTHON_FOLDERS)
 
 lint-js: $(NODE_MODULES)
-	tools/node_modules/.bin/eslint --config tools/eslint.config.js --max-warnings 0 web
+	tools/node_modules/.bin/eslint --config tools/eslint.config.js --max-warnings 0 web internal/rig/openid
 	tools/node_modules/.bin/tsc --project tools

@@ -64,6 +64,9 @@ func newUserAddCommand() *cobra.Command {
 	var source passwordSource
 	cmd := accessCommand("add NAME --role ROLE", "Make an account", func(cmd *cobra.Command, s *service, name string) error {
 		u.Name = name
+		if u.Has(access.Reviewer) && strings.TrimSpace(u.FullName) == "" {
+			s.note("without --full-name, the reports that this reviewer signs will give the name %q", name)
+		}
 		return source.use(cmd, "Made the account "+name+".", func(password string) error {
 			return s.access().AddAccount(cmd.Context(), shellActor(), u, password)
 		})

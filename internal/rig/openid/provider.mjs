@@ -1,4 +1,5 @@
 // Runs oidc-provider on loopback. The one argument is the settings of openid.go, as JSON.
+/* global process */
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
