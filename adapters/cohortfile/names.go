@@ -111,11 +111,14 @@ func Names(paths []string) []string {
 			uses[folder]++
 		}
 	}
-	for i, folder := range byFolder {
-		if uses[folder] > 1 && folder != "" { // as in fold_0/a and fold_0/b
-			names[i] = folder + "/" + names[i]
-		} else if folder != "" {
-			names[i] = folder
+	for name, group := range sharing {
+		clash := slices.ContainsFunc(group, func(i int) bool { return uses[byFolder[i]] > 1 }) // as in fold_0/a and fold_0/b
+		for _, i := range group {
+			if folder := byFolder[i]; folder != "" && clash {
+				names[i] = folder + "/" + name
+			} else if folder != "" {
+				names[i] = folder
+			}
 		}
 	}
 	return names

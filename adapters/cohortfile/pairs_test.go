@@ -163,12 +163,12 @@ func TestWhatIsPassedOverIsNoted(t *testing.T) {
 
 func TestFilesThatShareANameAreNamedAfterTheirFolders(t *testing.T) {
 	for paths, want := range map[string]string{
-		"k/c1/segmentation.nii":                 "segmentation",
-		"k/c1/s.nii k/c2/s.nii.gz k/c2/t.nii":   "c1 c2 t",
-		"a.nii a.nii":                           "a a",
-		"/p1/out/s.nii /p2/out/s.nii":           "p1 p2",
-		"f0/a.nii f0/b.nii f1/a.nii f1/b.nii":   "f0/a f0/b f1/a f1/b",
-		"e/p1/v1/s.nii e/p1/v2/s.nii e/p2/v1/s": "p1/v1 p1/v2 p2/v1",
+		"k/c1/segmentation.nii":                        "segmentation",
+		"k/c1/s.nii k/c2/s.nii.gz k/c2/t.nii":          "c1 c2 t",
+		"a.nii a.nii":                                  "a a",
+		"/p1/out/s.nii /p2/out/s.nii":                  "p1 p2",
+		"f0/a.nii f0/b.nii f1/a.nii f1/b.nii f2/a.nii": "f0/a f0/b f1/a f1/b f2/a",
+		"e/p1/v1/s.nii e/p1/v2/s.nii e/p2/v1/s":        "p1/v1 p1/v2 p2/v1",
 	} {
 		if got := Names(strings.Fields(paths)); !slices.Equal(got, strings.Fields(want)) {
 			t.Errorf("%s: got %q, want %s", paths, got, want)

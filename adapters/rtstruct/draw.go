@@ -2,6 +2,7 @@ package rtstruct
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -16,11 +17,23 @@ type outline []point
 
 func (o outline) equal(other outline) bool { return slices.Equal(o, other) }
 
+// area is in voxels, by the shoelace formula.
+func (o outline) area() float64 {
+	twice := 0.0
+	for i, a := range o {
+		b := o[(i+1)%len(o)]
+		twice += a.x*b.y - b.x*a.y
+	}
+	return math.Abs(twice) / 2
+}
+
 // A drawing is a source whose masks are drawn while it is scanned.
 type drawing struct {
 	header voxel.Header
 	// layers has each structure's outlines, by slice.
 	layers []map[int][]outline
+	// sparse marks the structures that lack slices. Only reading one is refused.
+	sparse []bool
 }
 
 func (d *drawing) Header() *voxel.Header { return &d.header }
@@ -36,6 +49,12 @@ func (d *drawing) Scan(ctx context.Context, layers []int, visit func(voxel.Block
 	masks, maskBytes := make([][]byte, len(layers)), (block.Voxels()+7)/8
 	if maskBytes*len(layers) > maxScanBytes {
 		return errTooMany
+	}
+	for _, layer := range layers {
+		if d.sparse[layer] {
+			return fmt.Errorf("its structure %q has contours on only some of its slices, so its volume is unknown; interpolate them, and export it again",
+				d.header.Layers[layer].Label)
+		}
 	}
 	for block.Slice = range grid.Slices {
 		drawn := false

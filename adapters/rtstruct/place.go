@@ -187,8 +187,8 @@ func (s stack) onSlices() bool {
 
 // assign gives each slice of each structure its outlines.
 func (d *drawing) assign(rois [][][]voxel.Vector, axes [3]int, low voxel.Index, planes stack) error {
-	grid, work := &d.header.Grid, 0.0
-	for layer, contours := range rois {
+	work := 0.0
+	for _, contours := range rois {
 		byPlane := map[int][]outline{}
 		for _, contour := range contours {
 			o := make(outline, len(contour))
@@ -204,31 +204,33 @@ func (d *drawing) assign(rois [][][]voxel.Vector, axes [3]int, low voxel.Index, 
 		bySlice := map[int][]outline{}
 		for plane, outlines := range byPlane {
 			first, last := planes.slices(plane)
-			if work += float64(last-first+1) * cost(outlines, *grid); work > maxWork {
+			if work += float64(last-first+1) * cost(outlines, d.header.Grid); work > maxWork {
 				return errTooMany
 			}
 			for slice := first; slice <= last; slice++ {
 				bySlice[slice-low[axes[2]]] = outlines
 			}
 		}
-		d.layers = append(d.layers, bySlice)
-		if skipsPlanes(slices.Sorted(maps.Keys(byPlane))) {
-			grid.Doubtful = true
-			d.header.Warnings = append(d.header.Warnings, fmt.Sprintf(
-				"the structure %q has contours on only some of its slices, so its volume is unknown; interpolate them, and export it again", d.header.Layers[layer].Label))
-		}
+		d.layers, d.sparse = append(d.layers, bySlice), append(d.sparse, skipsPlanes(byPlane))
 	}
 	return nil
 }
 
-// skipsPlanes reports three gaps in a row, as in a structure that was drawn on
-// every second or third slice. Fewer may be the gaps between separate lesions.
-func skipsPlanes(planes []int) bool {
-	run := 0
-	for i := 1; i < len(planes) && run < 3; i++ {
-		if run++; planes[i]-planes[i-1] == 1 {
-			run = 0
+// skipsPlanes reports a structure that was drawn on every second or third slice
+// and never interpolated: over a quarter of its area lies in three or more planes that
+// have no neighbour. Specks do not count, since real tumours have such islands.
+func skipsPlanes(byPlane map[int][]outline) bool {
+	const speckVoxels = 25
+	var total, apart float64
+	planes := 0
+	for _, plane := range slices.Sorted(maps.Keys(byPlane)) {
+		area := 0.0
+		for _, o := range byPlane[plane] {
+			area += o.area()
+		}
+		if total += area; area > speckVoxels && byPlane[plane-1] == nil && byPlane[plane+1] == nil {
+			apart, planes = apart+area, planes+1
 		}
 	}
-	return run == 3
+	return planes >= 3 && apart > total/4
 }

@@ -112,10 +112,13 @@ func TestContoursAreFilledWithTheirHoles(t *testing.T) {
 	}
 }
 
-func TestAStructureOnEverySecondSliceHasNoSureVolume(t *testing.T) {
-	h := must(draw(encode(kidney(square(0, 1, 2), square(2, 1, 2), square(6, 1, 2), square(10, 1, 2), square(14, 1, 2))), axial())).Header()
-	if !h.Grid.Doubtful || len(h.Warnings) != 1 {
-		t.Errorf("got %+v", h)
+func TestAStructureOnEverySecondSliceIsRefusedButIslandsAreNot(t *testing.T) {
+	for side, refused := range map[float64]bool{9: true, 3: false} {
+		src := must(draw(encode(kidney(square(0, 1, 9), square(2, 1, 9), square(6, 1, side), square(10, 1, side), square(14, 1, side))), axial()))
+		err := src.Scan(t.Context(), []int{0}, func(voxel.Block) error { return nil })
+		if (err != nil) != refused || refused && !strings.Contains(err.Error(), `"kidney" has contours on only some`) {
+			t.Errorf("squares up to %v: got %v", side, err)
+		}
 	}
 }
 
@@ -224,7 +227,7 @@ func FuzzRTStruct(f *testing.F) {
 		if _, err := voxel.Align(src.Header().Grid, axial().Grid); err != nil {
 			t.Fatalf("it was drawn off the prediction's lattice: %v", err)
 		}
-		if _, err := voxel.Fingerprint(t.Context(), src); err != nil {
+		if _, err := voxel.Fingerprint(t.Context(), src); err != nil && !slices.Contains(src.(*drawing).sparse, true) {
 			t.Fatal(err)
 		}
 	})
