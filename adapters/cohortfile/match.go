@@ -44,22 +44,22 @@ func rules(predictions, truths []*file) []rule {
 		}
 		return frame(f)
 	}
-	// A file's own name counts last, where it was named after its folder. This
+	// A file's own name counts too, where it was named after its folder. This
 	// finds fold_0/c1 and fold_1/c1 to be two predictions of c1.
 	stem := func(f *file) string { return key(f.stem) }
 	all := slices.Concat(
 		both(bySeries, func(f *file) string { return f.described().SourceSeriesUID }),
 		either(byFrame, frameOnly, frame),
 		both(byName, name),
-		either(byName, func(f *file) string { return looseKey(caseName(f)) }, plainName),
-		either(byFolder, name, folder),
-		either(byFolder, name, outerFolder),
 		either(byName, stem, func(f *file) string {
 			if f.Name != f.stem && f.own == "" {
 				return ""
 			}
 			return key(f.stem)
 		}),
+		either(byName, func(f *file) string { return looseKey(caseName(f)) }, plainName),
+		either(byFolder, name, folder),
+		either(byFolder, name, outerFolder),
 	)
 	if folderForEach(predictions) && folderForEach(truths) {
 		all = append(all, both(byFolder, folder)...)

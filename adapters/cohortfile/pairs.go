@@ -104,11 +104,12 @@ func checkDistinct(files []*file) error {
 
 // splitSides divides the files of one folder into the two sides, if their names
 // say which are predictions, as c1_pred does, or which are truths, as c1_gt does.
+// Contours are truths.
 func splitSides(predictions, truths []*file) (_, _ []*file) {
 	isPrediction := func(f *file) bool { return marked(f.stem, predictionWords) }
 	isTruth := func(f *file) bool { return !isPrediction(f) }
 	if !slices.ContainsFunc(truths, isPrediction) {
-		isTruth = func(f *file) bool { return marked(f.stem, truthWords) }
+		isTruth = func(f *file) bool { return f.contours || marked(f.stem, truthWords) }
 		isPrediction = func(f *file) bool { return !isTruth(f) }
 	}
 	if !slices.ContainsFunc(predictions, isPrediction) || !slices.ContainsFunc(truths, isTruth) {

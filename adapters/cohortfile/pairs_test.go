@@ -24,6 +24,8 @@ func content(t *testing.T, description string) []byte {
 		return arrays.NIfTI{Shape: []int{2, 1, 1}, Values: []uint8{1, 2}}.Bytes()
 	case "scan":
 		return arrays.NIfTI{Shape: []int{2, 1, 1}, Values: []int16{-1000, 40}}.Bytes()
+	case "zip":
+		return arrays.NPZ("weights", []byte("not an array"))
 	case "text":
 		return []byte("print('hello')\n")
 	}
@@ -93,12 +95,17 @@ func TestLayoutsArePaired(t *testing.T) {
 			"IM0001:IM0001:IM0002 IM0002:IM0002:IM0001 IM0003:IM0003: -IM0003"},
 		"nested exports": {"P1/ST0/SE1/IM0=seg:1 P1/ST0/SE0/IM0=ct P2/ST0/SE1/IM0=seg:2 P2/ST0/SE2/IM0=rt:2", "D/1.9.dcm=seg:2 D/1.8.dcm=seg:1",
 			"P1:P1/ST0/SE1/IM0:D/1.8.dcm P2:P2/ST0/SE1/IM0:D/1.9.dcm"},
-		"an export and NIfTI":      {"P1/SE3/IM0=seg:1 P2/SE4/IM0=seg:2", "P1.nii P2_seg.nii", "P1:P1/SE3/IM0:P1.nii P2:P2/SE4/IM0:P2_seg.nii"},
-		"no series on one side":    {"a=seg::7 b=seg:1:8", "c=seg:5:7 d=seg:2:8", "a:a:c b:b: -d"},
-		"namesakes of one series":  {"a.dcm=seg:1 b.dcm=seg:1", "a.dcm=seg:1 b.dcm=seg:1", "a:a.dcm:a.dcm b:b.dcm:b.dcm"},
-		"namesakes of two studies": {"a.dcm=seg:1 b.dcm=seg:2", "a.dcm=seg:1 b.dcm=seg:3", "a:a.dcm:a.dcm b:b.dcm: -b"},
-		"two scans of one patient": {"p1_f1.nii p1_f2.nii", "p1/p1_f1_gt.nii p1/p1_f2_gt.nii p1/p1_f1.nii=scan", "p1_f1:p1_f1.nii:p1/p1_f1_gt.nii p1_f2:p1_f2.nii:p1/p1_f2_gt.nii"},
-		"one folder":               {"c1/prediction.nii c1/segmentation.nii c1/imaging.nii", "", "c1:c1/prediction.nii:c1/segmentation.nii"},
+		"an export and NIfTI":          {"P1/SE3/IM0=seg:1 P2/SE4/IM0=seg:2", "P1.nii P2_seg.nii", "P1:P1/SE3/IM0:P1.nii P2:P2/SE4/IM0:P2_seg.nii"},
+		"no series on one side":        {"a=seg::7 b=seg:1:8", "c=seg:5:7 d=seg:2:8", "a:a:c b:b: -d"},
+		"namesakes of one series":      {"a.dcm=seg:1 b.dcm=seg:1", "a.dcm=seg:1 b.dcm=seg:1", "a:a.dcm:a.dcm b:b.dcm:b.dcm"},
+		"namesakes of two studies":     {"a.dcm=seg:1 b.dcm=seg:2", "a.dcm=seg:1 b.dcm=seg:3", "a:a.dcm:a.dcm b:b.dcm: -b"},
+		"two scans of one patient":     {"p1_f1.nii p1_f2.nii", "p1/p1_f1_gt.nii p1/p1_f2_gt.nii p1/p1_f1.nii=scan", "p1_f1:p1_f1.nii:p1/p1_f1_gt.nii p1_f2:p1_f2.nii:p1/p1_f2_gt.nii"},
+		"one export":                   {"IM1=seg:1 IM2=rt:1 IM3=ct", "", "IM1:IM1:IM2"},
+		"two visits, one with a truth": {"p1_t1.nii p1_t2.nii", "p1/p1_t2_seg.nii", "p1:p1_t2.nii:p1/p1_t2_seg.nii p1_t1:p1_t1.nii:"},
+		"nnU-Net's folds": {"all.zip=zip fold_0/best.pth=zip fold_0/validation/k1.nii fold_1/validation/k2.nii", "k1.nii k2.nii",
+			"k1:fold_0/validation/k1.nii:k1.nii k2:fold_1/validation/k2.nii:k2.nii"},
+		"logits named after their scans": {"a_ct.nii=scan", "a_ct.nii", "a_ct:a_ct.nii:a_ct.nii"},
+		"one folder":                     {"c1/prediction.nii c1/segmentation.nii c1/imaging.nii", "", "c1:c1/prediction.nii:c1/segmentation.nii"},
 	} {
 		predictions, truths := tree(t, c.predictions), tree(t, c.truths)
 		if c.truths == "" {
@@ -158,6 +165,13 @@ func TestWhatIsPassedOverIsNoted(t *testing.T) {
 	cases, notes, err := Find(tree(t, "a.nii a_0000.nii x.py=text IM1=ct IM2=ct IM3=rt:1 old/a.nii"))
 	if err != nil || len(cases) != 1 || len(notes) != 5 || !strings.HasPrefix(notes[4], "2 files were passed over as DICOM but no segmentation") {
 		t.Errorf("got %v, %q, %v", cases, notes, err)
+	}
+}
+
+func TestOneCasesFolderGivesItsName(t *testing.T) {
+	cases, _, err := Find(filepath.Join(tree(t, "case_7/segmentation.nii case_7/imaging.nii"), "case_7"))
+	if err != nil || len(cases) != 1 || cases[0].Name != "case_7" {
+		t.Errorf("got %v, %v", cases, err)
 	}
 }
 

@@ -27,7 +27,9 @@ func (s *search) dropScans() {
 			labelled[dir] = true
 		}
 	}
-	s.drop("a scan and no segmentation", func(f *file) bool {
+	const why = "a scan and no segmentation"
+	found := slices.Clone(s.files)
+	s.drop(why, func(f *file) bool {
 		all, dir := words(f.stem), filepath.Dir(f.Path)
 		switch last := len(all) - 1; {
 		case f.object != nil, last < 0, f.namedAsLabels():
@@ -41,6 +43,11 @@ func (s *search) dropScans() {
 		}
 		return labelled[dir] && holdsScan(f.Path) // such as c1.nii beside c1_seg.nii
 	})
+	// A volume of logits looks like a scan, and may be named after one.
+	if len(s.files) == 0 && !s.truths {
+		s.files = found
+		delete(s.passed, why)
+	}
 }
 
 // namedAsLabels reports a name such as c1_seg.nii, or 3D Slicer's c1.seg.nrrd.

@@ -26,6 +26,8 @@ type file struct {
 	own string
 	// object is nil unless the file is DICOM.
 	object *study.Object
+	// contours is set for an RT Structure Set.
+	contours bool
 }
 
 // folder is the innermost folder whose name could be a case's.
@@ -73,6 +75,9 @@ type search struct {
 // their paths. Each note says what was passed over, and why.
 func Find(dir string) (cases []Case, notes []string, err error) {
 	files, notes, err := find(dir, "", false)
+	if len(files) == 1 && generic(files[0].Name) { // dir is one case's own folder
+		files[0].Name = filepath.Base(resolve(dir))
+	}
 	for _, f := range files {
 		cases = append(cases, f.Case)
 	}
@@ -118,7 +123,7 @@ func resolve(dir string) string {
 
 // notCases are folders that lie among cases: KiTS's outlines of single lesions
 // by each annotator, and what archivers and file servers leave.
-var notCases = []string{"instances", "segmentation_samples", "__macosx", "@eadir"}
+var notCases = []string{"instances", "segmentation_samples", "__macosx", "@eadir", "lost+found", "$recycle.bin", "system volume information"}
 
 func (s *search) walk(dir string, folders []string) error {
 	paths, err := input.Cases(dir)
@@ -135,7 +140,7 @@ func (s *search) walk(dir string, folders []string) error {
 		case kind == input.Contours && !s.truths:
 			s.pass("RTSTRUCT, which is read only as a truth", path)
 		default:
-			f := &file{Case: Case{Path: path}, stem: input.CaseName(path), folders: folders, object: object}
+			f := &file{Case: Case{Path: path}, stem: input.CaseName(path), folders: folders, object: object, contours: kind == input.Contours}
 			f.own = f.ownFolder()
 			s.files, own = append(s.files, f), cmp.Or(own, f.own)
 		}

@@ -28,23 +28,24 @@ const (
 // unless the file is DICOM. A file that cannot be read counts as a segmentation,
 // so that opening it reports the cause.
 func Identify(path string) (Kind, *study.Object) {
-	in := &opening{}
+	in := &opening{Options: Options{Alone: true}}
 	defer in.close() //nolint:errcheck // the file is only read
 	f, err := in.file(path)
 	if err != nil {
 		return Segmentation, nil
 	}
-	found, start, err := sniff(f)
-	_, extension := split(path)
-	switch {
-	case err != nil:
+	found, _, err := sniff(f)
+	switch _, extension := split(path); {
+	case err != nil, extension != "" && (found == nil || !found.namesStudy):
 		return Segmentation, nil
-	case extension == "" && (found == nil || sniffNIfTI(start) && !found.namesStudy):
-		if _, err := gridOf(f); err != nil { // such as a .tar.gz
+	case found == nil:
+		return Unknown, nil
+	case !found.namesStudy: // a .tar.gz starts as a .nii.gz does, and a model's weights as an .npz does
+		src, err := found.open(in, f)
+		if err != nil {
 			return Unknown, nil
 		}
-		return Segmentation, nil
-	case found == nil || !found.namesStudy:
+		defer src.Close()
 		return Segmentation, nil
 	}
 	file, err := dicom.Read(f.ReaderAt, f.Size, dicom.Options{HeaderOnly: true})
