@@ -189,6 +189,8 @@ func TestBuiltInProfiles(t *testing.T) {
 		"ctr-brats": brats, "ntr-brats": brats,
 		"ntr-msd":     {"oedema": {1, 1}, "necrosis": {2, 2}, "enhancing": {3, 3}},
 		"ntr-regions": {"whole": {0, 1, 2, 3, 4}, "core": {1, 1, 3, 4}, "enhancing": {2, 3, 4}},
+		"ntr-brats24": {"necrosis": {1, 1}, "oedema": {2, 2}, "enhancing": {3, 3}, "cavity": {4, 4}},
+		"tkr-regions": {"kidney": {0, 1, 2, 3}, "masses": {1, 2, 3}, "tumour": {2, 2}},
 		"tkr-kits":    {"kidney": {1, 1}, "tumour": {2, 2}, "cyst": {3, 3}},
 	}
 	got := map[string]layout{}

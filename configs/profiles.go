@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"sync"
 
 	"carepacs/core/profile"
 	"carepacs/core/typed"
@@ -16,6 +17,18 @@ import (
 
 //go:embed profiles/*.yaml
 var builtIn embed.FS
+
+// A refusal may suggest a built-in profile. They are parsed only then.
+func init() {
+	profile.SetSuggestions(sync.OnceValue(func() (all []profile.Profile) {
+		for _, name := range ProfileNames() {
+			if p, err := LoadProfile(name, nil); err == nil {
+				all = append(all, p)
+			}
+		}
+		return all
+	}))
+}
 
 // ProfileNames lists the built-in profiles.
 func ProfileNames() []string {

@@ -169,6 +169,8 @@ paths:
               properties:
                 file: &file {type: string, format: binary}
                 sidecar: *file
+                dataset: {type: string, format: binary, description: "nnU-Net's dataset.json, which names the labels and channels."}
+                label_image: {type: string, format: binary, description: "The label image that nnU-Net wrote beside an npz, which gives its geometry."}
                 study_uid: *string
                 accession_number: *string
                 patient_id: *string

@@ -91,6 +91,27 @@ func Replayed(w io.Writer, r audit.Replayed) error {
 	return t.writeTo(w)
 }
 
+// Rechecked lists the older results that today's checks would decide otherwise.
+func Rechecked(w io.Writer, replays []audit.Replayed) error {
+	var t text
+	if len(replays) > 0 {
+		t.line("Decided before the meaning of files was checked, and not so today: %d. `carepacs remeasure CASE` measures one again.", len(replays))
+	}
+	for _, r := range replays {
+		today := string(r.Today.Decision)
+		if len(r.Today.Reasons) > 0 {
+			today += fmt.Sprint(" ", r.Today.Reasons)
+		} else {
+			today += fmt.Sprintf(", with the ratio %.4f", *r.Today.Ratio)
+		}
+		t.line("result %d, case %d: was %s; today %s", r.ID, r.CaseID, r.Today.Was, today)
+		for _, warning := range r.Today.Warnings {
+			t.line("  %s", warning)
+		}
+	}
+	return t.writeTo(w)
+}
+
 // Erasure writes what was erased, or would be.
 func Erasure(w io.Writer, e audit.Erasure) error {
 	var t text

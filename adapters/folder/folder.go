@@ -1,7 +1,8 @@
 // Package folder takes in the files that are dropped into a folder. It scans,
 // since network shares send no events.
 //
-// A file is removed only once it is stored, whole, with its sidecar. One that
+// A file is removed only once it is stored, whole, with its sidecar. nnU-Net's
+// .npz and label image are one case, of which the .npz is stored. A file that
 // stays incomplete is stored too, so that it shows as failed or unmatched, but
 // is left in place with a note, and is taken again if it or its sidecar changes.
 package folder
@@ -36,6 +37,10 @@ type Watcher struct {
 	Log      *slog.Logger
 
 	files map[string]*watched
+	// byStem lists the paths that differ only in their extension.
+	byStem map[string][]string
+	// lastChange is when a file last came or changed, in each folder.
+	lastChange map[string]time.Time
 }
 
 // watched is a file as it has been since a certain scan. This node's own clock
@@ -46,10 +51,12 @@ type watched struct {
 	// checked is set once shape is known.
 	checked bool
 	shape   shape
-	// stored is set for a file that was left in place, and storedWith is its sidecar then.
+	// stored is set for a file that was left in place, and storedWith are its companions then.
 	stored     bool
-	storedWith *watched
-	retryAt    time.Time
+	storedWith states
+	// apart is set for a label image that does not fit the .npz of its name.
+	apart   bool
+	retryAt time.Time
 }
 
 func unchanged(a, b fs.FileInfo) bool {
@@ -84,7 +91,7 @@ func (w *Watcher) scan(ctx context.Context, now time.Time) error {
 		if ctx.Err() != nil {
 			break
 		}
-		if isCase(path) {
+		if w.files[path] != nil && isCase(path) && !w.belongsToAnother(path) {
 			w.consider(ctx, path, now)
 		}
 	}
@@ -115,7 +122,14 @@ func (w *Watcher) list(now time.Time) (paths []string, fault error) {
 		}
 		return nil
 	})
-	w.files = found
+	w.files, w.byStem, w.lastChange = found, map[string][]string{}, map[string]time.Time{}
+	for _, path := range paths {
+		stem, dir := input.Stem(path), filepath.Dir(path)
+		w.byStem[stem] = append(w.byStem[stem], path)
+		if since := found[path].since; since.After(w.lastChange[dir]) && !hasSuffix(path, noteSuffix) {
+			w.lastChange[dir] = since
+		}
+	}
 	return paths, fault
 }
 

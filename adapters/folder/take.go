@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"time"
 
@@ -22,106 +23,133 @@ var errChanged = errors.New("the file changed while it was read")
 
 // consider takes a file if its time has come.
 func (w *Watcher) consider(ctx context.Context, path string, now time.Time) {
-	file := w.files[path]
-	sidecarPath, side := w.sidecarOf(path)
-	quiet := now.Sub(file.since)
-	if side != nil {
-		quiet = min(quiet, now.Sub(side.since))
+	file, with := w.files[path], w.companionsOf(path)
+	if file.shape == wholeDICOM {
+		with.dataset = ""
 	}
-	if quiet < w.settle() || now.Before(file.retryAt) || file.stored && file.storedWith == side {
+	quiet := now.Sub(file.since)
+	for _, companion := range w.statesOf(with) {
+		if companion != nil {
+			quiet = min(quiet, now.Sub(companion.since))
+		}
+	}
+	if quiet < w.settle() || now.Before(file.retryAt) || file.stored && file.storedWith == w.statesOf(with) {
 		return
 	}
-	err := w.take(ctx, path, sidecarPath, quiet >= w.patience())
+	err := w.take(ctx, path, with, quiet, now)
 	switch {
 	case err == nil || ctx.Err() != nil || errors.Is(err, errChanged):
 	case errors.Is(err, intake.ErrTooLarge):
-		file.stored, file.storedWith = true, side
+		file.stored, file.storedWith = true, w.statesOf(with)
 		w.leaveNote(path, "Not stored: "+err.Error()+". Compress it, or raise service.max_file_mb.")
 	default:
 		file.retryAt = now.Add(retryAfter)
 		w.Log.Warn("a file in a watched folder was not stored, and will be tried again", "folder", w.Dir, "error", withoutName(err))
 	}
+	if image := w.files[with.image]; image != nil && image.apart {
+		w.consider(ctx, with.image, now)
+	}
 }
 
-func (w *Watcher) take(ctx context.Context, path, sidecarPath string, overdue bool) error {
+func (w *Watcher) take(ctx context.Context, path string, with companions, quiet time.Duration, now time.Time) error {
 	file := w.files[path]
 	content, err := openUnchanged(path, file.info)
 	if err != nil {
 		return err
 	}
 	defer content.Close()
-	if !file.checked {
-		file.shape, file.checked = shapeOf(ctx, content, file.info.Size()), true
+	if file.check(ctx, content); w.mayGainCompanions(path, with, quiet, now) {
+		return nil
 	}
 
 	origin := intake.Origin{Channel: intake.Folder, Sender: cmp.Or(w.Name, filepath.Base(w.Dir)), FileName: filepath.Base(path)}
 	lack := ""
-	if sidecarPath != "" {
-		text, err := w.readSidecar(sidecarPath)
+	if with.sidecar != "" {
+		text, err := w.readSmall(with.sidecar, sidecar.MaxBytes)
 		if err != nil {
 			return err
 		}
 		if origin.Fields, err = sidecar.Parse(text); err != nil {
-			lack = fmt.Sprintf("Stored without its fields: %s: %v.", filepath.Base(sidecarPath), err)
+			lack = fmt.Sprintf("Stored without its fields: %s: %v.", filepath.Base(with.sidecar), err)
 		}
 	} else if file.shape == wholeArray {
 		lack = `Stored without a study, since it has no sidecar. Add a .json file of the same name, such as {"study_uid": "1.2.3", "model": "NAME"}.`
 	}
+	if file.shape == wholeArray {
+		var lackBeside string
+		if origin.Fields.Beside, lackBeside, err = w.readBeside(ctx, io.NewSectionReader(content, 0, file.info.Size()), &with); err != nil {
+			return err
+		}
+		lack = cmp.Or(lackBeside, lack)
+	}
 	if file.shape == incomplete {
 		lack = "Left here, since it is cut short, damaged, or not a segmentation. `carepacs inspect` says which."
 	}
-	if lack != "" && !overdue {
+	if lack != "" && quiet < w.patience() {
 		return nil
 	}
 
 	if _, err := w.Receiver.Receive(ctx, steadyReader{content, file.info}, origin); err != nil {
 		return err
 	}
-	file.stored, file.storedWith = true, w.files[sidecarPath]
+	file.stored, file.storedWith = true, w.statesOf(with)
 	if lack != "" {
 		w.leaveNote(path, lack)
-	} else if err := w.remove(path, sidecarPath); err != nil {
+	} else if err := w.remove(path, with); err != nil {
 		w.Log.Warn("a stored file could not be removed from its watched folder", "folder", w.Dir, "error", withoutName(err))
 	}
 	return nil
 }
 
-func (w *Watcher) readSidecar(path string) ([]byte, error) {
+// check finds a file's shape, once.
+func (f *watched) check(ctx context.Context, content io.ReaderAt) {
+	if !f.checked {
+		f.shape, f.checked = shapeOf(ctx, content, f.info.Size()), true
+	}
+}
+
+// readSmall reads one byte more than the limit, so that its parser can refuse a file over it.
+func (w *Watcher) readSmall(path string, limit int64) ([]byte, error) {
 	content, err := openUnchanged(path, w.files[path].info)
 	if err != nil {
 		return nil, err
 	}
 	defer content.Close()
-	return io.ReadAll(io.LimitReader(content, sidecar.MaxBytes+1))
+	return io.ReadAll(io.LimitReader(content, limit+1))
 }
 
 // remove takes the sidecar away first: left alone by a crash, it could give its
 // patient to the next file of that name.
-func (w *Watcher) remove(path, sidecarPath string) error {
-	_ = os.Remove(path + noteSuffix) // there is seldom one
-	if sidecarPath != "" && !w.stillNeeded(sidecarPath) {
-		if err := removeUnchanged(sidecarPath, w.files[sidecarPath].info); err != nil {
+func (w *Watcher) remove(path string, with companions) error {
+	if with.sidecar != "" && !w.stillNeeded(with.sidecar, path, with.image) {
+		if err := removeUnchanged(with.sidecar, w.files[with.sidecar].info); err != nil {
 			return err
 		}
 	}
-	if err := removeUnchanged(path, w.files[path].info); err != nil {
-		return err
+	for _, taken := range []string{with.image, path} {
+		if taken == "" {
+			continue
+		}
+		_ = os.Remove(taken + noteSuffix) // there is seldom one
+		if err := removeUnchanged(taken, w.files[taken].info); err != nil {
+			return err
+		}
+		delete(w.files, taken)
 	}
-	delete(w.files, path)
 	return nil
 }
 
-// stillNeeded reports whether a sidecar serves more than one file.
-func (w *Watcher) stillNeeded(sidecarPath string) bool {
-	served, stem := 0, sidecarPath[:len(sidecarPath)-len(".json")]
+// stillNeeded reports whether a sidecar serves a file besides those that have been taken.
+func (w *Watcher) stillNeeded(sidecarPath string, taken ...string) bool {
+	stem := sidecarPath[:len(sidecarPath)-len(".json")]
 	for path := range w.files {
-		if len(path) >= len(stem) && path[:len(stem)] == stem && isCase(path) {
+		if len(path) >= len(stem) && path[:len(stem)] == stem && isCase(path) && !slices.Contains(taken, path) {
 			if its, _ := w.sidecarOf(path); its == sidecarPath {
-				served++
+				return true
 			}
 		}
 	}
-	return served > 1
+	return false
 }
 
 // leaveNote says beside a file why it is still there. The log cannot name it.

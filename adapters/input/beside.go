@@ -9,9 +9,6 @@ import (
 	"strings"
 
 	"carepacs/adapters/nifti"
-	"carepacs/adapters/nnunet"
-	"carepacs/adapters/npz"
-	"carepacs/core/voxel"
 )
 
 // CaseName is a file's name without its folder and extensions.
@@ -91,61 +88,4 @@ func (in *opening) imageOfPair() (nifti.File, error) {
 		return f, fmt.Errorf("its voxels, %s: %w", path, err)
 	}
 	return f, nil
-}
-
-func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
-	var beside npz.Beside
-	if path := in.labelImage(); path != "" {
-		image, err := in.file(path)
-		var grid voxel.Grid
-		if err == nil {
-			grid, err = gridOf(image)
-		}
-		if err == nil {
-			beside.Image = &grid
-		} else if in.VoxelMM3 == 0 {
-			return nil, fmt.Errorf("the image beside it, %s, cannot give its spacing: %w", path, err)
-		}
-	}
-	dataset, err := in.dataset()
-	if err != nil {
-		return nil, err
-	}
-	beside.Regions = dataset.Regions
-	for _, channel := range dataset.Channels {
-		beside.Channels = append(beside.Channels, channel.Name)
-	}
-	src, err := npz.Open(f, f.Size, beside)
-	if errors.Is(err, npz.ErrOtherImage) && in.VoxelMM3 > 0 {
-		beside.Image = nil
-		return npz.Open(f, f.Size, beside)
-	}
-	return src, err
-}
-
-// dataset reads the dataset.json that nnU-Net leaves beside its predictions, if any.
-func (in *opening) dataset() (none nnunet.Dataset, _ error) {
-	if in.Alone {
-		return none, nil
-	}
-	path := filepath.Join(filepath.Dir(in.path), "dataset.json")
-	if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
-		return none, nil
-	}
-	return nnunet.ReadDataset(path)
-}
-
-// suggestLabels names a label map's values, so that a profile which numbers the
-// tissues otherwise can be noticed. A label map needs no dataset.json, so one
-// that cannot be read is passed over.
-func (in *opening) suggestLabels(h *voxel.Header) {
-	dataset, err := in.dataset()
-	if err != nil {
-		return
-	}
-	for _, channel := range dataset.Channels {
-		if len(channel.Labels) == 1 {
-			h.Labels = append(h.Labels, voxel.Segment{Number: channel.Labels[0], Label: channel.Name})
-		}
-	}
 }

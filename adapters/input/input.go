@@ -24,6 +24,8 @@ type Options struct {
 	Model voxel.Model
 	// Alone keeps Open from looking at any file beside the one named.
 	Alone bool
+	// Beside stands for the files that came with a stored one.
+	Beside *voxel.Beside
 }
 
 // Open opens a segmentation or probability map. Its errors name the file.
@@ -148,9 +150,7 @@ func (in *opening) complete(src voxel.Source, err error) (voxel.Source, error) {
 		return nil, errors.Join(fmt.Errorf("the voxel volume given is %v mm³; it must be above 0", in.VoxelMM3), src.Close())
 	}
 	h := src.Header()
-	if h.Layout == voxel.Volume {
-		in.suggestLabels(h)
-	}
+	in.nameLabels(h)
 	if h.Model.Name == "" {
 		h.Model.Name = in.Model.Name
 	}

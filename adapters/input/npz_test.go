@@ -113,12 +113,14 @@ func TestBadArchivesAreRefusedWithTheirCause(t *testing.T) {
 	}
 }
 
-func TestLabelMapUnderTheWrongProfileIsRefused(t *testing.T) {
+func TestALabelMapIsReadByTheNamesBesideIt(t *testing.T) {
 	path := files{
 		"a.nii.gz":     labelImage(2, 2, 2),
 		"dataset.json": []byte(`{"labels": {"0": "background", "1": "edema", "2": "non-enhancing tumor", "3": "enhancing tumour"}}`),
 	}.write(t, "a.nii.gz")
-	refused(t, path, "ntr-brats", `calls label 1 "edema"`)
+	if got := sum(t, path, "ntr-brats").Segments; got[0].Numbers[0] != 2 || got[1].Numbers[0] != 1 {
+		t.Errorf("under a profile with other numbers: %+v", got)
+	}
 	if got := sum(t, path, "ntr-msd").Warnings; len(got) > 0 {
 		t.Errorf("under its own profile: %q", got)
 	}

@@ -155,7 +155,7 @@ func (h *header) array() (raster.Array, error) {
 	case !(h.voxOffset >= 0 && h.voxOffset <= raster.MaxBytes) || h.voxOffset != math.Trunc(h.voxOffset):
 		return a, fmt.Errorf("its header puts the voxels at byte %v; export it again", h.voxOffset)
 	}
-	// Extensions lie between the header and this offset, and are passed over.
+	// Extensions lie between the header and this offset.
 	a.Offset = int64(h.voxOffset)
 	if !h.pair {
 		a.Offset = max(a.Offset, int64(h.size)+4) // nifti1.h: a smaller offset means this one

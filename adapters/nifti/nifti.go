@@ -37,6 +37,7 @@ func Open(f File, image func() (File, error)) (voxel.Source, error) {
 	if err != nil {
 		return nil, err
 	}
+	raw.readNames(f, &header)
 	compressed := f.gzipped()
 	if raw.pair {
 		if f, err = image(); err != nil {
@@ -73,13 +74,18 @@ func (f File) inflate() (io.Reader, error) {
 	return gzip.NewReader(raster.Buffered(io.NewSectionReader(f, 0, f.Size)))
 }
 
-func readHeader(f File) (*header, error) {
-	var r io.Reader = io.NewSectionReader(f, 0, f.Size)
+// content reads the file from its start, inflated if it is gzipped.
+func (f File) content() (io.Reader, error) {
 	if f.gzipped() {
-		var err error
-		if r, err = f.inflate(); err != nil {
-			return nil, raster.Explain(err)
-		}
+		return f.inflate()
+	}
+	return io.NewSectionReader(f, 0, f.Size), nil
+}
+
+func readHeader(f File) (*header, error) {
+	r, err := f.content()
+	if err != nil {
+		return nil, raster.Explain(err)
 	}
 	start := make([]byte, headerBytes2)
 	n, readErr := io.ReadFull(r, start)

@@ -2,10 +2,12 @@ package nnunet
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"carepacs/adapters/textfile"
 	"carepacs/core/typed"
+	"carepacs/core/voxel"
 )
 
 // Dataset is what dataset.json says of a model's output.
@@ -25,16 +27,23 @@ type Channel struct {
 }
 
 // ReadDataset reads nnU-Net's dataset.json, of v1 or v2.
-func ReadDataset(path string) (Dataset, error) { return textfile.Parse(path, parseDataset) }
+func ReadDataset(path string) (Dataset, error) { return textfile.Parse(path, ParseDataset) }
 
-func parseDataset(text []byte) (Dataset, error) {
+// ErrNoLabels is the error for a JSON file that is not nnU-Net's dataset.json.
+var ErrNoLabels = errors.New("no labels: use the dataset.json that nnU-Net wrote beside its predictions")
+
+// ParseDataset reads the text of a dataset.json.
+func ParseDataset(text []byte) (Dataset, error) {
 	root, err := textfile.ParseJSON(text)
 	if err != nil {
 		return Dataset{}, err
 	}
 	labels := root.Get("labels")
 	if labels.Kind != textfile.Object || len(labels.Items) == 0 {
-		return Dataset{}, labels.Errorf("no labels: use the dataset.json that nnU-Net wrote beside its predictions")
+		return Dataset{}, labels.Errorf("%w", ErrNoLabels)
+	}
+	if len(labels.Items) > voxel.MaxLayers {
+		return Dataset{}, labels.Errorf("%d labels, over the limit of %d", len(labels.Items), voxel.MaxLayers)
 	}
 	var d Dataset
 	for _, entry := range labels.Items {

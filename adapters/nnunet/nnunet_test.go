@@ -80,7 +80,7 @@ func TestDatasetGivesChannelsInTheModelsOrder(t *testing.T) {
 		`{"labels": {"0": "background", "2": "tumor", "1": "kidney"}}`:        labels,
 		regions: {true, []Channel{{"whole", []int{1, 2, 3}}, {"core", []int{2, 3}}, {"enhancing", []int{3}}}},
 	} {
-		got, err := parseDataset([]byte(text))
+		got, err := ParseDataset([]byte(text))
 		if diff := cmp.Diff(want, got); diff != "" || err != nil {
 			t.Errorf("%s: %v\n%s", text, err, diff)
 		}
@@ -92,7 +92,7 @@ func TestDatasetGivesChannelsInTheModelsOrder(t *testing.T) {
 		`{"labels": {"a": []}}`:        `line 1, column 18: "a" needs a label value`,
 		`{"labels": {"a": [1, -2]}}`:   `line 1, column 22: "a" needs a label value`,
 	} {
-		if _, err := parseDataset([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseDataset([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gave %v, want %q", text, err, want)
 		}
 	}
@@ -110,7 +110,7 @@ func FuzzSummaryAndDataset(f *testing.F) {
 				}
 			}
 		}
-		d, _ := parseDataset(text)
+		d, _ := ParseDataset(text)
 		for _, channel := range d.Channels {
 			if len(channel.Labels) == 0 {
 				t.Errorf("let through %+v", d)

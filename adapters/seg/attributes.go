@@ -4,6 +4,7 @@ import "carepacs/adapters/dicom"
 
 // Segments (PS3.3 §C.8.20).
 const (
+	anatomicRegionSequence                      = dicom.SQ | 0x0008_2218
 	segmentationType                            = dicom.CS | 0x0062_0001
 	segmentSequence                             = dicom.SQ | 0x0062_0002
 	segmentedPropertyCategoryCodeSequence       = dicom.SQ | 0x0062_0003

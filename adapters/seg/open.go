@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/pixels"
@@ -57,6 +58,7 @@ func Open(r io.ReaderAt, size int64) (voxel.Source, error) {
 		object.Sources = groups.sources
 	}
 	s.header.Object = &object
+	s.header.SoftwareVersions = strings.Join(file.Strings(dicom.SoftwareVersions), ", ")
 	if s.header.Format == voxel.FormatSEG {
 		err = s.describeSegments(file.DataSet, &groups)
 	} else {

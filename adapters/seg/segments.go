@@ -104,6 +104,7 @@ func segmentsOf(top *dicom.DataSet) ([]voxel.Segment, error) {
 		code := item.Code(segmentedPropertyTypeCodeSequence)
 		segments = slices.Insert(segments, at, voxel.Segment{
 			Number: number, Label: item.String(segmentLabel), Type: code,
+			Category: item.Code(segmentedPropertyCategoryCodeSequence), Region: item.Code(anatomicRegionSequence),
 			AlgorithmType: algorithmTypeOf(item),
 			Background:    code.Value == "125040" && code.Scheme == "DCM",
 		})

@@ -71,7 +71,7 @@ func (f localFile) open() (voxel.Source, error) {
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	source, err := input.Read(file, info.Size(), input.Options{VoxelMM3: f.VoxelMM3, Model: f.Model})
+	source, err := input.Read(file, info.Size(), input.Options{VoxelMM3: f.VoxelMM3, Model: f.Model, Beside: f.Beside})
 	if err != nil {
 		_ = file.Close()
 		return nil, err

@@ -11,9 +11,8 @@ import (
 	"mime/multipart"
 	"net/http"
 	"net/url"
-	"os"
 
-	"carepacs/adapters/scratch"
+	"carepacs/adapters/input"
 	"carepacs/adapters/sidecar"
 	"carepacs/core/intake"
 )
@@ -25,6 +24,7 @@ const (
 
 // Handler serves a multipart/form-data POST. The part "file" is the file; the
 // fields come as parts of their own or as a JSON part "sidecar", in any order.
+// nnU-Net's dataset.json is the part "dataset", and the label image of an .npz is "label_image".
 // It answers 202 with an [intake.Receipt], or with an RFC 9457 problem. It does
 // not check who is calling.
 type Handler struct {
@@ -73,11 +73,9 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // form is what has been read so far.
 type form struct {
-	file     *os.File
-	fileName string
-	fileSize int64
-	sidecar  []byte
-	values   url.Values
+	file, image      spooled
+	sidecar, dataset []byte
+	values           url.Values
 }
 
 func (h *Handler) receive(r *http.Request) (intake.Receipt, error) {
@@ -86,10 +84,8 @@ func (h *Handler) receive(r *http.Request) (intake.Receipt, error) {
 		return intake.Receipt{}, refusal{http.StatusUnsupportedMediaType, "send multipart/form-data, as `curl -F file=@FILE -F study_uid=UID` does"}
 	}
 	f := form{values: r.URL.Query()}
-	if f.file, err = scratch.File(h.SpoolDir); err != nil {
-		return intake.Receipt{}, err
-	}
-	defer f.file.Close()
+	defer f.file.close()
+	defer f.image.close()
 	for n := 0; ; n++ {
 		part, err := parts.NextPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the body was cut short
@@ -102,31 +98,34 @@ func (h *Handler) receive(r *http.Request) (intake.Receipt, error) {
 			return intake.Receipt{}, err
 		}
 	}
-	if f.fileSize == 0 {
+	if f.file.size == 0 {
 		return intake.Receipt{}, badRequest(`the part "file" is missing or empty`)
 	}
 	fields, err := f.fields()
+	if err == nil {
+		fields.Beside, err = f.beside()
+	}
 	if err != nil {
 		return intake.Receipt{}, err
 	}
-	origin := intake.Origin{Channel: intake.Upload, Sender: h.Sender(r), FileName: f.fileName, Fields: fields}
-	return h.Receiver.Receive(r.Context(), io.NewSectionReader(f.file, 0, f.fileSize), origin)
+	origin := intake.Origin{Channel: intake.Upload, Sender: h.Sender(r), FileName: f.file.name, Fields: fields}
+	return h.Receiver.Receive(r.Context(), f.file.reader(), origin)
 }
 
 func (h *Handler) readPart(f *form, part *multipart.Part) (err error) {
-	switch name := part.FormName(); {
-	case name == "file" && f.fileSize > 0, name == "sidecar" && len(f.sidecar) > 0:
+	switch name := f.roleOf(part); {
+	case name == "file" && f.file.size > 0, name == "sidecar" && len(f.sidecar) > 0,
+		name == "dataset" && len(f.dataset) > 0, name == "label_image" && f.image.size > 0:
 		return badRequest("the part %q comes twice: send one case in each request", name)
 	case name == "file" && part.FileName() == "":
 		return badRequest(`the part "file" is empty or is text: attach a file (with curl, put @ before its name)`)
 	case name == "file":
-		f.fileName = part.FileName()
-		f.fileSize, err = io.Copy(f.file, io.LimitReader(part, h.MaxFileBytes+1))
-		if f.fileSize > h.MaxFileBytes {
-			return intake.ErrTooLarge
-		}
-		if errors.As(err, new(*os.PathError)) { // the spool's fault, not the sender's
-			return err
+		return h.spool(&f.file, part)
+	case name == "label_image":
+		return h.spool(&f.image, part)
+	case name == "dataset" && part.FileName() != "":
+		if f.dataset, err = io.ReadAll(io.LimitReader(part, input.MaxDatasetBytes+1)); err == nil && len(f.dataset) == 0 {
+			return badRequest("%s is empty: write it again, or leave it out", input.DatasetName)
 		}
 	case name == "sidecar":
 		f.sidecar, err = io.ReadAll(io.LimitReader(part, sidecar.MaxBytes+1))
@@ -134,7 +133,7 @@ func (h *Handler) readPart(f *form, part *multipart.Part) (err error) {
 			return badRequest("the sidecar is empty: write it again, or leave it out")
 		}
 	case part.FileName() != "":
-		return badRequest(`a file came as the part %.64q: call it "file" or "sidecar"`, name)
+		return badRequest(`a file came as the part %.64q: call it "file", "sidecar", "dataset" or "label_image"`, name)
 	default:
 		var value []byte
 		value, err = io.ReadAll(io.LimitReader(part, maxFieldBytes)) // longer than any valid field

@@ -69,14 +69,20 @@ func newAuditReplayCommand() *cobra.Command {
 	show := addAuditPrinter(cmd, console.Replayed)
 	runOnService(cmd, addAuditParameters(cmd, audit.QueryParameters(), audit.ParseQuery), func(s *service, q audit.Query) error {
 		found := map[audit.Finding]int{}
+		var rechecked []audit.Replayed
 		if err := (audit.Replayer{Store: s.store, Files: s.files}).Replay(cmd.Context(), q, func(r audit.Replayed) error {
-			found[r.Finding]++
+			if found[r.Finding]++; r.Today != nil {
+				rechecked = append(rechecked, r)
+			}
 			return show(r)
 		}); err != nil {
 			return err
 		}
 		fmt.Fprintf(auditSummaryWriter(cmd), "Replayed: %d same, %d different, %d unreadable, %d expired.\n",
 			found[audit.Same], found[audit.Different], found[audit.Unreadable], found[audit.Expired])
+		if err := console.Rechecked(auditSummaryWriter(cmd), rechecked); err != nil {
+			return err
+		}
 		if found[audit.Different]+found[audit.Unreadable] > 0 {
 			return errReported
 		}

@@ -58,6 +58,8 @@ func newMeasureCommand() *cobra.Command {
 	f.BoolVar(&s.Binarize, "binarize", false, "take each voxel's most likely class, for a calibration made from masks")
 	f.BoolVar(&s.Logits, "logits", false, "the files hold logits")
 	f.BoolVar(&s.Debias, "debias", false, "also give the debiased ratio")
+	f.StringArrayVar(&s.AcceptDifferences, "accept-difference", nil,
+		"a way in which files may differ from the calibration's inputs, as `KIND[=VALUE]`, such as software_versions=2.1; repeatable")
 	f.Var((*positiveFlag)(&m.input.VoxelMM3), "voxel-mm3", "a voxel's volume in mm³, for files that do not state it")
 	f.StringVar(&m.input.Model.Name, "model", "", "the model's `name`, for files that do not state it")
 	f.StringVar(&m.input.Model.Version, "model-version", "", "the model's `version`, for files that do not state it")

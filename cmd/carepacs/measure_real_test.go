@@ -91,6 +91,24 @@ func (d desk) checkIntervals(want expectedCohort, file func(name string) string,
 	}
 }
 
+// realReasons are all the reasons of a real case that is measured without a calibration.
+func realReasons(cohort, name string, numeratorML float64) []decision.Reason {
+	reasons := []decision.Reason{decision.NoCalibration}
+	if numeratorML == 0 || name == "Brats18_CBICA_ARZ_1" { // whose necrosis is the most likely class in no voxel
+		reasons = append(reasons, decision.EmptyNumerator)
+	}
+	switch name {
+	case "TCGA-BP-5186_19910423_0", "TCGA-DV-5567_19970606_3":
+		return append(reasons, decision.MissingSegment)
+	case "TCGA-B0-5706_19870308_0", "TCGA-CJ-4642_19950723_0": // whole kidneys
+	default:
+		if cohort == "kidney-seg" {
+			return append(reasons, decision.CutOff)
+		}
+	}
+	return reasons
+}
+
 func TestMeasureMatchesRealCohorts(t *testing.T) {
 	for cohort, pattern := range map[string]string{
 		"brats": "brats/pred/*", "brats-seg": "brats/seg/*", "kits": "kits/pred/*", "kidney-seg": "kidney-seg/*.dcm",
@@ -109,10 +127,8 @@ func TestMeasureMatchesRealCohorts(t *testing.T) {
 				d.relative(r.Case+" denominator", *r.DenominatorML, c.DenominatorML)
 				d.relative(r.Case+" squared error", *r.SquaredError, c.SquaredError)
 				d.within(r.Case+" ratio", *r.Ratio, c.Ratio, 1e-6)
-				lacksSegment := r.Case == "TCGA-BP-5186_19910423_0" || r.Case == "TCGA-DV-5567_19970606_3"
-				if slices.Contains(r.Reasons, decision.MissingSegment) != lacksSegment ||
-					slices.Contains(r.Reasons, decision.EmptyNumerator) != (c.NumeratorML == 0) {
-					t.Errorf("%s has the reasons %v", r.Case, r.Reasons)
+				if want := realReasons(cohort, r.Case, c.NumeratorML); !slices.Equal(r.Reasons, want) {
+					t.Errorf("%s has the reasons %v, want %v: %q", r.Case, r.Reasons, want, r.Warnings)
 				}
 			}
 		})

@@ -118,8 +118,8 @@ func TestMeasureOptionsReachTheVoxels(t *testing.T) {
 		r := d.measure(d.words(args + " --profile ntr-brats --debias")...)[0]
 		d.relative(args+": numerator", *r.NumeratorML, want[0])
 		d.relative(args+": denominator", *r.DenominatorML, want[1])
-		if r.DebiasedRatio == nil {
-			t.Errorf("%s: there is no debiased ratio", args)
+		if oneStructure := want[0] == want[1]; (r.DebiasedRatio == nil) != oneStructure {
+			t.Errorf("%s: the debiased ratio is %v", args, r.DebiasedRatio)
 		}
 	}
 }

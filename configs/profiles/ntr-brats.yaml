@@ -29,8 +29,13 @@ segments:
     values: [3, 4]
     channel: 3
 # BraTS wrote enhancing tumour as 4 until 2021, and as 3 since. In a file with
-# both, 4 is a resection cavity, and this profile does not fit.
+# both, 4 is a resection cavity, and this profile does not fit: see ntr-brats24.
 exclusive_values: [[3, 4]]
+
+# Names that a region model gives to several segments together.
+groups:
+  - {name: whole, labels: [WT, whole tumour], parts: [necrosis, oedema, enhancing]}
+  - {name: core, labels: [TC, tumour core], parts: [necrosis, enhancing]}
 
 numerator: {title: necrosis, add: [necrosis]}
 denominator: {title: "whole tumour (necrosis, oedema and enhancing tumour)", add: [necrosis, oedema, enhancing]}

@@ -30,6 +30,11 @@ segments:
     values: [3]
     channel: 3
 
+# Names that a region model gives to several segments together.
+groups:
+  - {name: whole, labels: [WT, whole tumour], parts: [necrosis, oedema, enhancing]}
+  - {name: core, labels: [TC, tumour core], parts: [necrosis, enhancing]}
+
 numerator: {title: necrosis, add: [necrosis]}
 denominator: {title: "whole tumour (necrosis, oedema and enhancing tumour)", add: [necrosis, oedema, enhancing]}
 tumour_size: denominator

@@ -31,7 +31,7 @@ segments:
     channel: 2
     parts: [enhancing]
 # BraTS wrote enhancing tumour as 4 until 2021, and as 3 since. In a file with
-# both, 4 is a resection cavity, and this profile does not fit.
+# both, 4 is a resection cavity, and this profile does not fit: see ntr-brats24.
 exclusive_values: [[3, 4]]
 
 # For a SEG that describes the tissues in place of the regions.

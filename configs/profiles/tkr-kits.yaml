@@ -35,8 +35,13 @@ segments:
     channel: 3
     optional: true
 
+# Names that a region model gives to several segments together.
+groups:
+  - {name: kidney and masses, labels: [kidney, kidneys, kidney and mass], parts: [kidney, tumour, cyst]}
+  - {name: masses, labels: [mass, kidney mass, kidney masses], parts: [tumour, cyst]}
+
 numerator: {title: tumour, add: [tumour]}
-denominator: {title: both kidneys with their tumours and cysts, add: [kidney, tumour, cyst]}
+denominator: {title: "all kidney tissue, with its tumours and cysts", add: [kidney, tumour, cyst]}
 tumour_size: numerator
 
 # 0.25 is the CARE paper's illustration, not a validated cut-off. Set your own,

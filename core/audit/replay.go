@@ -55,6 +55,20 @@ type Replayed struct {
 	Software    string       `json:"software"`
 	Cause       string       `json:"cause,omitempty"`
 	Differences []Difference `json:"differences,omitempty"`
+	// Today is set for a result that was decided before its file's meaning was
+	// checked, and would now come out otherwise. That is no difference.
+	Today *Rechecked `json:"today,omitempty"`
+}
+
+// Rechecked is what today's checks make of an older result's files.
+type Rechecked struct {
+	// Was is the stored decision.
+	Was      decision.Decision `json:"was"`
+	Decision decision.Decision `json:"decision"`
+	Ratio    *float64          `json:"ratio"`
+	Reasons  []decision.Reason `json:"reasons"`
+	// Warnings are those that the stored result lacks.
+	Warnings []string `json:"warnings"`
 }
 
 // A Difference is one field that came out otherwise.
@@ -87,7 +101,10 @@ func (p Replayer) Replay(ctx context.Context, q Query, done func(Replayed) error
 
 func (p Replayer) replay(ctx context.Context, measurer *measure.Measurer, r *record.Result) (Replayed, error) {
 	out := Replayed{ID: r.ID, CaseID: r.CaseID, Finding: Same, Software: r.Software}
-	totals, err := p.sum(ctx, measurer, r)
+	options := measurer.Options()
+	options.Unchecked = r.Totals.Checks == nil
+	totals, err := p.sum(ctx, measurer, r, options)
+	readable := err == nil
 	if _, damaged := errors.AsType[*record.UnreadableError](err); damaged {
 		totals, out.Finding, out.Cause = r.Totals, Unreadable, err.Error()
 	} else if errors.Is(err, record.ErrExpired) {
@@ -101,10 +118,6 @@ func (p Replayer) replay(ctx context.Context, measurer *measure.Measurer, r *rec
 		return out, err
 	}
 
-	if r.Totals.Checks == nil {
-		totals.Checks = nil // the release that stored the result had none
-	}
-
 	// Drift is taken from the monitor's stored state, so that the two must agree.
 	imposed := slices.DeleteFunc(slices.Clone(r.Imposed), func(reason decision.Reason) bool { return reason == decision.Drift })
 	if r.Drift != nil && r.Drift.Alarm {
@@ -115,16 +128,37 @@ func (p Replayer) replay(ctx context.Context, measurer *measure.Measurer, r *rec
 	if out.Differences != nil {
 		out.Finding = Different
 	}
+	if readable && options.Unchecked && r.Measurement.Decision != decision.Review {
+		return out, p.recheck(ctx, measurer, r, &out)
+	}
 	return out, nil
 }
 
-func (p Replayer) sum(ctx context.Context, measurer *measure.Measurer, r *record.Result) (sums.Totals, error) {
+// recheck measures an older result's files with today's checks, and sets out.Today if that changes the answer.
+func (p Replayer) recheck(ctx context.Context, measurer *measure.Measurer, r *record.Result, out *Replayed) error {
+	was := r.Measurement
+	totals, err := p.sum(ctx, measurer, r, measurer.Options())
+	if _, refused := errors.AsType[*record.UnreadableError](err); refused {
+		out.Today = &Rechecked{Was: was.Decision, Decision: decision.Review, Reasons: []decision.Reason{decision.UnclearSegments}, Warnings: []string{err.Error()}}
+		return nil
+	} else if err != nil {
+		return err
+	}
+	now := measurer.Assess(totals)
+	if now.Decision != was.Decision || !agree(*now.Ratio, *was.Ratio) { // a decided result has a ratio
+		news := slices.DeleteFunc(now.Warnings, func(warning string) bool { return slices.Contains(was.Warnings, warning) })
+		out.Today = &Rechecked{Was: was.Decision, Decision: now.Decision, Ratio: now.Ratio, Reasons: now.Reasons, Warnings: news}
+	}
+	return nil
+}
+
+func (p Replayer) sum(ctx context.Context, measurer *measure.Measurer, r *record.Result, options sums.Options) (sums.Totals, error) {
 	source, err := p.Files.Open(ctx, r.Inputs)
 	if err != nil {
 		return sums.Totals{}, err
 	}
 	defer source.Close()
-	totals, err := sums.Of(ctx, source, measurer.Settings().Profile, measurer.Options())
+	totals, err := sums.Of(ctx, source, measurer.Settings().Profile, options)
 	if err != nil && ctx.Err() == nil {
 		err = &record.UnreadableError{Cause: err.Error()}
 	}

@@ -22,7 +22,9 @@ type Contents struct {
 	// Temperature was applied to the predictions; 1 leaves them as they are.
 	Temperature float64 `json:"temperature"`
 	// Mask is set where the predictions were masks, or were binarized.
-	Mask    bool      `json:"mask"`
+	Mask bool `json:"mask"`
+	// Inputs is nil where the calibration was made from a table, or by release 0.1.0.
+	Inputs  *Inputs   `json:"inputs,omitempty"`
 	Cases   []Case    `json:"cases"`
 	LeftOut []LeftOut `json:"left_out,omitempty"`
 }

@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	format  = "carepacs-calibration"
-	version = 1
+	format = "carepacs-calibration"
+	// version 2 added Inputs. A calibration without them is still written as version 1.
+	version = 2
 )
 
 // ErrNewer is the error for a file that a later carepacs wrote.
@@ -33,10 +34,14 @@ func New(c Contents) (*Calibration, error) {
 	if err := c.validate(); err != nil {
 		return nil, fmt.Errorf("no calibration can be made: %w", err)
 	}
+	written := version
+	if c.Inputs == nil {
+		written = 1
+	}
 	text, err := json.MarshalIndent(struct {
 		header
 		Contents
-	}{header{format, version}, c}, "", " ")
+	}{header{format, written}, c}, "", " ")
 	if err != nil {
 		return nil, fmt.Errorf("encode the calibration: %w", err)
 	}
@@ -65,6 +70,9 @@ func Parse(text []byte) (*Calibration, error) {
 	err := json.Unmarshal(body, &c.Contents)
 	if err == nil {
 		err = checkComplete(body)
+	}
+	if err == nil && h.Version > 1 && c.Inputs == nil {
+		err = errors.New(`it lacks "inputs"`)
 	}
 	if err == nil {
 		err = c.validate()

@@ -59,7 +59,7 @@ func TestReadsTheFirstVersionAndWritesItBack(t *testing.T) {
 }
 
 func TestRefusesANewerVersionWhateverItHolds(t *testing.T) {
-	_, err := calibration.Parse([]byte(`{"format": "carepacs-calibration", "version": 2, "cases": "elsewhere"}`))
+	_, err := calibration.Parse([]byte(`{"format": "carepacs-calibration", "version": 3, "cases": "elsewhere"}`))
 	if !errors.Is(err, calibration.ErrNewer) {
 		t.Errorf("got %v", err)
 	}

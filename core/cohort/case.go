@@ -4,6 +4,7 @@ import (
 	"carepacs/core/calibration"
 	"carepacs/core/decision"
 	"carepacs/core/estimate"
+	"carepacs/core/profile"
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
 )
@@ -24,6 +25,10 @@ type Case struct {
 
 	// ImageML is the volume of the prediction's whole grid.
 	ImageML float64
+	// Traits is what the prediction's file looked like.
+	Traits *profile.Traits
+	// TruthOutline is the share of the true denominator's outline that is numerator, where it has one.
+	TruthOutline *float64
 	// Scores is nil where prediction and truth were not on one grid, and
 	// Mismatch then says why.
 	Scores   *sums.Scores

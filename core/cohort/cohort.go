@@ -50,6 +50,7 @@ func New(p profile.Profile, model voxel.Model, temperature float64, cases []Case
 	}
 	w.repeats(c.Cases)
 	w.swappedLabels(c.Cases)
+	w.mislabelled(p, c.Cases)
 	c.Warnings = w.lines()
 
 	var nameErr, versionErr error
@@ -119,9 +120,15 @@ func (c *Cohort) settleKind() error {
 
 // Calibration returns the calibration that holds every usable case.
 func (c *Cohort) Calibration() (*calibration.Calibration, error) {
+	var inputs []profile.Traits
+	for i := range c.Cases {
+		if traits := c.Cases[i].Traits; traits != nil {
+			inputs = append(inputs, *traits)
+		}
+	}
 	return calibration.New(calibration.Contents{
 		Profile: c.Profile, Model: c.Model, Temperature: c.Temperature, Mask: c.Mask,
-		Cases: c.Numbers(), LeftOut: c.LeftOut,
+		Inputs: calibration.Summarise(inputs), Cases: c.Numbers(), LeftOut: c.LeftOut,
 	})
 }
 

@@ -26,7 +26,10 @@ func FromImages(name string, p profile.Profile, compared sums.Comparison, seed u
 		Mask: predicted.Mask, Model: predicted.Model,
 		Reasons: measure.InputReasons(predicted, p), Warnings: slices.Clone(predicted.Warnings),
 		ImageML: estimate.VolumeML(float64(predicted.Voxels), predicted.VoxelMM3),
-		Scores:  compared.Scores, Mismatch: compared.Mismatch,
+		Scores:  compared.Scores, Mismatch: compared.Mismatch, TruthOutline: compared.TruthOutline,
+	}
+	if predicted.Checks != nil {
+		c.Traits = &predicted.Checks.Traits
 	}
 	for _, warning := range truth.Warnings {
 		c.Warnings = append(c.Warnings, "in the truth, "+warning)

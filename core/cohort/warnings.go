@@ -1,9 +1,12 @@
 package cohort
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
+
+	"carepacs/core/profile"
 )
 
 // warnings says each thing once, with the names of the cases that it is true of.
@@ -84,6 +87,39 @@ func (w *warnings) swappedLabels(cases []Case) {
 	if 2*len(apart) > len(cases) {
 		for _, name := range apart {
 			w.add("the denominators overlap but the numerators barely do (check that predictions and truths both number their labels as the profile does)", name)
+		}
+	}
+}
+
+// mislabelled finds a cohort whose predictions and truths agree with each other,
+// but not with the profile. A numerator such as necrosis, or a tumour in its
+// organ, makes little of the denominator's outline. Volumes alone show less: there
+// the sign is a numerator that is most of the denominator.
+func (w *warnings) mislabelled(p profile.Profile, cases []Case) {
+	const fewest = 3
+	if len(p.Numerator.Subtract) > 0 && !p.Regions {
+		return // such a numerator may well be a shell
+	}
+	var outlined, outside, large []string
+	for i := range cases {
+		c := &cases[i]
+		if c.TruthOutline != nil {
+			if outlined = append(outlined, c.Name); *c.TruthOutline > 0.5 {
+				outside = append(outside, c.Name)
+			}
+		}
+		if c.TrueRatio() > 0.5 {
+			large = append(large, c.Name)
+		}
+	}
+	names, sign := outside, "makes most of the denominator's outline"
+	if len(outlined) == 0 {
+		names, sign = large, "is most of the denominator"
+	}
+	if len(names) >= fewest && 3*len(names) > 2*cmp.Or(len(outlined), len(cases)) {
+		for _, name := range names {
+			w.add(fmt.Sprintf("the cohort looks mislabelled, since the numerator (%s) %s (check that no two labels are swapped in both predictions and truths, "+
+				"as nnU-Net's BraTS conversion swaps 1 and 2; then use the model's profile, or put its dataset.json beside the files)", p.Numerator.Title, sign), name)
 		}
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"io"
+
+	"carepacs/core/voxel"
 )
 
 // A Receiver takes in a file. When Receive returns no error, the file is synced
@@ -57,6 +59,9 @@ type Fields struct {
 	ModelVersion string `json:"model_version,omitempty"`
 	// VoxelMM3 is the voxel volume of an npz file, which states none.
 	VoxelMM3 float64 `json:"voxel_mm3,omitempty"`
+	// Beside comes from the dataset.json and the label image that were sent with
+	// the file. It is nil without them, which keeps the keys of such a file as they were.
+	Beside *voxel.Beside `json:"beside,omitempty"`
 }
 
 // Receipt acknowledges a stored file.

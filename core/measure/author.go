@@ -2,6 +2,7 @@ package measure
 
 import (
 	"fmt"
+	"slices"
 
 	"carepacs/core/decision"
 	"carepacs/core/profile"
@@ -21,8 +22,11 @@ func (m *Measurer) MadeByPerson(h *voxel.Header) bool {
 
 // humanAlgorithmType returns the algorithm type that makes a file a person's, or "".
 func (m *Measurer) humanAlgorithmType(file profile.Traits) string {
+	c := m.settings.Calibration
+	silent := c != nil && c.Inputs == nil
 	for _, kind := range file.AlgorithmTypes {
-		if kind == voxel.Manual || kind == voxel.Semiautomatic && m.settings.Calibration == nil {
+		calibrated := c != nil && !silent && slices.Contains(c.Inputs.AlgorithmTypes, kind)
+		if !calibrated && (kind == voxel.Manual || kind == voxel.Semiautomatic && !silent) {
 			return kind
 		}
 	}

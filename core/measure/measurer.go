@@ -72,7 +72,11 @@ func (m *Measurer) Settings() Settings { return m.settings }
 // Options says how a case's voxels must be summed.
 func (m *Measurer) Options() sums.Options {
 	s := m.settings
-	return sums.Options{Temperature: s.Temperature, Binarize: s.Binarize, Logits: s.Logits, ThirdMoments: s.Debias}
+	o := sums.Options{Temperature: s.Temperature, Binarize: s.Binarize, Logits: s.Logits, ThirdMoments: s.Debias}
+	if c := s.Calibration; c != nil && c.Inputs != nil {
+		o.Legend = c.Inputs.Legend
+	}
+	return o
 }
 
 // Faults says why every case will go to review, whatever it holds.
@@ -131,10 +135,10 @@ func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
 	if s.Calibration != nil {
 		r.Calibration = s.Calibration.Hash()
 	}
-	if t.X > 0 && finiteSums(t) {
+	if t.X > 0 && finiteSums(t) && hasRatio(t) {
 		r.Ratio, r.SquaredError = finite(e.Ratio), finite(e.SquaredError)
 	}
-	if debiased, ok := estimate.Debiased(t); ok && s.Debias {
+	if debiased, ok := estimate.Debiased(t); ok && s.Debias && hasRatio(t) {
 		r.DebiasedRatio = &debiased
 	}
 	if knownGeometry(t) {
@@ -147,6 +151,11 @@ func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
 		}
 	}
 	return r
+}
+
+// hasRatio is false where the sums could be divided, but the quotient would mean nothing.
+func hasRatio(t sums.Totals) bool {
+	return t.Checks == nil || !t.Checks.OneStructure && !t.Checks.FaintDenominator
 }
 
 func (m *Measurer) bound(r *Result, e estimate.Estimate) {

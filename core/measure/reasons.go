@@ -1,6 +1,7 @@
 package measure
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -18,10 +19,11 @@ import (
 // whatever the calibration.
 func InputReasons(t sums.Totals, p profile.Profile) []decision.Reason {
 	var reasons []decision.Reason
+	checks := *cmp.Or(t.Checks, &sums.Checks{})
 	switch {
-	case t.X <= 0:
+	case t.X <= 0 || checks.FaintDenominator:
 		reasons = append(reasons, decision.EmptyDenominator)
-	case t.Y < 1:
+	case t.Y < 1 || checks.FaintNumerator:
 		reasons = append(reasons, decision.EmptyNumerator)
 	}
 	if len(missingSegments(t, p)) > 0 {
@@ -32,6 +34,12 @@ func InputReasons(t sums.Totals, p profile.Profile) []decision.Reason {
 	}
 	if !knownGeometry(t) {
 		reasons = append(reasons, decision.UnknownGeometry)
+	}
+	if checks.Unclear {
+		reasons = append(reasons, decision.UnclearSegments)
+	}
+	if checks.CutOff {
+		reasons = append(reasons, decision.CutOff)
 	}
 	return reasons
 }
@@ -55,10 +63,13 @@ func (m *Measurer) checkCalibration(r *Result, t sums.Totals) bool {
 		return false
 	}
 	mismatches := slices.Clone(m.mismatches)
-	if err := c.CheckModel(t.Model); err != nil {
+	if err := c.CheckModel(voxel.Model{Name: t.Model.Name}); err != nil {
 		mismatches = append(mismatches, err)
-	} else if warning := uncheckedModel(c.Model, t.Model); warning != "" {
-		r.Warnings = append(r.Warnings, warning)
+	} else {
+		mismatches = append(mismatches, m.checkDifferences(r, t)...)
+		if warning := uncheckedModel(c.Model, t.Model); warning != "" {
+			r.Warnings = append(r.Warnings, warning)
+		}
 	}
 	switch {
 	case c.Mask && !t.Mask:
@@ -75,6 +86,25 @@ func (m *Measurer) checkCalibration(r *Result, t sums.Totals) bool {
 		r.flag(decision.CalibrationTooSmall, m.tooSmall.Error())
 	}
 	return len(mismatches) == 0 && m.tooSmall == nil
+}
+
+// checkDifferences returns the ways in which a file is unlike the calibration's
+// inputs. Those that the settings accept become warnings.
+func (m *Measurer) checkDifferences(r *Result, t sums.Totals) (mismatches []error) {
+	var traits *profile.Traits
+	if t.Checks != nil {
+		traits = &t.Checks.Traits
+	}
+	for _, d := range m.settings.Calibration.Differences(t.Model, traits) {
+		switch {
+		case d.Kind == calibration.AlgorithmType && m.humanAlgorithmType(*traits) != "": // it has a reason of its own
+		case d.AcceptedBy(m.settings.AcceptDifferences):
+			r.Warnings = append(r.Warnings, d.Sentence+", which the settings accept")
+		default:
+			mismatches = append(mismatches, fmt.Errorf("%s: calibrate again or, if the model is unchanged, add %q to accept_differences (--accept-difference)", d.Sentence, d.Setting()))
+		}
+	}
+	return mismatches
 }
 
 func uncheckedModel(calibrated, input voxel.Model) string {

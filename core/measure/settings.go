@@ -30,6 +30,10 @@ type Settings struct {
 	Binarize    bool    `json:"binarize,omitempty"`
 	Logits      bool    `json:"logits,omitempty"`
 	Debias      bool    `json:"debias,omitempty"`
+
+	// AcceptDifferences lists the ways in which a file may differ from the calibration's
+	// inputs: a kind such as "software_versions", or a kind and one value, "software_versions=2.1".
+	AcceptDifferences []string `json:"accept_differences,omitempty"`
 }
 
 // Validate refuses settings that are wrong whatever the calibration, a baseline
@@ -52,7 +56,7 @@ func (s Settings) resolved() (Settings, error) {
 	s.Temperature = cmp.Or(s.Temperature, 1)
 
 	method := interval.Method(s.Method)
-	if err := cmp.Or(method.CheckClinical(), s.level().Validate(), CheckTemperature(s.Temperature)); err != nil {
+	if err := cmp.Or(method.CheckClinical(), s.level().Validate(), CheckTemperature(s.Temperature), calibration.CheckAccepted(s.AcceptDifferences)); err != nil {
 		return s, err
 	}
 	if s.Alpha != 0 && !method.IsCARE() {

@@ -7,18 +7,35 @@ import (
 	"carepacs/core/voxel"
 )
 
-func (p Profile) findChannels(h *voxel.Header) (Binding, error) {
-	if !slices.ContainsFunc(h.Layers, func(l voxel.Segment) bool { return l.Label != "" }) {
-		return p.findByPosition(h)
+func (p finder) findChannels(h *voxel.Header) (Binding, error) {
+	misfit := ""
+	if p.checked {
+		h, misfit = nameChannels(h)
 	}
+	if slices.ContainsFunc(h.Layers, func(l voxel.Segment) bool { return l.Label != "" }) {
+		return p.findNamedChannels(h)
+	}
+	b, err := p.findByPosition(h)
+	if misfit != "" {
+		b.Doubts = []Doubt{{Sentence: misfit}}
+	}
+	return b, err
+}
+
+func (p finder) findNamedChannels(h *voxel.Header) (Binding, error) {
 	if h.Regions && !p.Regions {
-		return Binding{}, fmt.Errorf("its channels are overlapping regions, which the profile %s would add up; use a profile with regions: true, such as ntr-regions", p.Name)
+		return Binding{}, fmt.Errorf("dataset.json says that its channels are overlapping regions, which the profile %s would add up; use a profile with regions: true", p.Name)
 	}
-	named, err := p.findDescribed(h.Layers)
+	named, err := p.findDescribed(h.Layers, "channel")
 	if err != nil {
 		return named, err
 	}
 	if p.complete(named.Members) && named.Overlapping == h.Regions {
+		byPosition, err := p.findByPosition(h)
+		if byPosition.WithBackground != nil && named.Background >= 0 {
+			byPosition = *byPosition.WithBackground
+		}
+		named.Renumbered = err != nil || !slices.EqualFunc(named.Members, byPosition.Members, slices.Equal)
 		return named, p.checkUnused(h, named)
 	}
 	if p.Regions && !h.Regions {
@@ -30,10 +47,20 @@ func (p Profile) findChannels(h *voxel.Header) (Binding, error) {
 	if err != nil {
 		return b, err
 	}
+	if p.checked && b.WithBackground != nil && h.Layers[0].Background {
+		b = *b.WithBackground
+	}
 	for i, members := range named.Members {
 		if len(members) > 0 && !slices.Equal(members, b.Members[i]) {
 			return b, fmt.Errorf("channel %d is named %q, which is not where the profile %s expects it, and other names are unknown; choose the model's profile, or add its names to the profile's labels",
 				members[0], h.Layers[members[0]].Label, p.Name)
+		}
+		for _, c := range b.Members[i] {
+			if name := h.Layers[c].Label; len(members) == 0 && !isPlaceholder(name) {
+				b.Doubts = append(b.Doubts, Doubt{Sentence: fmt.Sprintf(
+					"dataset.json calls channel %d %q, which the profile %s does not know; by its position it was taken for %s: if that is right, add the name to that segment's labels",
+					c, name, p.Name, p.Segments[i].Name)})
+			}
 		}
 	}
 	b.WithBackground = nil
@@ -41,12 +68,12 @@ func (p Profile) findChannels(h *voxel.Header) (Binding, error) {
 	return b, nil
 }
 
-// checkUnused refuses a named channel that is neither a segment nor background.
+// checkUnused refuses a named channel that is neither a segment, the background nor another organ.
 func (p Profile) checkUnused(h *voxel.Header, b Binding) error {
-	used := slices.Concat(b.Members...)
+	known := append(slices.Concat(b.Members...), b.Others...)
 	for i, layer := range h.Layers {
-		if i != b.Background && !slices.Contains(used, i) && !p.IgnoreOtherLabels {
-			return fmt.Errorf("the profile %s does not know channel %d, %q; add it to a segment's labels, or set ignore_other_labels", p.Name, i, layer.Label)
+		if i != b.Background && !slices.Contains(known, i) && !p.IgnoreOtherLabels {
+			return fmt.Errorf("the profile %s does not know channel %d, %q; add it to a segment's labels or to ignore, or set ignore_other_labels", p.Name, i, layer.Label)
 		}
 	}
 	return nil

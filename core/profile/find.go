@@ -23,36 +23,56 @@ type Binding struct {
 	// WithBackground is the other reading of a file whose channel count fits
 	// both with and without a background. Only its voxels can tell.
 	WithBackground *Binding
-	Warnings       []string
+	// Others are the label values, or else the layers, that are known and no part of the ratio.
+	Others []int
+	// Renumbered is set where names put the segments elsewhere than the profile's numbers do.
+	Renumbered bool
+	// Doubts are settled by the voxels.
+	Doubts   []Doubt
+	Warnings []string
 }
 
-// Find looks for the profile's segments in a file's header. A segment that is
-// not there is no error; a file that the profile cannot be laid over is.
+// Find looks for the profile's segments in a file's header, by all that it says
+// of them. A segment that is not there is no error; a file that the profile
+// cannot be laid over is.
 func (p Profile) Find(h *voxel.Header) (Binding, error) {
-	switch h.Layout {
-	case voxel.Channels:
-		return p.findChannels(h)
-	case voxel.Described:
-		return p.findDescribed(h.Layers)
-	case voxel.DescribedLabels:
-		return p.findDescribedLabels(h.Labels)
+	b, err := finder{p, true}.find(h)
+	for _, sentence := range h.Doubts {
+		b.Doubts = append(b.Doubts, Doubt{Sentence: sentence})
 	}
-	b := p.emptyBinding()
-	if p.SingleVolume != "" {
+	return b, err
+}
+
+// FindUnchecked is Find as release 0.1.0 had it, for replaying its results. It
+// goes by type codes, labels and positions alone, and has no doubts.
+func (p Profile) FindUnchecked(h *voxel.Header) (Binding, error) {
+	b, err := finder{p, false}.find(h)
+	b.Doubts = nil
+	return b, err
+}
+
+// A finder binds files to a profile.
+type finder struct {
+	Profile
+	checked bool
+}
+
+func (p finder) find(h *voxel.Header) (Binding, error) {
+	switch {
+	case h.Layout == voxel.Channels:
+		return p.findChannels(h)
+	case h.Layout == voxel.Described:
+		return p.findDescribed(h.Layers, "segment")
+	case h.Layout == voxel.DescribedLabels:
+		return p.findDescribedLabels(h.Labels)
+	case p.SingleVolume != "":
+		b := p.emptyBinding()
 		b.Members[p.Index(p.SingleVolume)] = []int{0}
 		return b, nil
+	case p.checked:
+		return p.findLabels(Legends(h)), nil
 	}
-	b.Labelled = true
-	for i, s := range p.Segments {
-		b.Members[i] = slices.Clone(s.Values)
-	}
-	for _, label := range h.Labels {
-		if i := byLabel(p.targets(), label.Label); i >= 0 && !slices.Contains(b.Members[i], label.Number) {
-			return Binding{}, fmt.Errorf("the dataset.json beside it calls label %d %q, but the profile %s does not: "+
-				"use the model's profile or, if the labels have since been converted, move dataset.json away", label.Number, label.Label, p.Name)
-		}
-	}
-	return b, nil
+	return p.findLabels(nil), nil
 }
 
 // Described says, for each of the profile's segments, whether the header has it.
@@ -92,16 +112,32 @@ func (p Profile) targets() []Tissue {
 	return targets
 }
 
-func (p Profile) findDescribed(described []voxel.Segment) (Binding, error) {
-	b := p.emptyBinding()
-	b.Members, b.Warnings = match(p.targets(), described)
+// findDescribed binds segments or named channels; kind says which, for sentences.
+func (p finder) findDescribed(described []voxel.Segment, kind string) (Binding, error) {
+	b, candidates := p.emptyBinding(), slices.Clone(described)
+	for i, d := range described {
+		if p.checked && p.excluded(d) {
+			candidates[i].Background, b.Others = true, append(b.Others, i)
+		}
+	}
+	targets := p.targets()
+	matched := match(targets, candidates)
+	b.Members = matched
 	if !p.complete(b.Members) && len(p.Tissues) > 0 {
-		if members, warnings := p.assemble(described); p.complete(members) {
-			b.Members, b.Warnings, b.Overlapping = members, warnings, false
+		tissues := match(p.Tissues, candidates)
+		if members := p.assemble(tissues); p.complete(members) {
+			b.Members, b.Overlapping, targets, matched = members, false, p.Tissues, tissues
 		}
 	}
 	used := slices.Concat(b.Members...)
-	var others []string
+	for t, members := range matched {
+		for _, i := range members {
+			if sentence := p.doubtMeasured(described[i], targets[t], targets); sentence != "" {
+				b.Doubts = append(b.Doubts, Doubt{Members: []int{i}, Sentence: sentence})
+			}
+		}
+	}
+	var leftOut []string
 	for i, d := range described {
 		switch {
 		case slices.Contains(used, i):
@@ -109,57 +145,82 @@ func (p Profile) findDescribed(described []voxel.Segment) (Binding, error) {
 			return b, fmt.Errorf("the profile %s has no segment %q; its segments are %s", p.Name, d.Label, p.segmentNames())
 		case d.Background || fold(d.Label) == "background":
 			b.Background = i
+		case slices.Contains(b.Others, i):
+			leftOut = append(leftOut, describeSegment(d))
 		default:
-			others = append(others, fmt.Sprintf("%q", d.Label))
+			leftOut = append(leftOut, describeSegment(d))
+			if doubt, unclear := p.doubtLeftOut(d, fmt.Sprint(kind, " ", d.Number)); unclear {
+				doubt.Members = []int{i}
+				b.Doubts = append(b.Doubts, doubt)
+			} else {
+				b.Others = append(b.Others, i)
+			}
 		}
 	}
-	if len(others) > 0 && !p.IgnoreOtherLabels {
-		const most = 8
-		if len(others) > most {
-			others = append(others[:most], fmt.Sprintf("and %d more", len(others)-most))
-		}
-		b.Warnings = append(b.Warnings, "segments that the profile does not know were left out: "+strings.Join(others, ", "))
-	}
+	b.Warnings = p.warnOfLeftOut(leftOut)
 	return b, nil
 }
 
-// assemble builds regions from their parts. A region lacking a part is missing.
-func (p Profile) assemble(described []voxel.Segment) (members [][]int, warnings []string) {
-	tissues, warnings := match(p.Tissues, described)
-	members = make([][]int, len(p.Segments))
+func describeSegment(d voxel.Segment) string {
+	if d.Region.Meaning != "" {
+		return fmt.Sprintf("%q in %q", d.Label, d.Region.Meaning)
+	}
+	return fmt.Sprintf("%q", d.Label)
+}
+
+func (p Profile) warnOfLeftOut(names []string) []string {
+	const most = 8
+	if len(names) == 0 || p.IgnoreOtherLabels {
+		return nil
+	}
+	if len(names) > most {
+		names = append(names[:most], fmt.Sprintf("and %d more", len(names)-most))
+	}
+	return []string{"segments that are no part of the ratio were left out: " + strings.Join(names, ", ")}
+}
+
+// assemble builds regions from the members of their parts. A region lacking a part is missing.
+func (p Profile) assemble(tissues [][]int) [][]int {
+	members := make([][]int, len(p.Segments))
 	for i, s := range p.Segments {
 		for _, part := range s.Parts {
-			found := tissues[p.tissueIndex(part)]
-			if len(found) == 0 {
+			t := p.tissueIndex(part)
+			if len(tissues[t]) == 0 && !p.Tissues[t].Optional {
 				members[i] = nil
 				break
 			}
-			members[i] = append(members[i], found...)
+			members[i] = append(members[i], tissues[t]...)
 		}
 	}
-	return members, warnings
+	return members
 }
 
-func (p Profile) findDescribedLabels(labels []voxel.Segment) (Binding, error) {
-	b, err := p.findDescribed(labels)
+func (p finder) findDescribedLabels(labels []voxel.Segment) (Binding, error) {
+	b, err := p.findDescribed(labels, "segment")
+	valuesOf := func(members []int) (values []int) {
+		for _, member := range members {
+			values = append(values, labels[member].Number)
+		}
+		return values
+	}
 	values := make([][]int, len(b.Members))
 	for i, outer := range p.Segments {
 		for j, inner := range p.Segments {
 			// A label map paints an inner region over the one around it.
-			if i != j && (!b.Overlapping || len(b.Members[i]) == 0 || !outer.contains(inner)) {
-				continue
-			}
-			for _, member := range b.Members[j] {
-				values[i] = append(values[i], labels[member].Number)
+			if i == j || b.Overlapping && len(b.Members[i]) > 0 && outer.Contains(inner) {
+				values[i] = append(values[i], valuesOf(b.Members[j])...)
 			}
 		}
 	}
-	b.Labelled, b.Members, b.Background = true, values, -1
+	for i := range b.Doubts {
+		b.Doubts[i].Members = valuesOf(b.Doubts[i].Members)
+	}
+	b.Labelled, b.Members, b.Others, b.Background = true, values, valuesOf(b.Others), -1
 	return b, err
 }
 
-// contains reports whether the inner segment lies within s by definition.
-func (s Segment) contains(inner Segment) bool {
+// Contains reports whether the inner segment lies within s by definition.
+func (s Segment) Contains(inner Segment) bool {
 	return subset(inner.Values, s.Values) || subset(inner.Parts, s.Parts)
 }
 

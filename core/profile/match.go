@@ -1,7 +1,6 @@
 package profile
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"unicode"
@@ -12,8 +11,8 @@ import (
 
 // match gives each of a file's segments to at most one target: by its code, and
 // failing that by its label. It returns the segments' indices for each target.
-func match(targets []Tissue, described []voxel.Segment) (members [][]int, warnings []string) {
-	members = make([][]int, len(targets))
+func match(targets []Tissue, described []voxel.Segment) [][]int {
+	members := make([][]int, len(targets))
 	for i, d := range described {
 		if d.Background {
 			continue
@@ -29,17 +28,13 @@ func match(targets []Tissue, described []voxel.Segment) (members [][]int, warnin
 			chosen = byAliases(targets, d.Aliases)
 		}
 		if len(coded) == 1 {
-			if chosen >= 0 && chosen != coded[0] {
-				warnings = append(warnings, fmt.Sprintf("segment %d is labelled %q but coded as %s; the code was followed",
-					d.Number, d.Label, targets[coded[0]].Name))
-			}
 			chosen = coded[0]
 		}
 		if chosen >= 0 {
 			members[chosen] = append(members[chosen], i)
 		}
 	}
-	return members, warnings
+	return members
 }
 
 func sameCode(a, b study.Code) bool {

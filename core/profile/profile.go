@@ -29,6 +29,13 @@ type Profile struct {
 	Regions bool `json:"regions,omitempty"`
 	// Tissues are what the Parts of such segments name.
 	Tissues []Tissue `json:"tissues,omitempty"`
+	// Groups are names for several segments together, such as "whole tumour".
+	// They let a region model's dataset.json be checked against the profile.
+	Groups []Group `json:"groups,omitempty"`
+	// Ignore lists labels, type meanings and anatomic regions whose segments are left out.
+	Ignore []string `json:"ignore,omitempty"`
+	// SiteParts lists anatomic regions that count as the Site.
+	SiteParts []string `json:"site_parts,omitempty"`
 	// ExclusiveValues lists sets of label values of which a file may hold only one.
 	ExclusiveValues [][]int `json:"exclusive_values,omitempty"`
 	// IgnoreOtherLabels takes unknown label values and further channels for
@@ -69,6 +76,15 @@ type Tissue struct {
 	Name   string       `json:"name"`
 	Codes  []study.Code `json:"codes,omitempty"`
 	Labels []string     `json:"labels,omitempty"`
+	// Optional says that a file may lack it.
+	Optional bool `json:"optional,omitempty"`
+}
+
+// Group is a name for the union of some segments.
+type Group struct {
+	Name   string   `json:"name"`
+	Labels []string `json:"labels,omitempty"`
+	Parts  []string `json:"parts"`
 }
 
 // Region is a sum of segments, less others, held to [0, 1] in each voxel.

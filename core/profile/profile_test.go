@@ -72,7 +72,7 @@ func TestSegmentsAreFoundByCodeThenLabel(t *testing.T) {
 		"spellings":          {"ntr-brats", layers{{Label: "ENHANCING_TUMOR"}, {Label: " Edema "}, {Label: "ncr"}}, [][]int{{2}, {1}, {0}}, 0},
 		"never by position":  {"ntr-brats", layers{{Label: "Segment 1"}, {Label: "Segment 2"}, {Label: "Segment 3"}}, [][]int{nil, nil, nil}, 1},
 		"nor by a part":      {"ntr-brats", layers{{Label: "not enhancing"}, {Label: "whole tumor"}}, [][]int{nil, nil, nil}, 1},
-		"code over label":    {"ntr-brats", layers{coded("edema", "SCT", "6574001")}, [][]int{{0}, nil, nil}, 1},
+		"code over label":    {"ntr-brats", layers{coded("edema", "SCT", "6574001")}, [][]int{{0}, nil, nil}, 0},
 		"another scheme":     {"ntr-brats", layers{coded("x", "99X", "6574001")}, [][]int{nil, nil, nil}, 1},
 		"sides and lesions":  {"tkr-kits", layers{{Label: "kidney_left"}, coded("R", "SCT", "64033007"), {Label: "Tumor 1"}, {Label: "Tumour 2"}}, [][]int{{0, 1}, {2, 3}, nil}, 0},
 		"aliases":            {"ntr-brats", layers{{Label: "PROB", Aliases: []string{"Necrosis probability"}}, {Aliases: []string{"ED", "ET"}}}, [][]int{{0}, nil, nil}, 1},

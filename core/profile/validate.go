@@ -34,7 +34,7 @@ func faultf(field, format string, args ...any) error {
 // method's name to the package that knows the methods.
 func (p Profile) Validate() error {
 	for _, check := range []func() error{
-		p.checkDefaults, p.checkContext, p.checkSegments, p.checkNames, p.checkNumbers, p.checkParts, p.checkRatio,
+		p.checkDefaults, p.checkContext, p.checkSegments, p.checkNames, p.checkNumbers, p.checkParts, p.checkGroups, p.checkIgnore, p.checkRatio,
 	} {
 		if err := check(); err != nil {
 			return err
@@ -178,6 +178,32 @@ func (p Profile) checkParts() error {
 			if p.tissueIndex(part) < 0 {
 				return faultf(field, "%q is not among the tissues", part)
 			}
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkGroups() error {
+	for i, g := range p.Groups {
+		field := fmt.Sprintf("groups[%d]", i)
+		switch unknown := slices.IndexFunc(g.Parts, func(part string) bool { return p.Index(part) < 0 }); {
+		case p.Regions:
+			return faultf(field, "a profile with regions: true has parts in place of groups")
+		case fold(g.Name) == "":
+			return faultf(field+".name", "is missing")
+		case len(g.Parts) < 2:
+			return faultf(field+".parts", "needs two or more of the segments' names")
+		case unknown >= 0:
+			return faultf(field+".parts", "there is no segment %q", g.Parts[unknown])
+		}
+	}
+	return nil
+}
+
+func (p Profile) checkIgnore() error {
+	for i, name := range p.Ignore {
+		if s := byLabel(p.targets(), name); s >= 0 && fold(name) == fold(p.Segments[s].Name) {
+			return faultf(fmt.Sprintf("ignore[%d]", i), "%q is one of the profile's own segments", name)
 		}
 	}
 	return nil

@@ -37,15 +37,17 @@ func (o Object) Input() Input {
 		Hash:     o.Hash,
 		VoxelMM3: fields.VoxelMM3,
 		Model:    voxel.Model{Name: fields.Model, Version: fields.ModelVersion},
+		Beside:   fields.Beside,
 	}
 }
 
 // Input is a stored file, with what its sender said that bears on its numbers.
 type Input struct {
-	ObjectID int64       `json:"object_id"`
-	Hash     string      `json:"hash"`
-	VoxelMM3 float64     `json:"voxel_mm3,omitempty"`
-	Model    voxel.Model `json:"model,omitzero"`
+	ObjectID int64         `json:"object_id"`
+	Hash     string        `json:"hash"`
+	VoxelMM3 float64       `json:"voxel_mm3,omitempty"`
+	Model    voxel.Model   `json:"model,omitzero"`
+	Beside   *voxel.Beside `json:"beside,omitempty"`
 }
 
 // Part is an object's place in a case.

@@ -23,8 +23,9 @@ func (k *kernel) countable() bool {
 	return true
 }
 
+const wordVoxels = 64
+
 func (k *kernel) countBits() {
-	const wordVoxels = 64
 	k.markSpans()
 	t := k.tallies[0]
 	words := make([]uint64, len(k.plan.members))
@@ -34,11 +35,15 @@ func (k *kernel) countBits() {
 			continue
 		}
 		next = start + wordVoxels
+		var taken, shared uint64
 		for s, members := range k.plan.members {
 			words[s] = 0
 			for _, c := range members {
 				if p := &k.block.Planes[c]; p.Encoding == voxel.Bits {
-					words[s] |= firstWord(p.Bytes[start/8 : size])
+					word := firstWord(p.Bytes[start/8 : size])
+					if words[s] |= word; k.plan.isRival[c] {
+						taken, shared = taken|word, shared|taken&word
+					}
 				}
 			}
 			t[sumSegments+s] += float64(bits.OnesCount64(words[s]))
@@ -47,7 +52,13 @@ func (k *kernel) countBits() {
 		t[sumY] += float64(bits.OnesCount64(y))
 		t[sumX] += float64(bits.OnesCount64(x))
 		t[sumXY] += float64(bits.OnesCount64(x & y))
+		t[sumShared] += float64(bits.OnesCount64(shared))
+		if signs := &k.seen.signs; x != 0 && !signs.atBorder {
+			signs.atBorder = k.wordReachesBorder(start, x)
+		}
 	}
+	peak := &k.seen.signs.peak
+	peak[numerator], peak[denominator] = peak[numerator] || t[sumY] > 0, peak[denominator] || t[sumX] > 0
 	// Every power of 0 or 1 is itself.
 	t[sumYY], t[sumXX] = t[sumY], t[sumX]
 	t[sumXXX], t[sumXXY], t[sumXYY] = t[sumX], t[sumXY], t[sumXY]

@@ -32,6 +32,9 @@ type Comparison struct {
 	Prediction, Truth Totals
 	// TruthProfile is [CompareOptions.TruthProfile].
 	TruthProfile *profile.Profile
+	// TruthOutline is the share of the true denominator's outline that is numerator.
+	// It is nil where there is no outline.
+	TruthOutline *float64
 	// Scores is nil where the grids do not match, and Mismatch then says why.
 	Scores   *Scores
 	Mismatch string
@@ -40,7 +43,7 @@ type Comparison struct {
 	Voxels []Voxel
 }
 
-// Tempered is the prediction at another temperature, and never binarized.
+// Tempered is the prediction at another temperature, and never binarized. Its totals have no checks or warnings.
 type Tempered struct {
 	Temperature float64
 	Totals      Totals
@@ -78,11 +81,12 @@ func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Prof
 	if mismatch != nil {
 		c.Mismatch = mismatch.Error()
 	}
-	var masks *truthMasks
-	var err error
-	if c.Truth, masks, err = readTruth(ctx, truth, *cmp.Or(o.TruthProfile, &p), mismatch == nil); err != nil {
+	expert, err := readTruth(ctx, truth, *cmp.Or(o.TruthProfile, &p), mismatch == nil)
+	if err != nil {
 		return Comparison{}, err
 	}
+	masks := expert.masks
+	c.Truth, c.TruthOutline = expert.totals, expert.outline()
 
 	variants := []Options{o.Options}
 	for _, t := range o.Temperatures {
@@ -95,8 +99,11 @@ func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Prof
 		}
 		return func() watcher { return &scorer{truth: masks, mapping: mapping, kept: kept} }
 	})
+	if err == nil {
+		err = r.check(ctx, prediction)
+	}
 	if err != nil {
-		return Comparison{}, err
+		return Comparison{}, withSuggestion(ctx, prediction, p, o.Options, err)
 	}
 
 	for v, options := range variants {
@@ -110,6 +117,7 @@ func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Prof
 		if v == 0 {
 			c.Prediction, c.Scores = at.Totals, at.Scores
 		} else {
+			at.Totals.Checks, at.Totals.Warnings = nil, nil
 			c.Tempered = append(c.Tempered, at)
 		}
 	}

@@ -26,14 +26,7 @@ func (r *reading) judge() error {
 	}
 	t := r.tallies[0]
 	if pl.binding.Overlapping && t[sumY] >= 1 && t[sumOutside] > t[sumY]/2 {
-		return fmt.Errorf("most of its numerator lies outside its denominator, so it does not hold the nested regions of the profile %s; check their order, or choose a profile without regions", pl.profile.Name)
-	}
-	if pl.header.Layout == voxel.Channels {
-		for s, segment := range pl.profile.Segments {
-			if t[sumSegments+s] > 0.75*float64(pl.header.Grid.Voxels()) {
-				r.warnf("%s fills most of the image; check that its channel is not the background", segment.Name)
-			}
-		}
+		return fmt.Errorf("most of its numerator lies outside its denominator, so it does not hold the nested regions of the profile %s; check the channels' order, or choose a profile without regions", pl.profile.Name)
 	}
 	return r.judgeScale()
 }
@@ -76,11 +69,9 @@ func (r *reading) judgeClasses() error {
 	case pl.trial:
 		r.warnf("the %d channels add up to 1, so channel 0 was read as the background", count)
 	case count >= 3 && r.nested() && (pl.background < 0 || pl.header.Format == voxel.FormatNPZ):
-		return fmt.Errorf("its channels lie within each other, as a region model's do, but the profile %s would add them up; use a profile with regions: true, such as ntr-regions", name)
+		return fmt.Errorf("its channels lie within each other, as a region model's do, but the profile %s would add them up; use a profile with regions: true", name)
 	case pl.background < 0 && everywhere && !r.startsAtZero():
 		return fmt.Errorf("its %d channels add up to 1 in every voxel, so one is the background, and too few are left for the profile %s; choose the profile that fits the model", count, name)
-	case pl.background >= 0 && seen.short+seen.over > 0:
-		r.warnf("the channels do not add up to 1 in %d voxels; check that channel 0 is the background", seen.short+seen.over)
 	case pl.background < 0 && !r.startsAtZero():
 		r.warnf("the %d channels were read as segments, with no background among them", count)
 	}

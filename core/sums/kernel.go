@@ -28,7 +28,7 @@ type kernel struct {
 	// segments and regions lie in room, or are the very column that they equal.
 	segments, room [][]float64
 	regions        [2][]float64
-	scratch        []float64
+	scratch, spare []float64
 	kinds          []int32
 
 	// tallies has this block's sums for each variant.
@@ -56,6 +56,7 @@ func newKernel(pl *plan, w watcher) *kernel {
 		segments: newColumns(len(pl.profile.Segments)),
 		room:     newColumns(2 + len(pl.profile.Segments)),
 		scratch:  make([]float64, batchVoxels),
+		spare:    make([]float64, batchVoxels),
 		kinds:    make([]int32, batchVoxels),
 		masses:   make([]float64, 2*len(pl.layers)),
 		seen:     newFindings(pl),
@@ -215,6 +216,9 @@ func (k *kernel) sumBatch(n int) error {
 		}
 		for s, segment := range k.segments {
 			t[sumSegments+s] += total(segment[:n])
+		}
+		if v == 0 && k.plan.checked {
+			k.noteSigns(n, unit)
 		}
 		if k.watcher != nil {
 			k.watcher.batch(k, v, n, unit)

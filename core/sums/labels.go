@@ -10,7 +10,7 @@ import (
 )
 
 // A labelTable sorts a label map's values into kinds. Kind 0 is the background,
-// and each value that a segment has is a kind of its own.
+// and each value that a segment has, or that is in doubt, is a kind of its own.
 type labelTable struct {
 	kindOf []int32 // by value; unknownKind where it has none
 	values []int   // by kind
@@ -38,7 +38,14 @@ func newLabelTable(h *voxel.Header, p profile.Profile, b profile.Binding) *label
 			set(label.Number, 0)
 		}
 	}
-	for _, value := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(b.Members...)))) {
+	for _, value := range b.Others {
+		set(value, 0)
+	}
+	noted := slices.Concat(b.Members...)
+	for _, doubt := range b.Doubts {
+		noted = append(noted, doubt.Members...)
+	}
+	for _, value := range slices.Compact(slices.Sorted(slices.Values(noted))) {
 		set(value, len(t.values))
 		t.values = append(t.values, value)
 	}
@@ -101,13 +108,13 @@ func (k *kernel) oddLabel(v float64) (int32, error) {
 
 // checkExclusive refuses a label map that holds values which exclude each other.
 func (pl *plan) checkExclusive(seen *findings) error {
-	if pl.header.Layout != voxel.Volume {
-		return nil // a SEG's numbers are its own
+	if pl.header.Layout != voxel.Volume || pl.binding.Renumbered {
+		return nil // the numbers are the file's own
 	}
 	for _, set := range pl.profile.ExclusiveValues {
 		var held []int
 		for kind, value := range pl.labels.values {
-			if seen.kinds[kind] && slices.Contains(set, value) {
+			if seen.kinds[kind] && slices.Contains(set, value) && slices.Contains(slices.Concat(pl.binding.Members...), value) {
 				held = append(held, value)
 			}
 		}

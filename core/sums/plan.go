@@ -35,6 +35,16 @@ type plan struct {
 
 	labels  *labelTable
 	regions [2]region
+
+	// checked is set where the pass notes signs of the file's structure.
+	checked bool
+	// padding is set where equal logits count as empty.
+	padding      bool
+	containments []containment
+	// rivals are the columns that should not overlap. If overlapShows, the sums give their overlap.
+	rivals       []int
+	isRival      []bool
+	overlapShows bool
 }
 
 // The regions, in the order in which every pair of them is kept.
@@ -58,10 +68,15 @@ func newPlan(h *voxel.Header, p profile.Profile, b profile.Binding, variants []O
 	}
 	if b.Labelled {
 		pl.layers, pl.labels = []int{0}, newLabelTable(h, p, b)
-		return pl
+	} else {
+		pl.logits = variants[0].Logits
+		pl.chooseLayers()
 	}
-	pl.logits = variants[0].Logits
-	pl.chooseLayers()
+	pl.isRival = make([]bool, len(pl.layers))
+	if !variants[0].Unchecked {
+		pl.checked, pl.padding = true, true
+		pl.planChecks()
+	}
 	return pl
 }
 

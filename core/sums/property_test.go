@@ -146,8 +146,9 @@ func TestECEIsItsDefinitionAndNeverBelowVBias(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		prediction, truth := drawComparison(t)
 		c := compare(t, prediction, truth, sums.CompareOptions{Temperatures: row{2}, Voxels: true})
-		if len(prediction.scanned) != 1 || len(truth.scanned) != 1 {
-			t.Fatalf("a file was read more than once")
+		// Noise reaches the grid's edge, which calls for a survey. A whole organ is read once: see TestSoundFilesAreReadOnce.
+		if len(prediction.scanned) > 2 || len(truth.scanned) > 2 {
+			t.Fatalf("a file was read more than once, besides its survey")
 		}
 		var bins [15]float64
 		ece, nonZero := 0.0, 0
@@ -167,6 +168,7 @@ func TestECEIsItsDefinitionAndNeverBelowVBias(t *testing.T) {
 		near(t, "voxels kept", float64(len(c.Voxels)), float64(nonZero))
 
 		alone := compare(t, prediction, truth, sums.CompareOptions{Options: sums.Options{Temperature: 2}})
+		alone.Prediction.Checks, alone.Prediction.Warnings = nil, nil
 		if !reflect.DeepEqual(c.Tempered[0], sums.Tempered{Temperature: 2, Totals: alone.Prediction, Scores: alone.Scores}) {
 			t.Fatalf("a further temperature differs from the same one alone")
 		}

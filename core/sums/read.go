@@ -18,10 +18,28 @@ import (
 // Its errors give the cause and the cure; the caller names the file.
 func Of(ctx context.Context, src voxel.Source, p profile.Profile, o Options) (Totals, error) {
 	r, err := read(ctx, src, p, []Options{o}, nil)
-	if err != nil {
-		return Totals{}, err
+	if err == nil && !o.Unchecked {
+		err = r.check(ctx, src)
 	}
-	return r.totals(0), nil
+	if err != nil {
+		return Totals{}, withSuggestion(ctx, src, p, o, err)
+	}
+	if r.checks != nil && r.checks.Unclear {
+		if sentence := suggest(ctx, src, p, o); sentence != "" {
+			r.warnf("%s", sentence)
+		}
+	}
+	return r.totals(0), ctx.Err()
+}
+
+// withLegend gives a legend to a file that goes by numbers and has none of its own.
+func withLegend(h *voxel.Header, legend *voxel.Legend) *voxel.Header {
+	if legend == nil || h.Layout != voxel.Volume && h.Layout != voxel.Channels || len(profile.Legends(h)) > 0 {
+		return h
+	}
+	named := *h
+	named.Legends = []voxel.Legend{*legend}
+	return &named
 }
 
 // A reading is the outcome of one pass over a file.
@@ -31,6 +49,10 @@ type reading struct {
 	masses   []float64
 	seen     findings
 	warnings []string
+	// areas are each region's sum in each slice.
+	areas [2]map[int]float64
+	// checks is nil until [reading.check] has run.
+	checks *Checks
 }
 
 // watching is called before each pass, and returns a maker of one watcher for
@@ -46,25 +68,32 @@ func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []O
 			return nil, fmt.Errorf("the temperature is %v; it must be above 0", o.Temperature)
 		}
 	}
-	h := src.Header()
+	h := withLegend(src.Header(), variants[0].Legend)
 	if h.Unit != "" {
 		return nil, fmt.Errorf("its values are in the unit %q, so they are not probabilities; give the model's probability map", h.Unit)
 	}
-	bound, err := p.Find(h)
+	find := p.Find
+	if variants[0].Unchecked {
+		find = p.FindUnchecked
+	}
+	bound, err := find(h)
 	if err != nil {
-		return nil, err
+		return nil, misfitError{err}
 	}
 	byteMaps, trial := make([]bool, len(h.Layers)), bound.WithBackground != nil
 	for {
 		binding := bound
 		if trial {
 			binding = *bound.WithBackground
+			binding.Doubts = bound.Doubts
 		}
 		pl := newPlan(h, p, binding, variants, byteMaps)
 		pl.trial = trial
 		r, err := pass(ctx, src, pl, watch)
 		if err == nil {
-			err = r.judge()
+			if err = r.judge(); err != nil {
+				err = misfitError{err}
+			}
 		}
 		var bytes byteMapError
 		switch {
@@ -95,6 +124,7 @@ func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*rea
 	for v := range tallies {
 		tallies[v] = make(exactTally, sumSegments+len(pl.profile.Segments))
 	}
+	areas := [2]map[int]float64{{}, {}}
 	visit := func(b voxel.Block) error {
 		mu.Lock()
 		if len(idle) == 0 {
@@ -105,12 +135,16 @@ func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*rea
 		mu.Unlock()
 
 		if err := k.sum(&b); err != nil {
-			return err
+			return misfitError{err}
 		}
 
 		mu.Lock()
 		defer mu.Unlock()
 		masses.add(k.masses)
+		if t := k.tallies[0]; t[sumX] > 0 {
+			areas[numerator][b.Slice] += t[sumY]
+			areas[denominator][b.Slice] += t[sumX]
+		}
 		for v, t := range k.tallies {
 			tallies[v].add(t)
 		}
@@ -123,7 +157,7 @@ func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*rea
 		}
 	}
 
-	r := &reading{plan: pl, masses: masses.rounded(), seen: newFindings(pl)}
+	r := &reading{plan: pl, masses: masses.rounded(), seen: newFindings(pl), areas: areas}
 	for _, k := range idle {
 		r.seen.merge(&k.seen)
 	}
@@ -147,7 +181,7 @@ func (r *reading) totals(variant int) Totals {
 		Voxels: h.Grid.Voxels(), VoxelMM3: h.Grid.VoxelMM3, DoubtfulGeometry: h.Grid.Doubtful,
 		Mask: r.mask() || o.Binarize, InvalidVoxels: r.seen.invalid,
 		Model: h.Model, Warnings: slices.Clone(r.warnings),
-		Checks: &Checks{Traits: pl.profile.Traits(h)},
+		Checks: r.checks,
 	}
 	if o.ThirdMoments {
 		totals.Third = &ThirdMoments{XXX: t[sumXXX], XXY: t[sumXXY], XYY: t[sumXYY]}

@@ -11,17 +11,24 @@ import (
 func (k *kernel) fromLogits(n int) {
 	k.seen.fractional = true
 	for i := range n {
-		top, valid := math.Inf(-1), true
+		top, valid, equal := math.Inf(-1), true, true
 		for c, column := range k.columns {
 			// Infinite logits are held where their differences stay finite.
 			z := min(max(column[i]/k.plan.full(c, &k.block.Planes[c]), -1e300), 1e300)
 			column[i], top, valid = z, max(top, z), valid && !math.IsNaN(z)
+			equal = equal && z == k.columns[0][i]
 			k.seen.unbounded = k.seen.unbounded || z < -voxel.ValueTolerance || z > 1+voxel.ValueTolerance
 		}
 		k.kinds[i] = 0
+		// No network gives every class the very same logit. Sigmoids may all be held at one limit, so there only 0 counts.
+		padding := valid && equal && k.plan.padding && (top == 0 || k.plan.background >= 0)
 		switch {
-		case !valid:
-			k.seen.invalid++
+		case !valid, padding:
+			if padding {
+				k.seen.signs.padded++
+			} else {
+				k.seen.invalid++
+			}
 			k.kinds[i] = 1
 			for _, column := range k.columns {
 				column[i] = 0

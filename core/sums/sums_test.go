@@ -48,7 +48,7 @@ func TestReadings(t *testing.T) {
 		"labels with 3":             {file: labelMap(0, 1, 2, 3), profile: brats, y: 1, x: 3, mask: true},
 		"labels with 4":             {file: labelMap(4, 4, 2, 1), profile: brats, y: 1, x: 4, mask: true},
 		"labels a hair off":         {file: labelMap(0.9999, 2.0001, -0.0001), profile: brats, y: 1, x: 2, mask: true},
-		"NaN among labels":          {file: labelMap(1, nan, nan), profile: brats, y: 1, x: 1, mask: true, invalid: 2},
+		"NaN among labels":          {file: labelMap(1, nan, nan), profile: brats, y: 1, x: 1, mask: true, invalid: 2, warning: "only one tissue"},
 		"other labels ignored":      {file: labelMap(1, 2, 9, 1e6), profile: lenient, y: 1, x: 2, mask: true},
 		"labels under regions":      {file: labelMap(0, 1, 1, 2, 4), profile: regions, y: 2, x: 4, mask: true},
 		"labels are not tempered":   {file: labelMap(1, 2), profile: brats, options: options{Temperature: 3}, y: 1, x: 2, mask: true},
@@ -57,10 +57,10 @@ func TestReadings(t *testing.T) {
 		"regions in a SEG":          {file: seg("ET,WT,TC", row{0, 0, 1}, row{1, 1, 1}, row{0, 1, 1}), profile: regions, y: 1, x: 3, mask: true},
 		"regions from tissues":      {file: seg(tissues, row{0.25}, row{0.125}, row{0.5}), profile: regions, y: 0.25, x: 0.875},
 		"overlaps count once":       {file: seg("left kidney,right kidney,mass", row{1, 1, 0}, row{1, 0, 1}, row{0, 1, 0}).as(voxel.Bits, 0), profile: kits, y: 1, x: 3, mask: true},
-		"a hair outside":            {file: channels(row{-0.0009, 0.5}, row{1.0009, 0.5}, row{0, 0}, row{0, 0}), profile: brats, y: 1.5, x: 1.5},
+		"a hair outside":            {file: channels(row{-0.0009, 0.5}, row{1.0009, 0.5}, row{0, 0}, row{0, 0}), profile: brats, y: 1.5, x: 1.5, warning: "only one tissue"},
 		"negative zero":             {file: seg(tissues, row{minusZero, 0.5}, row{minusZero, 0.25}, row{minusZero, 0.125}), profile: brats, y: 0.5, x: 0.875},
-		"NaN counts as 0":           {file: seg(tissues, row{nan, 0.5}, row{nan, 0}, row{0.25, 0}), profile: brats, y: 0.5, x: 0.75, invalid: 1},
-		"any maximum":               {file: seg(tissues, row{50, 100}, row{25, 0}, row{0, 0}).as(voxel.Uint8, 100), profile: brats, y: 1.5, x: 1.75},
+		"NaN counts as 0":           {file: seg(tissues, row{nan, 0.5}, row{nan, 0}, row{0.25, 0}), profile: brats, y: 0.5, x: 0.75, invalid: 1, warning: "faint probabilit"},
+		"any maximum":               {file: seg(tissues, row{50, 100}, row{25, 0}, row{0, 0}).as(voxel.Uint8, 100), profile: brats, y: 1.5, x: 1.75, warning: "only one tissue"},
 		"fractions that are a mask": {file: seg(tissues, row{255, 0}, row{0, 255}, row{0, 0}).as(voxel.Uint8, 255), profile: brats, y: 1, x: 2, mask: true, warning: "only a mask"},
 		"ones under a maximum":      {file: seg(tissues, row{1, 0}, row{0, 1}, row{0, 0}).as(voxel.Uint8, 255), profile: brats, y: 1.0 / 255, x: 2.0 / 255, mask: true, warning: "255 times too small"},
 		"one-hot bytes":             {file: channels(row{1, 0, 0}, row{0, 1, 0}, row{0, 0, 1}, row{0, 0, 0}).as(voxel.Uint8, 0), profile: brats, y: 1, x: 2, mask: true},
@@ -72,22 +72,22 @@ func TestReadings(t *testing.T) {
 		"background, no cyst":       {file: channels(row{1, 0.25}, row{0, 0.5}, row{0, 0.25}), profile: kits, y: 0.25, x: 0.75, warning: "channel 0 was read as the background"},
 		"cyst, no background":       {file: channels(row{0, 0.25}, row{0, 0.5}, row{0, 0.125}), profile: kits, y: 0.5, x: 0.875, warning: "no background"},
 		"one-hot, no background":    {file: channels(row{0, 1, 0}, row{0, 0, 1}, row{0, 0, 0}), profile: kits, y: 1, x: 2, mask: true, warning: "no background"},
-		"further channels":          {file: channels(row{0.25}, row{0.25}, row{0.125}, row{0}, row{0.375}), profile: lenient, y: 0.25, x: 0.375},
+		"further channels":          {file: channels(row{0.25}, row{0.25}, row{0.125}, row{0}, row{0.375}), profile: lenient, y: 0.25, x: 0.375, warning: "faint probabilit"},
 		"channel 0 is not the rest": {file: channels(row{0, 0}, row{0.25, 0}, row{0, 0}, row{0, 0}), profile: brats, y: 0.25, x: 0.25, warning: "do not add up to 1"},
 		"background comes last":     {file: channels(row{0, 0.25}, row{0, 0}, row{0, 0}, row{1, 0.75}), profile: brats, x: 1.75, warning: "fills most of the image"},
 
-		"softmax of logits":     {file: channels(row{ln(4) + 900, 0}, row{ln(2) + 900, 0}, row{900, 0}, row{900, 0}), profile: brats, options: options{Logits: true}, y: 0.5, x: 1.25},
+		"softmax of logits":     {file: channels(row{ln(4) + 900, 0}, row{ln(2) + 900, ln(2)}, row{900, ln(4)}, row{900, 0}), profile: brats, options: options{Logits: true}, y: 0.5, x: 1.375},
 		"sigmoid of logits":     {file: channels(row{ln(3)}, row{0}, row{math.Inf(-1)}), profile: regions, options: options{Logits: true}, y: 0.5, x: 0.75},
-		"NaN among logits":      {file: channels(row{nan, -2}, row{5, -2}, row{0, -2}, row{0, -2}), profile: brats, options: options{Logits: true}, y: 0.25, x: 0.75, invalid: 1},
-		"temperature":           {file: channels(row{0.64}, row{0.16}, row{0.16}, row{0.04}), profile: brats, options: options{Temperature: 2}, y: 0.4 / 1.8, x: 1 / 1.8},
-		"with no background":    {file: seg(tissues, row{16}, row{16}, row{4}).as(voxel.Uint8, 100), profile: brats, options: options{Temperature: 2}, y: 0.4 / 1.8, x: 1 / 1.8},
-		"against another class": {file: seg("necrosis,cavity", row{0.16}, row{0.48}), profile: lenient, options: options{Temperature: 0.5}, y: 0.0256 / 0.3856, x: 0.0256 / 0.3856},
+		"NaN among logits":      {file: channels(row{nan, -2}, row{5, ln(2) - 2}, row{0, ln(4) - 2}, row{0, -2}), profile: brats, options: options{Logits: true}, y: 0.25, x: 0.875, invalid: 1},
+		"temperature":           {file: channels(row{0.64}, row{0.16}, row{0.16}, row{0.04}), profile: brats, options: options{Temperature: 2}, y: 0.4 / 1.8, x: 1 / 1.8, warning: "faint probabilit"},
+		"with no background":    {file: seg(tissues, row{16}, row{16}, row{4}).as(voxel.Uint8, 100), profile: brats, options: options{Temperature: 2}, y: 0.4 / 1.8, x: 1 / 1.8, warning: "faint probabilit"},
+		"against another class": {file: seg("necrosis,cavity", row{0.16}, row{0.48}), profile: lenient, options: options{Temperature: 0.5}, y: 0.0256 / 0.3856, x: 0.0256 / 0.3856, warning: "faint probabilit"},
 		"within an organ":       {file: seg("brain,necrosis", row{1}, row{0.75}), profile: lenient, options: options{Binarize: true}, y: 1, x: 1, mask: true},
 		"tempered regions":      {file: channels(row{0.9, 0}, row{0.8, 0}, row{0.5, 0}), profile: regions, options: options{Temperature: 2}, y: 2.0/3 - 0.5, x: 0.75},
-		"very cold":             {file: seg(tissues, row{0.4}, row{0.3}, row{0}), profile: brats, options: options{Temperature: 1e-4}, y: 1, x: 1},
-		"most likely class":     {file: seg(tissues, row{0.4, 0.3, 0.5}, row{0.3, 0.3, 0}, row{0, 0, 0}), profile: brats, options: options{Binarize: true}, y: 1, x: 1, mask: true},
+		"very cold":             {file: seg(tissues, row{0.4}, row{0.3}, row{0}), profile: brats, options: options{Temperature: 1e-4}, y: 1, x: 1, warning: "only one tissue"},
+		"most likely class":     {file: seg(tissues, row{0.4, 0.3, 0.5}, row{0.3, 0.3, 0}, row{0, 0, 0}), profile: brats, options: options{Binarize: true}, y: 1, x: 1, mask: true, warning: "only one tissue"},
 		"regions over a half":   {file: channels(row{0.9, 0.6, 0}, row{0.8, 0.5, 0}, row{0.5, 0, 0}), profile: regions, options: options{Binarize: true}, y: 1, x: 2, mask: true},
-		"masks keep overlaps":   {file: seg("kidney,mass", row{1}, row{1}), profile: kits, options: options{Binarize: true}, y: 1, x: 1, mask: true},
+		"masks keep overlaps":   {file: seg("kidney,mass", row{1}, row{1}), profile: kits, options: options{Binarize: true}, y: 1, x: 1, mask: true, warning: "only one tissue"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			got := of(t, c.file, c.profile, c.options)
@@ -133,7 +133,7 @@ func TestRefusals(t *testing.T) {
 		{file: channels(row{1, 0.5}, row{0, 0.25}, row{0, 0.25}), profile: "ntr-regions", cause: "exclusive classes"},
 		{file: channels(row{1, 0.5, 0}, row{0, 0.25, 0}, row{0, 0.25, 0}), profile: "tkr-kits", cause: "may or may not be"},
 		{file: channels(row{0.9}, row{0.8}, row{0.7}), profile: "ntr-brats", cause: "region model"},
-		{file: channels(row{0, 0, 1}, row{1, 1, 1}, row{0, 0, 0}), profile: "ntr-regions", cause: "check their order"},
+		{file: channels(row{0, 0, 1}, row{1, 1, 1}, row{0, 0, 0}), profile: "ntr-regions", cause: "check the channels' order"},
 	} {
 		_, err := sums.Of(t.Context(), c.file, builtIn(t, c.profile), c.options)
 		if !strings.Contains(fmt.Sprint(err), c.cause) {
@@ -150,8 +150,8 @@ func TestMissingIsNotEmpty(t *testing.T) {
 	if got := of(t, f, builtIn(t, "ntr-brats"), sums.Options{}).Segments; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
 	}
-	if !reflect.DeepEqual(f.scanned, [][]int{{1, 2}}) {
-		t.Errorf("scanned %v, want only the layers needed, once", f.scanned)
+	if slices.ContainsFunc(f.scanned, func(layers []int) bool { return !slices.Equal(layers, []int{1, 2}) }) {
+		t.Errorf("scanned %v, want only the layers needed", f.scanned)
 	}
 }
 

@@ -12,6 +12,7 @@ const (
 	sumY = iota
 	sumX
 	sumOutside // Σ max(0, y − x)
+	sumShared  // Σ of what the plan's rivals add up to over 1
 	sumYY
 	sumXY
 	sumXX

@@ -41,6 +41,17 @@ type Totals struct {
 // Checks is what was learnt of a file's meaning, besides its sums.
 type Checks struct {
 	Traits profile.Traits `json:"traits,omitzero"`
+	// Unclear is set where a part of the file is not accounted for, or its
+	// structure is not the profile's. The warnings say how.
+	Unclear bool `json:"unclear,omitempty"`
+	// OneStructure is set where the file holds only the numerator, which gives no ratio.
+	OneStructure bool `json:"one_structure,omitempty"`
+	// CutOff is set where the scan ends inside what is measured.
+	CutOff bool `json:"cut_off,omitempty"`
+	// FaintNumerator and FaintDenominator are set where the region is the most
+	// likely class in no voxel, so that its sum is only haze.
+	FaintNumerator   bool `json:"faint_numerator,omitempty"`
+	FaintDenominator bool `json:"faint_denominator,omitempty"`
 }
 
 // ThirdMoments are Σx³, Σx²y and Σxy².
@@ -71,4 +82,8 @@ type Options struct {
 	Logits bool
 	// ThirdMoments asks for [Totals.Third].
 	ThirdMoments bool
+	// Legend names the labels or channels of a file that does not name its own.
+	Legend *voxel.Legend
+	// Unchecked reads the file as release 0.1.0 did, to replay a result of that release.
+	Unchecked bool
 }

@@ -16,27 +16,65 @@ func (e *TruthError) Error() string { return e.Err.Error() }
 
 func (e *TruthError) Unwrap() error { return e.Err }
 
-// readTruth sums the expert's labels, and holds their two regions as masks.
-func readTruth(ctx context.Context, src voxel.Source, p profile.Profile, hold bool) (Totals, *truthMasks, error) {
+// A truthReading is the expert's labels, once read. It is also the watcher of that read.
+type truthReading struct {
+	totals Totals
+	// masks is nil unless they were asked for.
+	masks *truthMasks
+	// edges counts the places along the rows where the denominator starts or
+	// ends, and numeratorEdges those of them that are numerator.
+	edges, numeratorEdges atomic.Int64
+}
+
+// readTruth sums the expert's labels, and holds their two regions as masks if asked to.
+func readTruth(ctx context.Context, src voxel.Source, p profile.Profile, hold bool) (*truthReading, error) {
 	if slices.ContainsFunc(p.Segments, func(s profile.Segment) bool { return len(s.Values) > 0 }) {
 		p.SingleVolume = "" // that describes the model's files; an expert draws labels
 	}
-	var masks *truthMasks
-	var watch watching
-	if hold {
-		watch = func() func() watcher {
-			masks = newTruthMasks(src.Header().Grid)
-			return func() watcher { return masks }
+	var t *truthReading
+	options := Options{Binarize: true}
+	r, err := read(ctx, src, p, []Options{options}, func() func() watcher {
+		if t = new(truthReading); hold {
+			t.masks = newTruthMasks(src.Header().Grid)
 		}
+		return func() watcher { return t }
+	})
+	if err == nil {
+		err = r.check(ctx, src)
 	}
-	r, err := read(ctx, src, p, []Options{{Binarize: true}}, watch)
 	if err != nil {
-		return Totals{}, nil, &TruthError{err}
+		return nil, &TruthError{withSuggestion(ctx, src, p, options, err)}
 	}
 	if !r.mask() {
 		r.warnf("the truth holds probabilities, so each voxel's most likely class was taken; check that it is not a prediction")
 	}
-	return r.totals(0), masks, nil
+	t.totals = r.totals(0)
+	return t, nil
+}
+
+func (t *truthReading) batch(k *kernel, _, n int, _ float64) {
+	y, x := k.regions[numerator], k.regions[denominator]
+	var edges, numeratorEdges int64
+	for i := 1; i < n; i++ {
+		if x[i] != x[i-1] {
+			edges, numeratorEdges = edges+1, numeratorEdges+int64(y[i]+y[i-1])
+		}
+	}
+	t.edges.Add(edges)
+	t.numeratorEdges.Add(numeratorEdges)
+	if t.masks != nil {
+		t.masks.add(k, n)
+	}
+}
+
+func (*truthReading) done(*kernel) error { return nil }
+
+func (t *truthReading) outline() *float64 {
+	const fewestEdges = 20
+	if t.edges.Load() < fewestEdges {
+		return nil
+	}
+	return new(float64(t.numeratorEdges.Load()) / float64(t.edges.Load()))
 }
 
 // truthMasks holds two bits for each voxel, one for each region, in pages that
@@ -78,7 +116,7 @@ func (m *truthMasks) at(at voxel.Index) uint64 {
 	return page[place%pagePairs/wordPairs].Load() >> (place % wordPairs * 2) & 3
 }
 
-func (m *truthMasks) batch(k *kernel, _, n int, _ float64) {
+func (m *truthMasks) add(k *kernel, n int) {
 	for i := range n {
 		pair := uint64(k.regions[numerator][i]) | uint64(k.regions[denominator][i])<<1
 		if pair == 0 {
@@ -92,5 +130,3 @@ func (m *truthMasks) batch(k *kernel, _, n int, _ float64) {
 		slot.Load()[place%pagePairs/wordPairs].Or(pair << (place % wordPairs * 2))
 	}
 }
-
-func (m *truthMasks) done(*kernel) error { return nil }

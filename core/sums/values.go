@@ -27,17 +27,22 @@ type findings struct {
 	whole, short, over int64
 	// kinds are the kinds of label met.
 	kinds []bool
+	signs signs
 }
 
 func newFindings(pl *plan) findings {
+	f := findings{signs: signs{outside: make([]int64, len(pl.containments))}}
 	if pl.labels == nil {
-		return findings{lowestByte: slices.Repeat([]float64{255}, len(pl.layers)), highestByte: make([]float64, len(pl.layers))}
+		f.lowestByte, f.highestByte = slices.Repeat([]float64{255}, len(pl.layers)), make([]float64, len(pl.layers))
+	} else {
+		f.kinds = make([]bool, len(pl.labels.values))
 	}
-	return findings{kinds: make([]bool, len(pl.labels.values))}
+	return f
 }
 
 func (f *findings) merge(g *findings) {
 	f.invalid += g.invalid
+	f.signs.merge(&g.signs)
 	f.fractional = f.fractional || g.fractional
 	f.unbounded = f.unbounded || g.unbounded
 	f.largest, f.largestOf = max(f.largest, g.largest), max(f.largestOf, g.largestOf)

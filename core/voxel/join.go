@@ -90,11 +90,17 @@ func (j *joined) describe(i int) error {
 			held.layer, held.label = 0, s.Number
 		}
 		if part.Name != "" {
-			s = Segment{Number: s.Number, Label: part.Name, Assigned: true, AlgorithmType: s.AlgorithmType}
+			// The user's word replaces all that the file says of the segment. Some planning
+			// systems export every object as a MANUAL "Mass", whatever it is and whoever made it.
+			if s.AlgorithmType == Manual {
+				j.warn("a file says that its segment is MANUAL; since it was named with --segment, it is taken for the model's")
+			}
+			s = Segment{Number: s.Number, Label: part.Name, Assigned: true}
 		}
 		j.layers, j.header.Layers = append(j.layers, held), append(j.header.Layers, s)
 	}
 	j.header.Model = Model{max(j.header.Model.Name, h.Model.Name), max(j.header.Model.Version, h.Model.Version)}
+	j.header.SoftwareVersions = max(j.header.SoftwareVersions, h.SoftwareVersions)
 	j.header.Unit = max(j.header.Unit, h.Unit)
 	if h.Object == nil {
 		j.header.Format = h.Format
@@ -104,11 +110,15 @@ func (j *joined) describe(i int) error {
 		return errors.New("it belongs to another patient or frame of reference than the files before it; give one case's files")
 	}
 	for _, warning := range h.Warnings {
-		if !slices.Contains(j.header.Warnings, warning) {
-			j.header.Warnings = append(j.header.Warnings, warning)
-		}
+		j.warn(warning)
 	}
 	return nil
+}
+
+func (j *joined) warn(warning string) {
+	if !slices.Contains(j.header.Warnings, warning) {
+		j.header.Warnings = append(j.header.Warnings, warning)
+	}
 }
 
 // place finds the grid that spans the parts, and each part's mapping on to it.

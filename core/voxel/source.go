@@ -69,16 +69,22 @@ type Header struct {
 	Grid   Grid
 	Layers []Segment
 	// Labels describes the values of a DescribedLabels layer. For a Volume it
-	// holds any names that a file beside it suggests.
+	// is read as one more legend.
 	Labels []Segment
+	// Legends name the values of a Volume, or the layers of Channels. The file's own comes first.
+	Legends []Legend
 	// Regions is set where the layers are known to be overlapping regions.
 	Regions bool
 	// Unit is set where the values are a physical quantity, and so no probabilities.
 	Unit  string
 	Model Model
 	// Object is nil unless the file is DICOM.
-	Object   *study.Object
-	Warnings []string
+	Object *study.Object
+	// SoftwareVersions are those of the manufacturer's program that wrote a DICOM file.
+	SoftwareVersions string
+	Warnings         []string
+	// Doubts are sentences on what leaves the file's meaning open. Each sends the case to review.
+	Doubts []string
 }
 
 // Segment describes a layer or a label value.
@@ -90,6 +96,8 @@ type Segment struct {
 	Aliases []string
 	// Type is the segmented property type, where the file has one.
 	Type study.Code
+	// Category is the segmented property category, and Region the anatomic region.
+	Category, Region study.Code
 	// AlgorithmType says who drew the segment, where the file does: [Automatic],
 	// [Semiautomatic] or [Manual].
 	AlgorithmType string

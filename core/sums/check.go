@@ -1,0 +1,248 @@
+package sums
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"carepacs/core/profile"
+	"carepacs/core/voxel"
+)
+
+// check fills r.checks for a file that has been summed, with a warning for each
+// finding. It reads the file again only if the summing pass left a doubt.
+func (r *reading) check(ctx context.Context, src voxel.Source) error {
+	pl := r.plan
+	r.checks = &Checks{Traits: pl.profile.Traits(pl.header)}
+	r.checkChannels()
+	r.checkContainments()
+	cuts, sure := r.cutsFromSums()
+	s := newSurvey(pl)
+	if !sure || r.needsSurvey() {
+		var err error
+		if s, err = r.takeSurvey(ctx, src); err != nil {
+			return err
+		}
+		cuts = pl.cutsFromSurvey(s)
+		r.checkOverlap(s)
+		r.checkPresence(s)
+	}
+	for _, doubt := range pl.binding.Doubts {
+		if r.holds(doubt, s) {
+			r.doubtf("%s", doubt.Sentence)
+		}
+	}
+	if len(cuts) > 0 {
+		r.checks.CutOff = true
+		r.warnf("%s", cuts[0].sentence())
+	}
+	return nil
+}
+
+// doubtf sends the case to review as unclear, and says why.
+func (r *reading) doubtf(format string, args ...any) {
+	r.checks.Unclear = true
+	r.warnf(format, args...)
+}
+
+// material reports whether so many voxels could move the ratio: by 0.01, or by a tenth of itself and 0.001.
+func (r *reading) material(voxels float64) bool {
+	y, x := r.tallies[0][sumY], r.tallies[0][sumX]
+	return voxels >= 1 && (voxels > 0.01*x || voxels > 0.1*y && voxels > 0.001*x)
+}
+
+func (r *reading) needsSurvey() bool {
+	pl, t := r.plan, r.tallies[0]
+	shared := t[sumShared]
+	if pl.overlapShows {
+		shared = total(t[sumSegments:]) - t[sumX]
+	}
+	if pl.classes && !pl.binding.Overlapping {
+		shared = float64(r.seen.over)
+	}
+	return slices.ContainsFunc(pl.binding.Doubts, r.mayHold) ||
+		len(pl.rivals) > 1 && r.material(2*shared) || t[sumY] > nearlyAll*t[sumX] || r.mayBeHaze()
+}
+
+// mayHold reports whether a doubt concerns anything that may not be empty. The pass has met all of a label map's values.
+func (r *reading) mayHold(doubt profile.Doubt) bool {
+	return slices.ContainsFunc(doubt.Members, func(member int) bool {
+		return r.plan.labels == nil || r.seen.kinds[slices.Index(r.plan.labels.values, member)]
+	})
+}
+
+// mayBeHaze reports a region with no likely voxel, or one that is mostly faint. Σx²/Σx is its mean probability.
+func (r *reading) mayBeHaze() bool {
+	t, peak := r.tallies[0], r.seen.signs.peak
+	if r.mask() || r.plan.variants[0].Binarize {
+		return false
+	}
+	return t[sumY] >= 1 && !peak[numerator] || t[sumXX] < t[sumX]/2 || t[sumYY] < t[sumY]/4 && t[sumY] > strayShare*t[sumX]
+}
+
+const (
+	// strayShare is how much of the denominator a numerator of mostly haze may amount to.
+	strayShare = 0.1
+	// nearlyAll is the ratio from which a file may hold nothing but the numerator.
+	nearlyAll = 0.8
+)
+
+func (r *reading) holds(doubt profile.Doubt, s *survey) bool {
+	var voxels, outside int64
+	for _, member := range doubt.Members {
+		voxels, outside = voxels+s.parts[member], outside+s.outside[member]
+	}
+	if doubt.IfOutside {
+		return r.material(float64(outside))
+	}
+	return voxels > 0 || len(doubt.Members) == 0
+}
+
+// checkChannels looks at what a model's channels add up to.
+func (r *reading) checkChannels() {
+	pl, seen, t := r.plan, &r.seen, r.tallies[0]
+	const cure = "check the order of the channels, or name them in a dataset.json beside the file"
+	switch odd := seen.short + seen.over; {
+	case !pl.classes || pl.background < 0 || pl.binding.Overlapping:
+	case r.material(float64(seen.over)) && r.nested():
+		r.doubtf("its channels lie within each other as nested regions do, and do not add up to 1 in %d voxels: leave out the background's channel, and use a profile with regions: true", odd)
+	case r.material(float64(odd)):
+		r.doubtf("the channels do not add up to 1 in %d voxels, so one is missing or they are no softmax: write all the model's classes, with the background as channel 0", odd)
+	case odd > 0:
+		r.warnf("the channels do not add up to 1 in %d voxels; check that channel 0 is the background", odd)
+	case seen.whole < pl.header.Grid.Voxels() && float64(seen.whole) < 2*t[sumX] && !pl.header.Layers[pl.layers[pl.background]].Background:
+		r.doubtf("channel 0 was read as the background, but it is smaller than the denominator and most voxels are in no channel: %s", cure)
+	}
+	for s, segment := range pl.profile.Segments {
+		if pl.header.Layout == voxel.Channels && t[sumSegments+s] > 0.75*float64(pl.header.Grid.Voxels()) {
+			r.doubtf("%s fills most of the image, so its channel may be the background: %s", segment.Name, cure)
+		}
+	}
+	if r.material(float64(seen.signs.uniform)) {
+		r.doubtf("%d voxels have the same probability in every channel, which is what a softmax or sigmoid makes of padding: set the padding to 0, or give the logits with --logits", seen.signs.uniform)
+	}
+	if seen.signs.padded > 0 {
+		r.warnf("%d voxels whose logits are all exactly 0, or all equal, were taken for padding and count as empty", seen.signs.padded)
+	}
+}
+
+func (r *reading) checkContainments() {
+	pl := r.plan
+	describe := func(segments []int) (names string, voxels float64) {
+		var each []string
+		for _, s := range segments {
+			each, voxels = append(each, pl.profile.Segments[s].Name), voxels+r.tallies[0][sumSegments+s]
+		}
+		return strings.Join(each, " + "), voxels
+	}
+	for i, c := range pl.containments {
+		outside := float64(r.seen.signs.outside[i])
+		if !r.material(outside) {
+			continue
+		}
+		inner, voxels := describe(c.inner)
+		outer, _ := describe(c.outer)
+		problem, cure := "so the regions do not nest", "check which is which, and the profile's labels"
+		if c.subtraction {
+			problem, cure = "from which it is subtracted, so the subtraction clips", "check that the profile's subtract is meant voxel by voxel, and that the masks are aligned"
+		}
+		if pl.header.Layout == voxel.Channels {
+			cure = "check the channels' order (MONAI's BraTS models write core, whole, enhancing), and give it as the profile's channel numbers or in a dataset.json"
+		}
+		r.doubtf("%.0f%% of %s (%.0f voxels) lies outside %s, %s: %s", 100*min(1, outside/voxels), inner, outside, outer, problem, cure)
+	}
+}
+
+// checkOverlap doubts two layers that share voxels, if the ratio depends on which of them those belong to.
+func (r *reading) checkOverlap(s *survey) {
+	pl := r.plan
+	if pl.labels != nil || pl.binding.Overlapping {
+		return
+	}
+	var unsettled int64
+	var worst [2]int
+	for _, pair := range slices.SortedFunc(maps.Keys(s.shared), func(a, b [2]int) int {
+		return cmp.Or(cmp.Compare(s.shared[a], s.shared[b]), slices.Compare(a[:], b[:]))
+	}) {
+		smaller, larger := pair[0], pair[1]
+		if s.parts[smaller] > s.parts[larger] {
+			smaller, larger = larger, smaller
+		}
+		if !r.settled(smaller, larger, s.shared[pair], s) {
+			unsettled, worst = unsettled+s.shared[pair], [2]int{smaller, larger}
+		}
+	}
+	if r.material(float64(unsettled)) {
+		shared := s.shared[[2]int{min(worst[0], worst[1]), max(worst[0], worst[1])}]
+		r.doubtf("%.0f%% of %s lies within %s, so the ratio depends on which of them those voxels belong to: if they are nested regions, use a profile with regions: true; if one is not wanted, list it under ignore",
+			100*float64(shared)/float64(s.parts[worst[0]]), pl.nameOf(worst[0]), pl.nameOf(worst[1]))
+	}
+}
+
+// settled reports whether it is plain how the voxels that two layers share count.
+func (r *reading) settled(smaller, larger int, shared int64, s *survey) bool {
+	pl := r.plan
+	a, b := slices.Index(pl.layers, smaller), slices.Index(pl.layers, larger)
+	if a < 0 || b < 0 || !pl.member[a] || !pl.member[b] {
+		return true
+	}
+	small, large := pl.useOf(a), pl.useOf(b)
+	within := float64(shared) >= 0.95*float64(s.parts[smaller])
+	same := float64(shared) >= 0.95*float64(s.parts[larger])
+	switch {
+	case small.onlySubtracted || large.onlySubtracted:
+		return true
+	case small.in == large.in:
+		// Two numerator segments may be a part and its whole, or two readers' work.
+		return !small.in[numerator]
+	case small.organ:
+		return !within // a tumour may outgrow its kidney, but does not hold it
+	case large.organ:
+		return !same
+	case !small.in[numerator] || !large.in[denominator] || large.subtracted || same:
+		return false
+	case pl.profile.TumourIsNumerator():
+		// A profile with no code for its organ has it as the largest segment.
+		return s.parts[larger] == slices.Max(slices.Collect(maps.Values(s.parts)))
+	}
+	// A contour that is named and drawn round the numerator takes nothing from it.
+	return within && pl.header.Layers[smaller].Label != ""
+}
+
+func (pl *plan) nameOf(layer int) string {
+	described := pl.header.Layers[layer]
+	if described.Label == "" {
+		return fmt.Sprint("channel ", described.Number)
+	}
+	return fmt.Sprintf("%q", described.Label)
+}
+
+// checkPresence finds a file of one structure, and regions that are only haze.
+func (r *reading) checkPresence(s *survey) {
+	pl, t := r.plan, r.tallies[0]
+	y, x := s.regions[numerator], s.regions[denominator]
+	soft, peak := r.mayBeHaze(), r.seen.signs.peak
+	switch {
+	case soft && x == 0 && !peak[denominator]:
+		r.checks.FaintDenominator = true
+		r.warnf("the denominator is the most likely class in no voxel, so its volume is only the sum of faint probabilities")
+	case soft && y == 0 && !peak[numerator] && t[sumY] >= 1:
+		r.checks.FaintNumerator = true
+		r.warnf("the numerator is the most likely class in no voxel, so its volume is only the sum of faint probabilities")
+	case soft && (s.stray[denominator] > t[sumX]/2 || s.stray[numerator] > max(0.75*t[sumY], strayShare*t[sumX])):
+		r.doubtf("most of the numerator or denominator is faint probability where the model finds background, so the ratio depends on the field of view: use --binarize, with a calibration made from masks")
+	}
+	for i, segment := range pl.profile.Segments {
+		if len(pl.binding.Members[i]) == 0 && !segment.Optional || s.segments[i] != 0 && s.segments[i] != x {
+			return // a missing segment has a reason of its own
+		}
+	}
+	if x > 0 && y == x && t[sumY] > nearlyAll*t[sumX] {
+		r.checks.OneStructure = true
+		r.doubtf("only one tissue is there, %s, and one structure alone gives no ratio: if it is a mask of the whole tumour or organ, give the model's full output, or a file for each segment with --segment",
+			pl.profile.Segments[max(0, slices.Index(s.segments, x))].Name)
+	}
+}

@@ -1,0 +1,215 @@
+package sums
+
+import (
+	"math"
+	"math/bits"
+	"slices"
+
+	"carepacs/core/voxel"
+)
+
+// signs are what the summing pass notes, at almost no cost, of a file's
+// structure. Most only say that it needs a second look; see [survey].
+type signs struct {
+	// peak is set, for each region, by a voxel of probability over ½.
+	peak [2]bool
+	// atBorder is set by such a voxel of the denominator in the grid's first or last row or column.
+	atBorder bool
+	// uniform counts the voxels whose columns are all at chance, and padded those whose logits are all equal.
+	uniform, padded int64
+	// outside counts, for each of the plan's containments, the voxels that break it.
+	outside []int64
+}
+
+func (s *signs) merge(other *signs) {
+	s.peak = [2]bool{s.peak[0] || other.peak[0], s.peak[1] || other.peak[1]}
+	s.atBorder = s.atBorder || other.atBorder
+	s.uniform, s.padded = s.uniform+other.uniform, s.padded+other.padded
+	for i, n := range other.outside {
+		s.outside[i] += n
+	}
+}
+
+// A containment says that some segments must lie within some others.
+type containment struct {
+	inner, outer []int
+	// subtraction is set where the inner ones are subtracted from the outer.
+	subtraction bool
+}
+
+// planChecks says what the summing pass has to look out for.
+func (pl *plan) planChecks() {
+	segments, members := pl.profile.Segments, pl.binding.Members
+	add := func(c containment) {
+		var inner, outer []int
+		for _, s := range c.inner {
+			inner = append(inner, members[s]...)
+		}
+		for _, s := range c.outer {
+			outer = append(outer, members[s]...)
+		}
+		byDefinition := !slices.ContainsFunc(inner, func(m int) bool { return !slices.Contains(outer, m) })
+		same := func(d containment) bool { return slices.Equal(c.inner, d.inner) && slices.Equal(c.outer, d.outer) }
+		if !byDefinition && len(outer) > 0 && !slices.ContainsFunc(pl.containments, same) {
+			pl.containments = append(pl.containments, c)
+		}
+	}
+	for _, r := range pl.regions {
+		add(containment{r.subtract, r.add, true})
+	}
+	within := func(inner, outer int) bool { return inner != outer && segments[outer].Contains(segments[inner]) }
+	for outer := range segments {
+		for inner := range segments {
+			direct := pl.profile.Regions && within(inner, outer)
+			for between := range segments {
+				direct = direct && (!within(inner, between) || !within(between, outer))
+			}
+			if direct {
+				add(containment{inner: []int{inner}, outer: []int{outer}})
+			}
+		}
+	}
+	if pl.binding.Overlapping && len(pl.containments) == 0 {
+		add(containment{inner: pl.regions[numerator].add, outer: pl.regions[denominator].add})
+	}
+	pl.planRivals()
+}
+
+// planRivals finds the columns that should not overlap. An organ's mask may hold
+// its lesions, and a segment that is only subtracted is meant to overlap.
+func (pl *plan) planRivals() {
+	if pl.labels != nil || pl.binding.Overlapping {
+		return
+	}
+	for c := range pl.layers {
+		if use := pl.useOf(c); pl.member[c] && !use.organ && !use.onlySubtracted {
+			pl.rivals, pl.isRival[c] = append(pl.rivals, c), true
+		}
+	}
+	// Where each column is one term of the denominator, their overlap is what its sum loses.
+	den := pl.regions[denominator]
+	pl.overlapShows = len(pl.rivals) == len(slices.Concat(pl.members...)) && len(den.add) == len(pl.members) && !pl.variants[0].reshapes() &&
+		!slices.ContainsFunc(pl.members, func(columns []int) bool { return len(columns) > 1 })
+}
+
+// A use is what a column does in the ratio.
+type use struct {
+	// in says whether it counts towards each region.
+	in                                [2]bool
+	organ, subtracted, onlySubtracted bool
+}
+
+func (pl *plan) useOf(column int) (u use) {
+	has := func(s int) bool { return slices.Contains(pl.members[s], column) }
+	added := false
+	for r, region := range pl.regions {
+		add, subtract := slices.ContainsFunc(region.add, has), slices.ContainsFunc(region.subtract, has)
+		u.in[r], added, u.subtracted = add && !subtract, added || add, u.subtracted || subtract
+	}
+	u.onlySubtracted = u.subtracted && !added
+	u.organ = true
+	for s, segment := range pl.profile.Segments {
+		u.organ = u.organ && (!has(s) || pl.profile.IsOrgan(segment))
+	}
+	return u
+}
+
+// noteSigns looks at a batch whose segments and regions hold the first variant.
+func (k *kernel) noteSigns(n int, unit float64) {
+	pl, s := k.plan, &k.seen.signs
+	for r, values := range k.regions {
+		if pl.labels == nil && !s.peak[r] {
+			s.peak[r] = highestBits(values[:n]) > math.Float64bits(unit/2)
+		}
+	}
+	s.atBorder = s.atBorder || k.reachesBorder(k.regions[denominator][:n], unit/2)
+	for i, c := range pl.containments {
+		inner := combine(k.scratch[:n], k.segments, c.inner, nil, unit)
+		s.outside[i] += countOver(inner, combine(k.spare[:n], k.segments, c.outer, nil, unit), unit/2)
+	}
+	if len(pl.rivals) > 1 && !pl.overlapShows && !pl.classes {
+		sum, shared := combine(k.scratch[:n], k.columns, pl.rivals, nil, math.Inf(1)), 0.0
+		if highestBits(sum) > math.Float64bits(k.unit) {
+			for _, v := range sum {
+				shared += max(0, v-k.unit)
+			}
+		}
+		k.tallies[0][sumShared] += shared * unit / k.unit
+	}
+	if k.seen.fractional && len(k.columns) > 1 && !pl.logits {
+		s.uniform += k.countUniform(n)
+	}
+}
+
+// countOver counts the places in which a exceeds b by more than a margin.
+func countOver(a, b []float64, margin float64) (count int64) {
+	b = b[:len(a)]
+	for i, v := range a {
+		if v-b[i] > margin {
+			count++
+		}
+	}
+	return count
+}
+
+// countUniform counts what a softmax or sigmoid makes of padding: the same
+// chance in every column. Padding is wide, so the ends of each span find it.
+func (k *kernel) countUniform(n int) (count int64) {
+	first, second, classes := k.columns[0][:n], k.columns[1][:n], float64(len(k.columns))
+	uniform := func(i int) bool {
+		near := func(chance float64) bool { return math.Abs(first[i]/k.unit-chance) < 0.005 }
+		return (near(0.5) || near(1/classes) || near(1/(classes+1))) &&
+			!slices.ContainsFunc(k.columns, func(column []float64) bool { return column[i] != first[i] })
+	}
+	for start, least := 0, k.unit/(classes+2); start < n; start += voxel.SpanVoxels {
+		end := min(start+voxel.SpanVoxels, n) - 1
+		if first[start] == second[start] && first[start] > least || first[end] == second[end] && first[end] > least {
+			for i := start; i <= end; i++ {
+				if uniform(i) {
+					count++
+				}
+			}
+		}
+	}
+	return count
+}
+
+// reachesBorder reports a value over half in the grid's first or last row or column.
+func (k *kernel) reachesBorder(values []float64, half float64) bool {
+	columns := k.block.Columns
+	lastRow, rowEnd := k.block.Voxels()-columns, (k.starts[0]/columns+1)*columns
+	for span, start := range k.starts {
+		for start >= rowEnd {
+			rowEnd += columns
+		}
+		if start > rowEnd-columns && start+voxel.SpanVoxels < rowEnd && start >= columns && start < lastRow {
+			continue // it lies within one row, and reaches neither end
+		}
+		first := span * voxel.SpanVoxels
+		for i, v := range values[first:min(first+voxel.SpanVoxels, len(values))] {
+			if v > half && k.onBorder(start+i) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// wordReachesBorder is reachesBorder for 64 voxels of a packed mask.
+func (k *kernel) wordReachesBorder(start int, word uint64) bool {
+	columns := k.block.Columns
+	if column := start % columns; column > 0 && column+wordVoxels < columns && start >= columns && start < k.block.Voxels()-columns {
+		return false
+	}
+	for ; word != 0; word &= word - 1 {
+		if k.onBorder(start + bits.TrailingZeros64(word)) {
+			return true
+		}
+	}
+	return false
+}
+
+func (k *kernel) onBorder(offset int) bool {
+	at, grid := k.block.Index(offset), &k.plan.header.Grid
+	return at[0] == 0 || at[0] == grid.Columns-1 || at[1] == 0 || at[1] == grid.Rows-1
+}
