@@ -155,7 +155,11 @@ func hasSuffix(name string, suffixes ...string) bool {
 // sidecarOf finds case.nii.gz.json, or else case.json.
 func (w *Watcher) sidecarOf(path string) (string, *watched) {
 	stem := input.Stem(path)
-	for _, name := range []string{path + ".json", path + ".JSON", stem + ".json", stem + ".JSON"} {
+	withSeg := stem // case.seg.nrrd may have case.seg.json
+	if rest := path[len(stem):]; strings.HasPrefix(strings.ToLower(rest), ".seg") {
+		withSeg += rest[:len(".seg")]
+	}
+	for _, name := range []string{path + ".json", path + ".JSON", withSeg + ".json", withSeg + ".JSON", stem + ".json", stem + ".JSON"} {
 		if sidecar := w.files[name]; sidecar != nil {
 			return name, sidecar
 		}

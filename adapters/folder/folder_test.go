@@ -18,6 +18,7 @@ import (
 
 	"carepacs/adapters/dicom"
 	"carepacs/core/intake"
+	"carepacs/internal/rig/arrays"
 	"carepacs/internal/rig/inbox"
 )
 
@@ -106,6 +107,15 @@ func TestAFileIsTakenOnlyOnceItIsWhole(t *testing.T) {
 		if got := r.All()[0]; !bytes.Equal(got.File, content) || got.Origin != want {
 			t.Errorf("%s came with %+v", name, got.Origin)
 		}
+	}
+}
+
+func TestASidecarMayKeepTheSegOfItsFilesName(t *testing.T) {
+	for _, name := range []string{"a.seg.json", "a.json"} {
+		r := newRig(t)
+		r.write(name, []byte(fields))
+		r.write("a.seg.nrrd", arrays.NRRD("2 1 1", []uint8{0, 1}))
+		r.after(2*time.Second, 1)
 	}
 }
 

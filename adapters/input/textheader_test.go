@@ -125,9 +125,9 @@ func TestChannelsAreFoundOnTheFirstOrLastAxis(t *testing.T) {
 			t.Errorf("joined on axis %s: %+v", axis, h)
 		}
 	}
-	// plastimatch takes three interleaved channels for a vector field, which it can convert.
+	// plastimatch takes three interleaved channels for a vector field, which scaling by 1 copies.
 	imagetools.Teem(t, dir, "axinfo", "-i", "on0.nrrd", "-a", "0", "-k", "vector", "-o", "vector.nrrd")
-	imagetools.Plastimatch(t, dir, "xf-convert", "--input", "vector.nrrd", "--output-type", "vf", "--output", "vector.mha")
+	imagetools.Plastimatch(t, dir, "scale", "--weight", "1", "--output", "vector.mha", "vector.nrrd")
 	sameInPatient(t, source, filepath.Join(dir, "vector.mha"))
 }
 
@@ -230,6 +230,15 @@ func TestSlicerSegmentsAreKnownByNameAndCode(t *testing.T) {
 	old := arrays.NRRD("2 3 1 1", []uint8{1, 0, 1, 1, 1, 0}, "Segment0_Name:=kidney", "Segment1_Name:=tumour") // before Slicer 4.11
 	if totals := sum(t, alone(t, old), "tkr-kits"); totals.Y != 1 || totals.X != 3 {
 		t.Errorf("a layer for each segment: %+v", totals)
+	}
+}
+
+func TestSlicersAnatomicRegionReachesTheProfile(t *testing.T) {
+	mass := strings.Replace(arrays.SlicerSegment(1, "Mass", 0, 2), "SCT^85756007^Tissue~SCT^85756007^Tissue~^^~Anatomic codes - DICOM master list~^^",
+		"SCT^49755003^Morphologically Altered Structure~SCT^4147007^Mass~^^~Anatomic codes - DICOM master list~SCT^10200004^Liver", 1)
+	s := open(t, alone(t, arrays.NRRD("3 1 1", []uint8{1, 1, 2}, arrays.SlicerSegment(0, "kidney", 0, 1), mass))).Header().Labels
+	if s[0].Category != (study.Code{}) || s[1].Category.Value != "49755003" || s[1].Type.Value != "4147007" || s[1].Region.Meaning != "Liver" {
+		t.Errorf("got %+v", s)
 	}
 }
 

@@ -94,12 +94,15 @@ func describeSegment(number int, name, tags string) voxel.Segment {
 	s := voxel.Segment{Number: number, Label: name}
 	for tag := range strings.SplitSeq(strings.ToValidUTF8(tags, "?"), "|") {
 		entry, ok := strings.CutPrefix(tag, "TerminologyEntry:")
-		if parts := strings.Split(entry, "~"); ok && len(parts) > 2 {
-			// Slicer gives every new segment the type Tissue, so that says nothing.
-			if code := parseCode(parts[2]); code.Value != "85756007" && code.Value != "T-D0050" {
-				s.Type = code
-			}
+		if !ok {
+			continue
 		}
+		parts := append(strings.Split(entry, "~"), make([]string, 6)...) // any may be missing
+		// Slicer gives every new segment the type Tissue, so that says nothing.
+		if code := parseCode(parts[2]); code.Value != "85756007" && code.Value != "T-D0050" {
+			s.Category, s.Type = parseCode(parts[1]), code
+		}
+		s.Region = parseCode(parts[5])
 	}
 	return s
 }

@@ -18,21 +18,23 @@ import (
 const StorageClass = "1.2.840.10008.5.1.4.1.1.481.3"
 
 const (
-	referencedFrameOfReferenceSequence = dicom.SQ | 0x3006_0010
-	rtReferencedStudySequence          = dicom.SQ | 0x3006_0012
-	rtReferencedSeriesSequence         = dicom.SQ | 0x3006_0014
-	structureSetROISequence            = dicom.SQ | 0x3006_0020
-	roiNumber                          = dicom.IS | 0x3006_0022
-	referencedFrameOfReferenceUID      = dicom.UI | 0x3006_0024
-	roiName                            = dicom.LO | 0x3006_0026
-	roiContourSequence                 = dicom.SQ | 0x3006_0039
-	contourSequence                    = dicom.SQ | 0x3006_0040
-	contourGeometricType               = dicom.CS | 0x3006_0042
-	numberOfContourPoints              = dicom.IS | 0x3006_0046
-	contourData                        = dicom.DS | 0x3006_0050
-	rtROIObservationsSequence          = dicom.SQ | 0x3006_0080
-	referencedROINumber                = dicom.IS | 0x3006_0084
-	rtROIIdentificationCodeSequence    = dicom.SQ | 0x3006_0086
+	anatomicRegionSequence                = dicom.SQ | 0x0008_2218
+	segmentedPropertyCategoryCodeSequence = dicom.SQ | 0x0062_0003
+	referencedFrameOfReferenceSequence    = dicom.SQ | 0x3006_0010
+	rtReferencedStudySequence             = dicom.SQ | 0x3006_0012
+	rtReferencedSeriesSequence            = dicom.SQ | 0x3006_0014
+	structureSetROISequence               = dicom.SQ | 0x3006_0020
+	roiNumber                             = dicom.IS | 0x3006_0022
+	referencedFrameOfReferenceUID         = dicom.UI | 0x3006_0024
+	roiName                               = dicom.LO | 0x3006_0026
+	roiContourSequence                    = dicom.SQ | 0x3006_0039
+	contourSequence                       = dicom.SQ | 0x3006_0040
+	contourGeometricType                  = dicom.CS | 0x3006_0042
+	numberOfContourPoints                 = dicom.IS | 0x3006_0046
+	contourData                           = dicom.DS | 0x3006_0050
+	rtROIObservationsSequence             = dicom.SQ | 0x3006_0080
+	referencedROINumber                   = dicom.IS | 0x3006_0084
+	rtROIIdentificationCodeSequence       = dicom.SQ | 0x3006_0086
 )
 
 // maxPoints lies well above a whole-body set of a hundred organs.
@@ -100,6 +102,8 @@ func Read(r io.ReaderAt, size int64) (*Set, error) {
 	for _, item := range file.Items(rtROIObservationsSequence) {
 		if r := referenced(item); r != nil {
 			r.Type = cmp.Or(r.Type, item.Code(rtROIIdentificationCodeSequence))
+			r.Category = cmp.Or(r.Category, item.Code(segmentedPropertyCategoryCodeSequence))
+			r.Region = cmp.Or(r.Region, item.Code(anatomicRegionSequence))
 		}
 	}
 	points := 0

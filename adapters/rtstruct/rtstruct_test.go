@@ -122,6 +122,15 @@ func TestAStructureOnEverySecondSliceIsRefusedButIslandsAreNot(t *testing.T) {
 	}
 }
 
+func TestAStructureKeepsItsCodes(t *testing.T) {
+	mass, liver := study.Code{Value: "4147007", Scheme: "SCT", Meaning: "Mass"}, study.Code{Value: "10200004", Scheme: "SCT", Meaning: "Liver"}
+	set := kidney(square(0, 1, 2)).SetItems(rtROIObservationsSequence,
+		dicom.New().SetInts(referencedROINumber, 7).SetCode(rtROIIdentificationCodeSequence, mass).SetCode(anatomicRegionSequence, liver))
+	if s := must(draw(encode(set), axial())).Header().Layers[0]; s.Number != 7 || s.Type != mass || s.Region != liver {
+		t.Errorf("got %+v", s)
+	}
+}
+
 func TestWhatCannotBeDrawnIsRefused(t *testing.T) {
 	sound := encode(kidney(square(0, 1, 2)))
 	unplaced, elsewhere := axial(), axial()
