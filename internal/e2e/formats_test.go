@@ -83,7 +83,9 @@ func TestNRRDAndMetaImageGoFromFolderAndUploadToTheViewer(t *testing.T) {
 	w.AwaitText("#outcomes", "e.mha is stored")
 	w.node.Settle()
 	open, rows := w.node.OpenCases(), w.node.Results()
-	if !slices.ContainsFunc(open, func(row service.Row) bool { return row.State == "failed" && strings.Contains(row.Cause, "only a header") }) {
+	if !slices.ContainsFunc(open, func(row service.Row) bool {
+		return row.State == "failed" && strings.Contains(row.Cause, "only a header")
+	}) {
 		t.Errorf("want the header as a failed case: %+v", open)
 	}
 	if len(rows) != 4 || !slices.ContainsFunc(rows, func(row service.Row) bool { return row.StudyUID == "" && *row.Ratio == 0.25 }) {
