@@ -33,6 +33,8 @@ peers:
     #sr_class: enhanced
     # Send a picture of each result too, for viewers that do not show reports.
     #summary: false
+    # Ask it to hide withdrawn reports, if it follows IHE's IOCM profile.
+    #rejection_notes: false
     # Keep study look-ups and the viewer away from it.
     #skip_queries: false
     #retrieve: c-get
@@ -58,6 +60,17 @@ peers:
       #client_secret_file: archive.secret
       #client_secret: ""
       #scope: "https://pacs.example.org/.default"
+
+# Other models' files, which are acknowledged, counted and dropped. The keys are
+# those of a model's match. A file that a model matches is never dropped.
+#ignore:
+  #- algorithm_name: TotalSegmentator*
+    #algorithm_version: "2.*"
+    #calling_ae_title: ORTHANC
+    #series_description: "*organs*"
+    #manufacturer: "*"
+    #manufacturer_model: "*"
+    #sender: pacs
 
 # Each file is measured by every model whose match fits it.
 models:

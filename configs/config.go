@@ -18,6 +18,8 @@ type Config struct {
 	Service   Service   `json:"service"`
 	Oversight Oversight `json:"oversight"`
 	Models    []Model   `json:"models"`
+	// Ignore matches other models' files, which are acknowledged, counted and dropped.
+	Ignore []Match `json:"ignore"`
 }
 
 // Path is a file or folder. The loader makes it absolute, taking a relative

@@ -47,6 +47,8 @@ type Peer struct {
 	SRClass string `json:"sr_class"`
 	// Summary also sends a Secondary Capture picture of each result.
 	Summary bool `json:"summary"`
+	// RejectionNotes also sends an IOCM rejection note for each withdrawn report.
+	RejectionNotes bool `json:"rejection_notes"`
 
 	// SkipQueries keeps study look-ups and the viewer away from this peer.
 	SkipQueries bool `json:"skip_queries"`
@@ -182,6 +184,8 @@ func (p Peer) validate() error {
 		return errors.New(`hosts must hold host names, IP addresses, ranges such as "10.0.0.0/24", or "*", with no port`)
 	case p.Reports && !p.Callable():
 		return errors.New("reports needs an address or a dicomweb URL to send them to")
+	case p.RejectionNotes && !p.Reports:
+		return errors.New("rejection_notes needs reports: true")
 	case p.Summary && !p.Reports:
 		return errors.New("summary needs reports: true")
 	case !slices.Contains([]string{"", "enhanced", "comprehensive", "comprehensive-3d"}, p.SRClass):

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
+	"strings"
 	"time"
 
 	"carepacs/core/drift"
@@ -93,6 +95,11 @@ type Match struct {
 	Sender            string `json:"sender"`
 }
 
+func (m Match) matchesAll() bool {
+	all := m.AlgorithmName + m.AlgorithmVersion + m.CallingAETitle + m.SeriesDescription + m.Manufacturer + m.ManufacturerModel + m.Sender
+	return strings.Trim(all, "* ") == ""
+}
+
 func (c *Config) defaultService() {
 	c.Service = Service{Workers: min(runtime.NumCPU(), 8), WorkerMemoryMB: 4 << 10, ReadTimeout: 5 * time.Minute, MaxFileMB: 16 << 10}
 	c.Oversight = Oversight{SpotCheckShare: 0.05, DriftAlarmLevel: drift.DefaultLevel}
@@ -118,6 +125,9 @@ func (c *Config) validateService() error {
 		return errors.New("blobs.s3.url and blobs.s3.bucket go together")
 	case c.Blobs.S3.CredentialsFile != "" && c.Blobs.S3.AccessKey+c.Blobs.S3.SecretKey+c.Blobs.S3.SessionToken != "":
 		return errors.New("blobs.s3.credentials_file takes the place of access_key, secret_key and session_token: set one or the other")
+	}
+	if i := slices.IndexFunc(c.Ignore, Match.matchesAll); i >= 0 {
+		return fmt.Errorf("ignore[%d] would match every file: set algorithm_name or another key", i)
 	}
 	names := map[string]bool{}
 	for i, m := range c.Models {

@@ -9,6 +9,7 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"carepacs/core/audit"
+	"carepacs/core/record"
 	"carepacs/core/study"
 )
 
@@ -42,12 +43,35 @@ func (o overseer) postAcknowledgement(c *gin.Context) error {
 }
 
 func (o overseer) postRetraction(c *gin.Context) error {
-	var body struct{ Reason string }
+	var body struct {
+		Reason   string
+		Misfiled record.Misfiling
+	}
 	id, err := pathID(c)
 	if err := cmp.Or(err, readJSON(c, &body)); err != nil {
 		return err
 	}
-	return acted(c, o.server.with.Pipeline.Retract(c.Request.Context(), user(c).Name, id, body.Reason))
+	return acted(c, retract(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, body.Reason, body.Misfiled))
+}
+
+func (o overseer) postDismissal(c *gin.Context) error {
+	var body struct{ Reason string }
+	id, err := pathID(c)
+	if err == nil && c.Request.ContentLength != 0 {
+		err = readJSON(c, &body)
+	}
+	if err != nil {
+		return err
+	}
+	return acted(c, dismiss(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, body.Reason))
+}
+
+func (o overseer) postMerge(c *gin.Context) error {
+	id, err := pathID(c)
+	if err != nil {
+		return err
+	}
+	return acted(c, acceptMerge(o.server.with.Pipeline, c.Request.Context(), user(c).Name, id))
 }
 
 func (o overseer) postRemeasure(c *gin.Context) error {

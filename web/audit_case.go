@@ -56,7 +56,8 @@ func (o overseer) mendCase(c *gin.Context, notice string, act func(caseID int64)
 
 func (o overseer) retractForm(c *gin.Context) error {
 	return o.mendCase(c, "The result is retracted, and the PACS will be told.", func(id int64) error {
-		return o.server.with.Pipeline.Retract(c.Request.Context(), user(c).Name, id, c.Request.PostForm.Get("reason"))
+		field := c.Request.PostForm.Get
+		return retract(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, field("reason"), record.Misfiling(field("misfiled")))
 	})
 }
 

@@ -64,6 +64,8 @@ func (s *Server) oversightRoutes() []route {
 		{method: post, path: "/api/v1/cases/:id/retract", kind: api, who: admins, handle: o.postRetraction},
 		{method: post, path: "/api/v1/cases/:id/remeasure", kind: api, who: admins, handle: o.postRemeasure},
 		{method: post, path: "/api/v1/cases/:id/attach", kind: api, who: admins, handle: o.postAttachment},
+		{method: post, path: "/api/v1/cases/:id/dismiss", kind: api, who: admins, handle: o.postDismissal},
+		{method: post, path: "/api/v1/cases/:id/accept-merge", kind: api, who: admins, handle: o.postMerge},
 		{method: post, path: "/api/v1/corrections", kind: api, who: admins, handle: o.postCorrection},
 		{method: post, path: "/api/v1/erasures", kind: api, who: admins, handle: o.postErasure},
 	}

@@ -28,6 +28,8 @@ type casePage struct {
 	Seal       string
 	ViewerLink template.URL
 	Panel      template.HTML
+	// Merged is the case that a notice of a merge is about, or nil.
+	Merged *record.Case
 }
 
 func casePath(id int64) string { return fmt.Sprint("/cases/", id) }
@@ -68,6 +70,13 @@ func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form rev
 		} else if err != nil {
 			return err
 		}
+	}
+	if d.Case.MergeOf != 0 && !d.Case.Erased {
+		merged, err := s.with.Store.Case(c.Request.Context(), d.Case.MergeOf)
+		if err := cmp.Or(err, s.audit(c, actionViewCase, d.Case.MergeOf, "")); err != nil {
+			return err
+		}
+		p.Merged = &merged
 	}
 	if p.Others, err = s.othersIn(c, d.Case.ID); err != nil {
 		return err

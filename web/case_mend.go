@@ -38,6 +38,46 @@ func (s *Server) mend(act func(Pipeline, context.Context, string, int64) error, 
 	}
 }
 
+func full(p Pipeline) (fullPipeline, error) {
+	if f, ok := p.(fullPipeline); ok {
+		return f, nil
+	}
+	return nil, refuse(http.StatusNotImplemented, "This server's pipeline cannot do that.")
+}
+
+func dismiss(ctx context.Context, p Pipeline, actor string, caseID int64, reason string) error {
+	f, err := full(p)
+	if err != nil {
+		return err
+	}
+	return f.Dismiss(ctx, actor, caseID, reason)
+}
+
+func (s *Server) dismissForm(c *gin.Context) error {
+	return s.mend(func(p Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
+		return dismiss(ctx, p, actor, caseID, c.Request.PostForm.Get("reason"))
+	}, "is dismissed")(c)
+}
+
+func acceptMerge(p Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
+	f, err := full(p)
+	if err != nil {
+		return err
+	}
+	return f.AcceptMerge(ctx, actor, caseID)
+}
+
+func retract(ctx context.Context, p Pipeline, actor string, caseID int64, reason string, misfiled record.Misfiling) error {
+	if misfiled == "" {
+		return p.Retract(ctx, actor, caseID, reason)
+	}
+	f, err := full(p)
+	if err != nil {
+		return err
+	}
+	return f.RetractMisfiled(ctx, actor, caseID, reason, misfiled)
+}
+
 type attachPage struct {
 	Case                      record.Case
 	StudyUID, AccessionNumber string

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 
 	"github.com/gin-gonic/gin"
@@ -31,7 +32,11 @@ type reviewForm struct {
 // newReviewForm starts from what stands, since an amendment replaces a review as a whole.
 func newReviewForm(d review.Dossier) (f reviewForm) {
 	figure := func(value *float64) string { return strconv.FormatFloat(*value, 'g', 10, 64) }
-	if m := d.Measured(); m != nil && m.NumeratorML != nil {
+	m := d.Measured()
+	if m != nil && slices.Contains(d.Result.Measurement.Reasons, decision.ChangedSinceReview) {
+		m = nil // it may be of another segmentation or patient, so it must be given anew
+	}
+	if m != nil && m.NumeratorML != nil {
 		f.Numerator, f.Denominator = figure(m.NumeratorML), figure(m.DenominatorML)
 	} else if m != nil {
 		f.Ratio = figure(m.Ratio)
@@ -116,14 +121,14 @@ func (s *Server) refuseReview(c *gin.Context, form reviewForm, err error) error 
 	return s.showCase(c, status, d, form)
 }
 
-// afterMeasurement moves on, unless the case needs a verdict or its report now looks wrong.
+// afterMeasurement moves on, unless the case needs a verdict, as it does if the measurement contradicts its answer.
 func (s *Server) afterMeasurement(c *gin.Context, queue review.Tab) error {
 	d, err := s.dossier(c)
 	if err != nil {
 		return err
 	}
 	notice := fmt.Sprintf("Your measurement of case %d is recorded.", d.Case.ID)
-	if (casePage{Dossier: d}).Disputed() != "" || d.Case.AwaitingReview {
+	if d.Case.AwaitingReview {
 		return s.done(c, casePath(d.Case.ID)+"?queue="+string(queue), notice)
 	}
 	return s.goToNext(c, d.Case, queue, notice)

@@ -109,7 +109,7 @@ func TestAReviewOfWhatHasChangedIsRefused(t *testing.T) {
 	s.wantSQL(reviewsSoFar, "")
 }
 
-func TestSpotCheckChangesNoDecisionAndSendsNoReport(t *testing.T) {
+func TestSpotCheckChangesNothingUnlessItContradictsTheAnswer(t *testing.T) {
 	s := newSite(t, 1)
 	p := s.add(1, clearlyBelow)
 	s.add(2, clearlyBelow)
@@ -122,7 +122,7 @@ func TestSpotCheckChangesNoDecisionAndSendsNoReport(t *testing.T) {
 	v.post("/cases/2/review", form).want(http.StatusUnprocessableEntity, "Give your measurement")
 	v.post("/cases/2/review", form, "correction", "4").want(http.StatusUnprocessableEntity, "no other segmentation of this patient's study")
 	v.post("/cases/2/review", form, "ratio", "40%").want(http.StatusSeeOther, "/cases/2")
-	v.get("/cases/2").want(http.StatusOK, "but the report says “below”")
+	v.get("/cases/2").want(http.StatusOK, "An expert measured 0.400 (above), and the answer was below.")
 	v.post("/cases/3/review", v.get("/cases/3").hidden(), "ratio", "0.3").want(http.StatusSeeOther, "/cases/3") // it still needs its verdict
 
 	v.get("/cases/1").want(http.StatusOK, "correction=4")
@@ -130,8 +130,8 @@ func TestSpotCheckChangesNoDecisionAndSendsNoReport(t *testing.T) {
 	form = v.get("/cases/1?correction=4").want(http.StatusOK, fmt.Sprintf("gives <b>%.3f", p.TrueRatio)).hidden()
 	v.post("/cases/1/review", form).want(http.StatusSeeOther, "/?tab=spot-checks")
 	s.wantSQL(`SELECT round(ratio::numeric, 9) || ' from ' || (content->'measured_from'->>'object_id') FROM reviews WHERE case_id = 1`, fmt.Sprintf("%.9f from 4", p.TrueRatio))
-	s.wantSQL(standing, "measured:f:f measured:f:f measured:t:f closed:f:f")
-	s.wantSQL(`SELECT kind FROM documents`, "preliminary preliminary preliminary")
+	s.wantSQL(standing, "measured:f:f measured:t:f measured:t:f closed:f:f")
+	s.wantSQL(`SELECT d.case_id || decision FROM documents d JOIN results r ON r.id = result_id ORDER BY d.id`, "1below 2below 3review 2review")
 	v.get("/cases/4").want(http.StatusOK, "the expert's measurement of case 1")
 }
 
@@ -165,7 +165,9 @@ func TestAttachTakesOnlyTheConfirmedPatient(t *testing.T) {
 	s.pacs[0].PatientID = "changed meanwhile"
 	form = v.post("/cases/1/attach", form, "confirmed", "on").want(http.StatusUnprocessableEntity, "no longer gives that study").hidden()
 	v.post("/cases/1/attach", form, "confirmed", "on").want(http.StatusSeeOther)
-	s.wantSQL(`SELECT patient_id || ':' || kind FROM cases JOIN documents ON case_id = cases.id`, "changed meanwhile:verified")
+	// The reviewer signed for the patient whom the file named, and this is another.
+	s.wantSQL(`SELECT patient_id || ':' || kind FROM cases JOIN documents ON case_id = cases.id`, "changed meanwhile:preliminary")
+	v.get("/cases/1").want(http.StatusOK, "moved to another patient or study", "The earlier verdict, which no longer stands")
 
 	v.post("/cases/1/attach", form, "confirmed", "on").want(http.StatusForbidden, "Only an admin")
 	s.as("two", access.Admin).get("/cases/1/attach").want(http.StatusOK, "Move case 1")

@@ -12,12 +12,16 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/plot"
 	"carepacs/core/record"
+	"carepacs/core/review"
+	"carepacs/core/standing"
 )
 
 // Why says in one sentence why the case is where it is.
 func (p casePage) Why() string {
 	m := p.Result.Measurement
-	if m.Decision != decision.Review {
+	if m.Decision != decision.Review && p.Signed() != nil {
+		return fmt.Sprintf("The model's whole interval lies %s %s.", m.Decision, thresholdsText(m.Thresholds))
+	} else if m.Decision != decision.Review {
 		return fmt.Sprintf("The whole interval lies %s %s, so the case was decided without review.", m.Decision, thresholdsText(m.Thresholds))
 	}
 	var sentences []string
@@ -28,6 +32,9 @@ func (p casePage) Why() string {
 			words = fmt.Sprintf("The interval crosses %s, so the true ratio may lie on either side", thresholdsText(crossed))
 		}
 		sentences = append(sentences, words+".")
+		if i := slices.IndexFunc(p.Result.Holds, func(h record.Hold) bool { return h.Reason == reason }); i >= 0 {
+			sentences = append(sentences, p.Result.Holds[i].Note)
+		}
 	}
 	return strings.Join(sentences, " ")
 }
@@ -46,18 +53,18 @@ func (p casePage) Confidence() string {
 		percentText(p.Result.Measurement.Confidence))
 }
 
-// Disputed warns where an expert's measurement speaks against what was reported without one.
-func (p casePage) Disputed() string {
-	measured, m := p.Measured(), p.Result.Measurement
-	if measured == nil || p.Signed() != nil || m.Decision == decision.Review || p.Retracted {
-		return ""
+// EarlierVerdict returns the last verdict of a case that has to be signed again, or nil.
+func (p casePage) EarlierVerdict() *record.Review {
+	for _, r := range slices.Backward(p.Reviews) {
+		if r.Verdict != "" && p.Signed() == nil {
+			return &r
+		}
 	}
-	if side := decision.VerdictOf(*measured.Ratio, m.Thresholds); string(side) != string(m.Decision) {
-		return fmt.Sprintf("The expert's ratio of %s would be “%s”, but the report says “%s”. Sign a verdict to correct the report.",
-			ratioText(*measured.Ratio, m.Thresholds), side, m.Decision)
-	}
-	return ""
+	return nil
 }
+
+// Upheld reports whether the verdict that stands was given on an earlier result.
+func (p casePage) Upheld() bool { return p.Signed() != nil && p.Signed().ResultID != p.Result.ID }
 
 // A tick is a label on the scale under the interval.
 type tick struct {
@@ -135,18 +142,15 @@ func thresholdGuides(thresholds []float64, from, to float64) (guides []plot.Seri
 	return guides
 }
 
-// Timeline draws the patient's results against their studies' dates, if there are two dates.
+// Timeline draws the patient's standing answers against their studies' dates, if there are two dates.
 func (p casePage) Timeline() template.HTML {
 	const day = 24 * time.Hour
 	var points []plot.Point
 	var dates []string
 	for _, row := range p.History {
 		date, err := time.Parse("20060102", row.Case.Identity.StudyDate)
-		if m := row.Measurement; err == nil && m.Ratio != nil && row.Verdict != decision.VerdictUnusable {
-			point := plot.Point{X: float64(date.Unix()) / day.Seconds(), Y: *m.Ratio, Note: describeInterval(*m)}
-			if m.Calibrated {
-				point.Low, point.High = m.Lower, m.Upper
-			}
+		if point, ok := answerPoint(row); err == nil && ok {
+			point.X = float64(date.Unix()) / day.Seconds()
 			points, dates = append(points, point), append(dates, dateText(row.Case.Identity.StudyDate))
 		}
 	}
@@ -166,6 +170,22 @@ func (p casePage) Timeline() template.HTML {
 		Title: "The patient's results over time", Width: 440, Height: 200, X: axis, Y: plot.Axis{Label: m.Biomarker},
 		Series: append(thresholdGuides(m.Thresholds, axis.Min, axis.Max), plot.Series{Kind: plot.Dots, Points: points}),
 	}.SVG())
+}
+
+// answerPoint is a row's place on the axis of ratios. Only the model's ratio has an interval.
+func answerPoint(row review.Row) (point plot.Point, ok bool) {
+	answer, m := row.Answer(), *row.Measurement
+	value := answer.Value(m)
+	switch {
+	case value == nil || answer.Outcome == standing.Unusable:
+		return point, false
+	case answer.Signed() && answer.Ratio != nil:
+		return plot.Point{Y: *value, Note: "Ratio " + ratioText(*value, m.Thresholds) + ", measured by an expert"}, true
+	case m.Calibrated:
+		point.Low, point.High = m.Lower, m.Upper
+	}
+	point.Y, point.Note = *value, describeInterval(m)
+	return point, true
 }
 
 // OtherResults counts the patient's results beside this one.

@@ -15,7 +15,7 @@ import (
 // formats are the functions that templates may call.
 func formats() template.FuncMap {
 	return template.FuncMap{
-		"interval": drawInterval, "ratio": ratioText, "percent": percentText, "volume": volumeText, "count": countText,
+		"interval": drawInterval, "answer": drawAnswer, "ratio": ratioText, "percent": percentText, "volume": volumeText, "count": countText,
 		"person": personText, "people": peopleText, "date": dateText, "time": timeText, "since": sinceText, "duration": durationText,
 		"sentence": sentence, "capital": capital, "hash": hashText,
 	}

@@ -7,6 +7,7 @@ import (
 
 	"carepacs/core/decision"
 	"carepacs/core/measure"
+	"carepacs/core/standing"
 )
 
 // drawInterval draws a result on the scale from 0 to 1: a bar for the interval, a
@@ -25,6 +26,14 @@ func drawInterval(m measure.Result) template.HTML {
 		fmt.Fprintf(&svg, `<circle class="ratio" cx="%.2f%%" cy="50%%" r="4.5"/>`, 100**m.Ratio)
 	}
 	return template.HTML(svg.String() + "</svg>")
+}
+
+// drawAnswer is drawInterval for a standing answer. An expert's has no interval.
+func drawAnswer(answer standing.Answer, m measure.Result) template.HTML {
+	if answer.Signed() {
+		m.Decision, m.Ratio, m.Calibrated = decision.Decision(answer.Outcome), answer.Ratio, false
+	}
+	return drawInterval(m)
 }
 
 func describeInterval(m measure.Result) string {

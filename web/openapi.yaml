@@ -198,7 +198,32 @@ paths:
       parameters: *id
       requestBody:
         required: true
-        content: {application/json: {schema: {type: object, required: [reason], properties: {reason: *permanent}}}}
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [reason]
+              properties:
+                reason: *permanent
+                misfiled: &misfiled
+                  type: string
+                  enum: ["", wrong-patient, wrong-series]
+                  description: Marks a retraction that says nothing about the model. Quality figures leave only these out.
+      responses: *done
+  /api/v1/cases/{id}/dismiss:
+    post:
+      operationId: dismiss
+      summary: Take a failed case off the lists (admin)
+      parameters: *id
+      requestBody:
+        content: {application/json: {schema: {type: object, properties: {reason: *permanent}}}}
+      responses: *done
+  /api/v1/cases/{id}/accept-merge:
+    post:
+      operationId: acceptMerge
+      summary: Move cases to the patient under whom the PACS now holds them (admin)
+      description: The ID is that of the merge's notice, or of a case that it concerns.
+      parameters: *id
       responses: *done
   /api/v1/cases/{id}/remeasure:
     post:
@@ -210,7 +235,7 @@ paths:
     post:
       operationId: attach
       summary: Give a case its patient and study, and report its result there (admin)
-      description: The identity is taken as given, and replaces the old one whole. A report that went to another patient or study is withdrawn.
+      description: The identity is taken as given, and replaces the old one whole. A report that went to another patient or study is withdrawn, and a signature has to be given again.
       parameters: *id
       requestBody:
         required: true
@@ -244,11 +269,12 @@ paths:
           application/json:
             schema:
               type: object
-              description: Give either patient_id or case_ids.
+              description: Give either patient_id or case_ids. Cases of more than one person are refused.
               required: [new]
               properties:
                 patient_id: *string
                 issuer_of_patient_id: *string
+                birth_date: *string
                 case_ids: &integers {type: array, items: *integer}
                 new: {type: object, properties: {id: *string, issuer: *string, name: *string, birth_date: *string, sex: *string}}
       responses:
@@ -266,10 +292,11 @@ paths:
           application/json:
             schema:
               type: object
-              description: Give either patient_id or case_ids.
+              description: Give either patient_id or case_ids. Cases of more than one person are refused.
               properties:
                 patient_id: *string
                 issuer_of_patient_id: *string
+                birth_date: *string
                 case_ids: *integers
                 confirm: {type: boolean, description: Without it nothing changes and the reply says what would.}
       responses:
@@ -373,6 +400,16 @@ components:
         verdict: &verdict {$ref: "#/components/schemas/Verdict"}
         expert_ratio: *maybe
         disagreed: *boolean
+        standing_answer:
+          type: string
+          enum: [below, above, between, unusable, review, retracted, superseded]
+          description: What a clinician should act on. It is the expert's verdict if there is one, and otherwise the decision.
+        standing_by: {type: string, enum: ["", expert, model]}
+        standing_ratio: {type: number, nullable: true, description: The ratio that standing_by measured. It is null after a verdict without a measurement.}
+        notes: {type: array, items: *string, description: The particulars of reasons that lie in the case's history or in another case.}
+        superseded_by_case: *maybeID
+        report_cancelled: {type: boolean, description: Whether its reports became obsolete before any was delivered. report_status then stays pending.}
+        misfiled: *misfiled
     Outcome:
       type: object
       properties: {decision: *decision, reasons: *reasons, lower: *number, upper: *number, thresholds: *numbers, confidence: *number, method: *string}
@@ -444,7 +481,7 @@ components:
             waiting: *integer
             waiting_since: *maybeTime
         agreement: {type: array, items: {type: object, properties: {flagged: *boolean, model: *verdict, expert: *verdict, results: *integer}}}
-        spot_checks: {type: object, properties: {drawn: *integer, measured: *integer, waiting: *integer, left_out: *integer}}
+        spot_checks: {type: object, properties: {drawn: *integer, measured: *integer, waiting: *integer, left_out: *integer, misfiled: *integer}}
         coverage:
           type: array
           description: One for each calibration and method and confidence; the latest first. The bounds are Clopper-Pearson's at 95%.

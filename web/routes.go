@@ -77,6 +77,8 @@ func (s *Server) routes() []route {
 		{method: http.MethodDelete, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.leaveCase},
 		{method: post, path: "/cases/:id/review", who: signers, handle: s.submitReview},
 		{method: post, path: "/cases/:id/retry", who: menders, handle: s.mend(Pipeline.Retry, "will be tried again")},
+		{method: post, path: "/cases/:id/dismiss", who: menders, handle: s.dismissForm},
+		{method: post, path: "/cases/:id/accept-merge", who: admins, handle: s.mend(acceptMerge, "has had its merge accepted")},
 		{method: post, path: "/cases/:id/resend", who: menders, handle: s.mend(Pipeline.Resend, "will have its reports sent again")},
 		{method: get, path: "/cases/:id/attach", who: menders, handle: s.attachPage},
 		{method: post, path: "/cases/:id/attach", who: menders, handle: s.attach},

@@ -29,6 +29,7 @@ var whoMay = map[string]string{
 
 	"POST /cases/:id/review": "reviewer",
 	"POST /cases/:id/retry":  "reviewer admin", "POST /cases/:id/resend": "reviewer admin",
+	"POST /cases/:id/dismiss": "reviewer admin", "POST /cases/:id/accept-merge": "admin",
 	"GET /cases/:id/attach": "reviewer admin", "POST /cases/:id/attach": "reviewer admin",
 
 	"GET /upload": "reviewer submitter admin", "POST /upload": "reviewer submitter admin",

@@ -75,6 +75,13 @@ type Pipeline interface {
 	Attach(ctx context.Context, actor string, caseID int64, identity study.Identity) error
 }
 
+// fullPipeline is a [Pipeline] with the actions that release 0.1.0 did not have.
+type fullPipeline interface {
+	Dismiss(ctx context.Context, actor string, caseID int64, reason string) error
+	AcceptMerge(ctx context.Context, actor string, caseID int64) error
+	RetractMisfiled(ctx context.Context, actor string, caseID int64, reason string, misfiled record.Misfiling) error
+}
+
 // Server is the HTTP handler.
 type Server struct {
 	with      Options

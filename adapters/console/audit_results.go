@@ -9,6 +9,7 @@ import (
 
 	"carepacs/core/audit"
 	"carepacs/core/decision"
+	"carepacs/core/record"
 )
 
 // StoredResults is a table of results. Its columns are aligned a page at a
@@ -29,7 +30,7 @@ func (t *resultTable) Encode(r *audit.Row) error {
 		if err := t.out.Flush(); err != nil {
 			return err
 		}
-		fmt.Fprintln(t.out, "ID\tCASE\tRECEIVED\tPATIENT\tMODEL\tRATIO\tINTERVAL\tTHRESHOLD\tDECISION\tSTANDING\tREPORT")
+		fmt.Fprintln(t.out, "ID\tCASE\tRECEIVED\tPATIENT\tMODEL\tANSWER\tMODEL'S RATIO\tINTERVAL\tTHRESHOLD\tDECISION\tSTANDING\tREPORT")
 	}
 	t.rows++
 	ratio, interval, decided, patient := "none", "none", string(r.Decision), cmp.Or(r.PatientID, r.Case)
@@ -45,8 +46,15 @@ func (t *resultTable) Encode(r *audit.Row) error {
 	if r.Erased {
 		patient = "(erased)"
 	}
-	_, err := fmt.Fprintf(t.out, "%d\t%d\t%s\t%s\t%s\t%s %s\t%s\t%s\t%s\t%s\t%s\n", r.ID, r.CaseID, r.ReceivedAt.Local().Format(time.DateTime),
-		Printable(patient), Printable(r.Model), Printable(r.Biomarker), ratio, interval, decision.List(r.Thresholds), decided, r.Standing(), r.ReportStatus)
+	answer, delivery := string(r.Answer().Outcome), r.ReportStatus
+	if value := r.Answer().Ratio; value != nil {
+		answer += " " + ratioText(*value, r.Thresholds)
+	}
+	if r.ReportCancelled {
+		delivery = record.Cancelled
+	}
+	_, err := fmt.Fprintf(t.out, "%d\t%d\t%s\t%s\t%s\t%s\t%s %s\t%s\t%s\t%s\t%s\t%s\n", r.ID, r.CaseID, r.ReceivedAt.Local().Format(time.DateTime),
+		Printable(patient), Printable(r.Model), answer, Printable(r.Biomarker), ratio, interval, decision.List(r.Thresholds), decided, r.Standing(), delivery)
 	return err
 }
 

@@ -38,7 +38,8 @@ func Quality(w io.Writer, r quality.Report) error {
 	field("experts agreed", "with automatic decisions: %s", share(automatic.Agreed, automatic.Of))
 	field("", "with the ratio's side in flagged cases: %s", share(flagged.Agreed, flagged.Of))
 	spot := r.SpotChecks
-	field("spot checks", "%d drawn: %d measured, %d waiting, %d left out", spot.Drawn, spot.Measured, spot.Waiting, spot.LeftOut)
+	field("spot checks", "%d drawn: %d measured, %d waiting, %d left out (%d as a wrong patient or series)",
+		spot.Drawn, spot.Measured, spot.Waiting, spot.LeftOut, spot.Misfiled)
 	for _, c := range r.Coverage {
 		field("live coverage", "%s, %.0f%% interval %.1f%% to %.1f%%, against %.6g%% stated: %s (%s, %.19s)", share(c.Covered, c.Checked),
 			100*quality.CoverageConfidence, 100*c.Lower, 100*c.Upper, 100*c.Confidence, c.Finding, c.Method, c.Calibration)

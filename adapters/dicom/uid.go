@@ -39,6 +39,9 @@ func IsMeasurable(class string) bool {
 	return class == SegmentationStorage || class == LabelMapSegmentationStorage || class == ParametricMapStorage
 }
 
+// KeyObjectSelectionStorage is the SOP class of a rejection note.
+const KeyObjectSelectionStorage = "1.2.840.10008.5.1.4.1.1.88.59"
+
 // IsReport reports whether a SOP class is one that a measurement report can have.
 func IsReport(class string) bool {
 	return class == EnhancedSRStorage || class == ComprehensiveSRStorage || class == Comprehensive3DSRStorage

@@ -7,10 +7,10 @@ import (
 	"carepacs/core/study"
 )
 
-// Takes reports whether objects of a SOP class go to intake. Reports and
-// summaries do, so that a rule that routes our own back here does not fail.
+// Takes reports whether objects of a SOP class go to intake. Reports, summaries
+// and rejection notes do, so that a rule that routes our own back here does not fail.
 func Takes(class string) bool {
-	return dicom.IsMeasurable(class) || dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage
+	return dicom.IsMeasurable(class) || dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage || class == dicom.KeyObjectSelectionStorage
 }
 
 // isStorage knows the standard's storage classes by their root, and takes any

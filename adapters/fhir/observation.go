@@ -49,20 +49,22 @@ func Observation(r *audit.Row) Resource {
 		return o
 	}
 
-	switch {
+	// The value and the interpretation are the standing answer. The model's stay as components.
+	answer := r.Answer()
+	switch value := answer.Value(r.Result); {
 	case r.Verdict == decision.VerdictUnusable:
 		o.DataAbsentReason = new(coded(terminology+"data-absent-reason", "error", "An expert found the segmentation unusable"))
+	case value != nil:
+		o.ValueQuantity = measured(*value, ratioUnit)
 	case r.Ratio == nil:
 		o.DataAbsentReason = new(coded(terminology+"data-absent-reason", "not-a-number", ""))
 	default:
-		o.ValueQuantity = measured(*r.Ratio, ratioUnit)
+		o.DataAbsentReason = new(coded(terminology+"data-absent-reason", "unknown", "An expert chose another side than the model's, and gave no ratio"))
 	}
-	// An expert's verdict overrides the decision, which stays as a component.
-	conclusion := string(r.Decision)
-	if r.Reviewed {
-		conclusion = string(r.Verdict)
+	o.Interpretation = []concept{coded(System, string(answer.Outcome), "")}
+	for _, note := range r.Notes {
+		o.Note = append(o.Note, annotation{note})
 	}
-	o.Interpretation = []concept{coded(System, conclusion, "")}
 	for _, warning := range r.Warnings {
 		o.Note = append(o.Note, annotation{"Warning: " + warning})
 	}
@@ -131,6 +133,9 @@ func components(r *audit.Row) (parts []component) {
 		word("reason", "Reason for review", string(reason), reason.Explain())
 	}
 	word("verdict", "Expert decision", string(r.Verdict), "")
+	if r.Reviewed && r.Verdict != decision.VerdictUnusable {
+		number("model-ratio", "Ratio measured by the model", r.Ratio, ratioUnit)
+	}
 	number("expert-ratio", "Ratio measured by an expert", r.ExpertRatio, ratioUnit)
 	if r.Calibration != "" {
 		parts = append(parts, component{Code: coded(System, "calibration", "Calibration"), ValueString: r.Calibration})

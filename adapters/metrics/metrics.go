@@ -19,8 +19,8 @@ const namespace = "carepacs"
 
 // Metrics is a [carepacs/core/record.Observer].
 type Metrics struct {
-	received, failed, decisions      *prometheus.CounterVec
-	decisionLatency, deliveryLatency *prometheus.HistogramVec
+	received, failed, ignored, decisions *prometheus.CounterVec
+	decisionLatency, deliveryLatency     *prometheus.HistogramVec
 }
 
 // New returns metrics that have counted nothing.
@@ -36,6 +36,7 @@ func New() *Metrics {
 	return &Metrics{
 		received:        counter("received_total", "Files stored and acknowledged.", "channel"),
 		failed:          counter("failed_total", "Cases that could not be measured. The model is empty where the file was unreadable or matched none.", "model"),
+		ignored:         counter("ignored_total", "Files of other models that the ignore list dropped, by the entry that matched.", "entry"),
 		decisions:       counter("decisions_total", "Results stored.", "model", "decision"),
 		decisionLatency: latency("decision_latency_seconds", "Time from a case's receipt to its result.", "model"),
 		deliveryLatency: latency("delivery_latency_seconds", "Time from a case's receipt until a peer has its first report.", "peer"),
@@ -47,6 +48,9 @@ func (m *Metrics) Received(channel intake.Channel) { m.received.WithLabelValues(
 
 // Failed counts a case that could not be measured.
 func (m *Metrics) Failed(model string) { m.failed.WithLabelValues(model).Inc() }
+
+// Ignored counts a file that the ignore list dropped.
+func (m *Metrics) Ignored(entry string) { m.ignored.WithLabelValues(entry).Inc() }
 
 // Decided counts a result.
 func (m *Metrics) Decided(model string, d decision.Decision, latency time.Duration) {
@@ -77,7 +81,7 @@ func (m *Metrics) Handler(gauges Gauges) http.Handler {
 		m.deliveryLatency.WithLabelValues(peer)
 	}
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(m.received, m.failed, m.decisions, m.decisionLatency, m.deliveryLatency, collector{gauges},
+	registry.MustRegister(m.received, m.failed, m.ignored, m.decisions, m.decisionLatency, m.deliveryLatency, collector{gauges},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }

@@ -121,7 +121,9 @@ func (i item) store(d *dicom.DataSet, position string) *dicom.DataSet {
 	if i.relationship != "" {
 		d.Set(relationshipType, string(i.relationship))
 	}
-	setCode(d.Set(valueType, i.valueType), conceptNameCodeSequence, i.concept)
+	if d.Set(valueType, i.valueType); i.concept != (study.Code{}) {
+		setCode(d, conceptNameCodeSequence, i.concept)
+	}
 	i.setValue(d)
 	// IHE's AI Results profile lets a later report refer to each finding.
 	if i.concept == measurementGroup || i.relationship == contains && (i.valueType == "NUM" || i.valueType == "CODE") {

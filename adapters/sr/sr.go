@@ -56,11 +56,11 @@ func ClassUID(name string) (string, error) {
 	return "", fmt.Errorf("%q is no SR class: use enhanced, comprehensive or comprehensive-3d", name)
 }
 
-// Ours reports whether an object is a report or a summary that carepacs wrote.
+// Ours reports whether an object is a report, a summary or a rejection note that carepacs wrote.
 // A segmentation never is, whoever its manufacturer, so none is ever ignored.
 func Ours(object study.Object) bool {
 	class := object.Instance.ClassUID
-	return object.Manufacturer == report.Device && (dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage)
+	return object.Manufacturer == report.Device && (dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage || class == dicom.KeyObjectSelectionStorage)
 }
 
 // Encode returns a report as a DICOM file in explicit little endian. Its class
@@ -105,7 +105,7 @@ func check(r report.Report) error {
 	return nil
 }
 
-// Header starts an object of the given kind, "report" or "summary", with the
+// Header starts an object of the given kind, such as "report" or "summary", with the
 // patient, the study, its own UIDs and the equipment by which [Ours] knows it.
 //
 // It states no Timezone Offset From UTC. That would apply to the copied study

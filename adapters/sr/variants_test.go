@@ -79,6 +79,7 @@ var variants = []struct {
 	}, want{"TID": {"1411", "1411"}, segments: {ofSEG + "1", ofSEG + "1"}, "REASON": {
 		"CROSSESTHRESHOLD", "NOCALIBRATION", "CALTOOSMALL", "CALMISMATCH", "EMPTYDENOMINATOR", "EMPTYNUMERATOR",
 		"MISSINGSEGMENT", "INVALIDVOXELS", "UNKNOWNGEOMETRY", "OUTSIDERANGE", "CONFLICT", "DRIFT",
+		"UNCLEARSEGMENTS", "CUTOFF", "MANUALSEG", "RESULTSDISAGREE", "CHANGED", "EXPERTDISAGREES",
 	}}},
 	{"no segment at all", func(r *report.Report) {
 		withoutInterval(r, decision.MissingSegment)

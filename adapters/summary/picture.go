@@ -15,6 +15,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/report"
+	"carepacs/core/standing"
 )
 
 // The layout, in pixels: the key slice on the left, the findings on the right.
@@ -96,29 +97,28 @@ func legend(t column, r report.Report) {
 	}
 }
 
+// findings gives the standing answer first, and the model's numbers second.
 func findings(t column, r report.Report) {
-	result := r.Result
-	places := decimalPlaces(r)
-	switch {
-	case result.Ratio == nil:
-		t.write(t.large, white, 1, "No ratio")
-	case r.Verification != nil && r.Verification.Verdict == decision.VerdictUnusable:
-		t.write(t.large, amber, 1, fmt.Sprintf("Do not use: %.*f", places, *result.Ratio))
-	default:
-		t.write(t.large, white, 1, fmt.Sprintf("%s %.*f", result.Biomarker, places, *result.Ratio))
+	result, answer := r.Result, r.Standing()
+	places, heading := decimalPlaces(r), sides(result.Decision)
+	modelRatio, interval := "No ratio", "No confidence interval could be made."
+	if result.Ratio != nil {
+		modelRatio = fmt.Sprintf("%s %.*f", result.Biomarker, places, *result.Ratio)
 	}
 	if r.HasInterval() {
-		t.write(t.body, white, 1, fmt.Sprintf("%g%% interval: %.*f to %.*f (%s)", r.ConfidencePercent(), places, result.Lower, places, result.Upper, result.Method))
-	} else {
-		t.write(t.body, white, 1, "No confidence interval could be made.")
+		interval = fmt.Sprintf("%g%% interval: %.*f to %.*f (%s)", r.ConfidencePercent(), places, result.Lower, places, result.Upper, result.Method)
 	}
-	axis(&t, r)
-
-	heading, colour := sides(result.Decision), white
-	if r.Verification != nil {
-		expert(&t, r.Verification)
-		t.write(t.body, grey, 1, "Before review: "+strings.ToLower(heading))
+	if answer.Signed() {
+		expert(&t, r, answer)
+		t.y += 8
+		t.write(t.body, grey, 1, "The model, before review: "+modelRatio+", "+strings.ToLower(heading))
+		t.write(t.body, grey, 1, interval)
+		axis(&t, r)
 	} else {
+		t.write(t.large, white, 1, modelRatio)
+		t.write(t.body, white, 1, interval)
+		axis(&t, r)
+		colour := white
 		if result.Decision == decision.Review {
 			colour = amber
 		}
@@ -156,14 +156,18 @@ func sides(d decision.Decision) string {
 	}[d]
 }
 
-func expert(t *column, v *report.Verification) {
-	verdict := "segmentation unusable"
-	if v.Verdict != decision.VerdictUnusable {
-		verdict = strings.ToLower(sides(decision.Decision(v.Verdict)))
-	}
-	t.write(t.heading, pale, 1, "Expert: "+verdict)
-	if v.Ratio != nil {
-		t.write(t.body, white, 1, "Ratio measured by the expert: "+strconv.FormatFloat(*v.Ratio, 'g', 6, 64))
+func expert(t *column, r report.Report, answer standing.Answer) {
+	v, side := r.Verification, sides(decision.Decision(answer.Outcome))
+	switch {
+	case answer.Outcome == standing.Unusable:
+		t.write(t.large, amber, 1, "Do not use")
+		t.write(t.heading, pale, 1, "Expert: segmentation unusable")
+	case answer.Ratio != nil:
+		t.write(t.large, white, 1, r.Result.Biomarker+" "+decision.Figure(3, r.Result.Thresholds, *answer.Ratio))
+		t.write(t.heading, pale, 1, side+", measured by an expert")
+	default:
+		t.write(t.large, white, 1, side)
+		t.write(t.heading, pale, 1, "An expert's verdict, with no measurement")
 	}
 	alphabetic, _, _ := strings.Cut(v.Reviewer, "=")
 	name := strings.Join(strings.FieldsFunc(alphabetic, func(r rune) bool { return r == '^' }), ", ")

@@ -14,10 +14,12 @@ func addAuditWhom(cmd *cobra.Command) *audit.Whom {
 	whom := new(audit.Whom)
 	cmd.Flags().StringVar(&whom.PatientID, "patient", "", "every case with exactly this patient `ID`")
 	cmd.Flags().Func("issuer", "only where the ID's issuer has this `NAME`", func(name string) error { whom.Issuer = &name; return nil })
+	cmd.Flags().Func("birth-date", "only where the patient was born on this `DATE`", func(date string) error { whom.BirthDate = &date; return nil })
 	cmd.Flags().Int64SliceVar(&whom.CaseIDs, "case", nil, "the cases with these `IDs`")
 	cmd.MarkFlagsOneRequired("patient", "case")
 	cmd.MarkFlagsMutuallyExclusive("patient", "case")
 	cmd.MarkFlagsMutuallyExclusive("issuer", "case")
+	cmd.MarkFlagsMutuallyExclusive("birth-date", "case")
 	return whom
 }
 
@@ -35,7 +37,7 @@ func newAuditCorrectCommand() *cobra.Command {
 		}
 		changed, err := s.patients().Correct(cmd.Context(), shellActor(), *whom, c)
 		if err == nil {
-			fmt.Fprintf(cmd.OutOrStdout(), "Corrected cases %v. The service sends their reports again.\n", changed)
+			fmt.Fprintf(cmd.OutOrStdout(), "Corrected cases %v. The service sends their reports again. A signed case that is now another patient's needs a new signature.\n", changed)
 		}
 		return err
 	})

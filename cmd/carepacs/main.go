@@ -34,7 +34,8 @@ func commands() map[string]func() *cobra.Command {
 		"calibrate": newCalibrateCommand, "evaluate": newEvaluateCommand,
 		"serve": newServeCommand, workerCommandName: newWorkerCommand, "doctor": newDoctorCommand, "demo": newDemoCommand,
 		"cases": newCasesCommand, "retry": newRetryCommand, "resend": newResendCommand,
-		"remeasure": newRemeasureCommand, "retract": newRetractCommand, "pull": newPullCommand,
+		"remeasure": newRemeasureCommand, "retract": newRetractCommand, "dismiss": newDismissCommand,
+		"accept-merge": newAcceptMergeCommand, "pull": newPullCommand,
 		"audit": newAuditCommand, "backup": newBackupCommand, "restore": newRestoreCommand,
 		"user": newUserCommand, "token": newTokenCommand,
 	}

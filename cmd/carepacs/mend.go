@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"carepacs/core/pipeline"
+	"carepacs/core/record"
 	"carepacs/storage/postgres"
 )
 
@@ -25,24 +26,43 @@ func newResendCommand() *cobra.Command {
 	}.command()
 }
 
-func newRemeasureCommand() *cobra.Command {
-	return mending{
-		name: "remeasure", short: "Measure cases under the present configuration; each new result supersedes the old",
-		done: "will be measured again", act: (*pipeline.Pipeline).Remeasure,
-	}.command()
-}
-
 func newRetractCommand() *cobra.Command {
 	var reason string
+	var misfiled record.Misfiling
 	cmd := mending{
 		name: "retract", short: "Withdraw cases' results, and report that to the PACS", done: "is retracted",
 		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
-			return p.Retract(ctx, actor, caseID, reason)
+			return p.RetractMisfiled(ctx, actor, caseID, reason, misfiled)
 		},
 	}.command()
 	cmd.Flags().StringVar(&reason, "reason", "", "why; it is kept for ever, so name no patient")
+	cmd.Flags().Func("misfiled", "mark it as `wrong-patient` or wrong-series, which quality figures then leave out", func(text string) error {
+		if misfiled = record.Misfiling(text); misfiled != record.WrongPatient && misfiled != record.WrongSeries {
+			return fmt.Errorf("use %s or %s", record.WrongPatient, record.WrongSeries)
+		}
+		return nil
+	})
 	_ = cmd.MarkFlagRequired("reason") // fails only for a flag that is not there
 	return cmd
+}
+
+func newDismissCommand() *cobra.Command {
+	var reason string
+	cmd := mending{
+		name: "dismiss", short: "Take failed cases that need nothing more off the lists", done: "is dismissed", all: (*postgres.Store).CasesToDismiss,
+		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
+			return p.Dismiss(ctx, actor, caseID, reason)
+		},
+	}.command()
+	cmd.Flags().StringVar(&reason, "reason", "", "why; it is kept for ever, so name no patient")
+	return cmd
+}
+
+func newAcceptMergeCommand() *cobra.Command {
+	return mending{
+		name: "accept-merge", short: "Move cases to the patient under whom the PACS now holds them", done: "has had its merge accepted",
+		act: (*pipeline.Pipeline).AcceptMerge,
+	}.command()
 }
 
 // A mending is a command that does one thing to each of some cases. The jobs
@@ -75,6 +95,9 @@ func (m mending) command() *cobra.Command {
 					return err
 				}
 			}
+			if err := s.openPipeline(cmd.Context()); err != nil {
+				return err
+			}
 			return m.run(cmd, s, ids)
 		},
 	}
@@ -87,9 +110,6 @@ func (m mending) command() *cobra.Command {
 }
 
 func (m mending) run(cmd *cobra.Command, s *service, ids []int64) (failed error) {
-	if err := s.openPipeline(cmd.Context()); err != nil {
-		return err
-	}
 	if len(ids) == 0 {
 		fmt.Fprintln(cmd.OutOrStdout(), "No case needs it.")
 	}

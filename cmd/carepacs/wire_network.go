@@ -72,7 +72,11 @@ func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
 			if err != nil {
 				return nil, fmt.Errorf("peer %s: %w", p.Name, err)
 			}
-			n.reportPeers = append(n.reportPeers, pipeline.Peer{Name: p.Name, ClassUID: class, Summary: p.Summary, Storer: peer})
+			taker := pipeline.Peer{Name: p.Name, ClassUID: class, Summary: p.Summary, RejectionNotes: p.RejectionNotes, Storer: peer}
+			if !p.SkipQueries {
+				taker.Owners = peer
+			}
+			n.reportPeers = append(n.reportPeers, taker)
 		}
 	}
 	if hook := config.Webhook; hook.URL != "" {

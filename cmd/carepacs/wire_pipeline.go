@@ -35,7 +35,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 	s.closers = append(s.closers, s.workers.Close)
 	options := pipeline.Options{
 		Store: s.store, Blobs: blob.Lenient(s.blobs, s.log), Reader: s.workers,
-		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode,
+		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode, EncodeRejection: sr.EncodeRejection,
 		Studies: s.network.archives, Announce: s.network.announce,
 		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,
 		SpotCheckShare: s.config.Oversight.SpotCheckShare, DriftAlarmLevel: s.config.Oversight.DriftAlarmLevel,
@@ -47,6 +47,9 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 			return fmt.Errorf("model %s: %w", configured.Name, err)
 		}
 		options.Models = append(options.Models, model)
+	}
+	for _, match := range s.config.Ignore {
+		options.Ignore = append(options.Ignore, pipeline.Traits(match))
 	}
 	s.pipeline, err = pipeline.New(ctx, options)
 	return err

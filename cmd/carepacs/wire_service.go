@@ -18,6 +18,7 @@ import (
 	"carepacs/adapters/credential"
 	"carepacs/adapters/stored"
 	"carepacs/configs"
+	"carepacs/core/lifecycle"
 	"carepacs/core/pipeline"
 	"carepacs/core/record"
 	"carepacs/storage/blob"
@@ -155,6 +156,11 @@ func (s *service) openStorage(ctx context.Context) (err error) {
 		return err
 	}
 	s.closers = append(s.closers, s.store.Close)
+	if checked, err := (lifecycle.Service{Store: s.store}).CheckInherited(ctx); err != nil {
+		return err
+	} else if checked > 0 {
+		s.log.Info("checked the doubtful cases of an earlier release; any without one safe answer are now in review", "checked", checked)
+	}
 	return s.openBlobs(ctx)
 }
 

@@ -10,6 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 	"carepacs/core/study"
 	"carepacs/core/typed"
@@ -125,15 +126,20 @@ func (p Patients) Correct(ctx context.Context, actor string, whom Whom, correcti
 func (p Patients) correct(ctx context.Context, actor string, c record.Case, correction Correction) (err error) {
 	if identity := correction.apply(c.Identity); c.Identified {
 		err = p.Attach(ctx, actor, c.ID, identity)
-	} else { // a corrected claim is still a claim, until the PACS confirms it
-		if c.Name == c.Identity.PatientID {
-			c.Name = identity.PatientID
-		}
-		c.Identity = identity
-		err = p.Store.SaveCase(ctx, c)
+	} else {
+		err = p.correctClaim(ctx, c, identity)
 	}
 	if err != nil {
 		return err
 	}
 	return p.Store.Audit(ctx, record.Entry{Actor: actor, Action: actionCorrect, CaseID: c.ID, Detail: strings.Join(correction.fields, ", ")})
+}
+
+// correctClaim changes what a sender claimed. It is still a claim, until the PACS confirms it.
+func (p Patients) correctClaim(ctx context.Context, c record.Case, identity study.Identity) error {
+	owner, err := lifecycle.For(p.Store, nil)
+	if err == nil {
+		_, err = owner.ApplyLocked(ctx, c, lifecycle.Reclaim{Identity: identity})
+	}
+	return err
 }

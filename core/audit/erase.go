@@ -5,9 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
-	"carepacs/core/report"
-	"carepacs/core/study"
 )
 
 // Erasure is what erasing did, or would do.
@@ -83,6 +82,10 @@ func (p Patients) lockWithThoseBeside(ctx context.Context, whom Whom) ([]record.
 
 // scrub empties the records, and returns the blobs that nothing needs any more.
 func (p Patients) scrub(ctx context.Context, cases []record.Case, e *Erasure) (unused []string, err error) {
+	owner, err := lifecycle.For(p.Store, nil)
+	if err != nil {
+		return nil, err
+	}
 	for _, c := range cases {
 		if c.AwaitingReview {
 			e.AwaitingReview++
@@ -92,7 +95,7 @@ func (p Patients) scrub(ctx context.Context, cases []record.Case, e *Erasure) (u
 			return nil, err
 		}
 		e.Reports, e.Undelivered = e.Reports+reports, e.Undelivered+undelivered
-		if err := p.Store.SaveCase(ctx, erased(c)); err != nil {
+		if _, err := owner.ApplyLocked(ctx, c, lifecycle.Erase{}); err != nil {
 			return nil, err
 		}
 	}
@@ -121,18 +124,4 @@ func (p Patients) scrub(ctx context.Context, cases []record.Case, e *Erasure) (u
 	}
 	e.FilesDeleted = len(unused)
 	return unused, nil
-}
-
-// erased returns a case that names no one and waits for nothing.
-func erased(c record.Case) record.Case {
-	c.Name, c.Cause, c.SourceUID, c.SourceSeriesUID = "", "", "", ""
-	c.Identity, c.Evidence = study.Identity{}, report.Evidence{}
-	c.Erased, c.AwaitingReview, c.AwaitingSpotCheck, c.MeasuredRevision = true, false, false, c.Revision
-	switch {
-	case c.ResultID == 0:
-		c.State = record.Closed
-	case c.State != record.Retracted:
-		c.State = record.Measured
-	}
-	return c
 }

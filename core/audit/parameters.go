@@ -68,3 +68,22 @@ func ParseScope(values map[string][]string) (f Filter, err error) {
 	}
 	return f, f.check()
 }
+
+// RemeasureParameters lists what [ParseRemeasure] reads.
+func RemeasureParameters() []Parameter { return new(Filter).remeasureParameters() }
+
+func (f *Filter) remeasureParameters() []Parameter {
+	return slices.DeleteFunc(f.parameters(), func(p Parameter) bool {
+		return !slices.Contains([]string{"model", "calibration", "from", "to"}, p.Name)
+	})
+}
+
+// ParseRemeasure reads a filter for the current results of a model, a calibration or a
+// period. Without any of those it returns the zero filter.
+func ParseRemeasure(values map[string][]string) (f Filter, err error) {
+	if f.words, err = parse(f.remeasureParameters(), values); err != nil {
+		return f, err
+	}
+	f.Current = len(f.words) > 0
+	return f, f.check()
+}

@@ -4,18 +4,21 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"carepacs/core/record"
 	"carepacs/core/study"
 	"carepacs/core/typed"
 )
 
-// PatientStore is what correcting and erasing need of the database.
+// PatientStore is what correcting and erasing need of the database. It must also be a
+// [carepacs/core/lifecycle.Store].
 type PatientStore interface {
 	record.Transactor
 	// PatientCases returns the cases with a patient ID, in order.
 	PatientCases(ctx context.Context, patientID string) ([]int64, error)
-	// CasesBeside returns the cases without a model that list one of these cases' files.
+	// CasesBeside returns the cases without a model that list one of these cases' files,
+	// and the closed notices of their merges.
 	CasesBeside(ctx context.Context, caseIDs []int64) ([]int64, error)
 	LockCase(ctx context.Context, id int64) (record.Case, error)
 	SaveCase(ctx context.Context, c record.Case) error
@@ -51,12 +54,13 @@ type Patients struct {
 	Attach func(ctx context.Context, actor string, caseID int64, identity study.Identity) error
 }
 
-// Whom is every case of a patient, or some cases.
+// Whom is every case of a patient, or some cases. They must all be one person's.
 type Whom struct {
 	PatientID string `json:"patient_id,omitempty"`
-	// Issuer is needed only where several have given out that ID.
-	Issuer  *string `json:"issuer_of_patient_id,omitempty"`
-	CaseIDs []int64 `json:"case_ids,omitempty"`
+	// Issuer and BirthDate are needed only where several people have that ID. Each must match exactly.
+	Issuer    *string `json:"issuer_of_patient_id,omitempty"`
+	BirthDate *string `json:"birth_date,omitempty"`
+	CaseIDs   []int64 `json:"case_ids,omitempty"`
 }
 
 // lock returns the cases that are meant, locked in the order of their IDs.
@@ -66,7 +70,17 @@ func (p Patients) lock(ctx context.Context, whom Whom) (cases []record.Case, err
 		return nil, &RequestError{"patient", "name either a patient or some cases"}
 	}
 	if whom.PatientID == "" {
-		return p.lockAll(ctx, ids)
+		if cases, err = p.lockAll(ctx, ids); err != nil {
+			return nil, err
+		}
+		return cases, checkOnePerson(cases, "case", "name one person's cases at a time")
+	}
+	if born := whom.BirthDate; born != nil && typed.Trim(*born) != "" {
+		date, err := parseBirthDate(typed.Trim(*born))
+		if err != nil {
+			return nil, &RequestError{"birth_date", err.Error()}
+		}
+		whom.BirthDate = &date
 	}
 	if ids, err = p.Store.PatientCases(ctx, whom.PatientID); err != nil {
 		return nil, err
@@ -75,21 +89,41 @@ func (p Patients) lock(ctx context.Context, whom Whom) (cases []record.Case, err
 		return nil, err
 	}
 	cases = slices.DeleteFunc(cases, func(c record.Case) bool {
-		return c.Identity.PatientID != whom.PatientID || whom.Issuer != nil && c.Identity.IssuerOfPatientID != *whom.Issuer
+		who := c.Identity
+		return who.PatientID != whom.PatientID || whom.Issuer != nil && who.IssuerOfPatientID != *whom.Issuer ||
+			whom.BirthDate != nil && who.PatientBirthDate != *whom.BirthDate
 	})
 	if len(cases) == 0 {
-		return nil, fmt.Errorf("%w: no case has that patient ID; it must match exactly", record.ErrNotFound)
+		return nil, fmt.Errorf("%w: no case has that patient ID; it must match exactly, as must an issuer or a date of birth", record.ErrNotFound)
 	}
-	issuers := map[string]bool{}
+	return cases, checkOnePerson(cases, "patient", "name the issuer or the date of birth, or the cases")
+}
+
+// checkOnePerson refuses cases that span two people, and lists the people. A closed
+// case may keep identifiers that have since been corrected, so it is not counted.
+func checkOnePerson(cases []record.Case, parameter, cure string) error {
+	var people []study.Identity
+	casesOf, differ := map[study.Identity][]string{}, false
 	for _, c := range cases {
-		if c.Identity.IssuerOfPatientID != "" {
-			issuers[c.Identity.IssuerOfPatientID] = true
+		who := study.Identity{PatientID: c.Identity.PatientID, IssuerOfPatientID: c.Identity.IssuerOfPatientID, PatientBirthDate: c.Identity.PatientBirthDate}
+		if who.PatientID == "" || c.State == record.Closed && parameter == "case" {
+			continue
 		}
+		if casesOf[who] == nil {
+			differ = differ || slices.ContainsFunc(people, func(other study.Identity) bool { return !other.SamePatient(who) })
+			people = append(people, who)
+		}
+		casesOf[who] = append(casesOf[who], fmt.Sprint(c.ID))
 	}
-	if len(issuers) > 1 {
-		return nil, &RequestError{"issuer", fmt.Sprintf("%d issuers have given out that ID, perhaps to different people: name one, or the cases", len(issuers))}
+	if !differ {
+		return nil
 	}
-	return cases, nil
+	var list []string
+	for _, who := range people {
+		list = append(list, fmt.Sprintf("ID %s, issuer %s, born %s (case %s)", typed.Quote(who.PatientID),
+			typed.Quote(who.IssuerOfPatientID), typed.Quote(who.PatientBirthDate), strings.Join(casesOf[who], ", ")))
+	}
+	return &RequestError{parameter, fmt.Sprintf("that is more than one person: %s; %s", strings.Join(list, "; "), cure)}
 }
 
 func (p Patients) lockAll(ctx context.Context, ids []int64) ([]record.Case, error) {

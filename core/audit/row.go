@@ -6,6 +6,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/record"
+	"carepacs/core/standing"
 )
 
 // Stored is a result with all that has become of it.
@@ -14,10 +15,12 @@ type Stored struct {
 	// Case lacks its evidence.
 	Case         record.Case
 	ReportStatus record.Status
-	// SupersededBy is the case's next result, or 0.
+	// ReportCancelled is set where the result had reports to deliver, and all became obsolete first.
+	ReportCancelled bool
+	// SupersededBy is the case's next result, or that of the case which took its place, or 0.
 	SupersededBy int64
 	Retraction   *record.Retraction
-	// Reviews are those that no later one amends, oldest first.
+	// Reviews are those that no later one amends, with a verdict that the result upholds, oldest first.
 	Reviews   []record.Review
 	Disagreed bool
 }
@@ -66,6 +69,17 @@ type Row struct {
 	Verdict     decision.Verdict `json:"verdict"`
 	ExpertRatio *float64         `json:"expert_ratio"`
 	Disagreed   bool             `json:"disagreed"`
+
+	// The standing answer is what a clinician should act on. StandingBy is "expert" or
+	// "model", and StandingRatio is the ratio that they measured, if any.
+	StandingAnswer standing.Outcome `json:"standing_answer"`
+	StandingBy     standing.Source  `json:"standing_by"`
+	StandingRatio  *float64         `json:"standing_ratio"`
+	// Notes give the particulars of the reasons that lie in the case's history or in another case.
+	Notes            []string         `json:"notes"`
+	SupersededByCase *int64           `json:"superseded_by_case"`
+	ReportCancelled  bool             `json:"report_cancelled"`
+	Misfiled         record.Misfiling `json:"misfiled"`
 }
 
 // Row flattens the result.
@@ -80,14 +94,19 @@ func (s *Stored) Row() Row {
 		Inputs: make([]string, len(r.Inputs)), Settings: r.Settings, Software: r.Software,
 		Supersedes: orNil(r.Supersedes), SupersededBy: orNil(s.SupersededBy),
 		AwaitingReview: c.AwaitingReview && c.ResultID == r.ID, SpotCheck: r.SpotCheck, Disagreed: s.Disagreed,
+		Notes: make([]string, len(r.Holds)), SupersededByCase: orNil(c.SupersededBy), ReportCancelled: s.ReportCancelled,
 	}
 	row.Case = c.Name
 	for i, input := range r.Inputs {
 		row.Inputs[i] = input.Hash
 	}
-	if s.Retraction != nil {
-		row.Retracted, row.RetractionReason = true, s.Retraction.Reason
+	for i, hold := range r.Holds {
+		row.Notes[i] = hold.Note
 	}
+	if s.Retraction != nil {
+		row.Retracted, row.RetractionReason, row.Misfiled = true, s.Retraction.Reason, s.Retraction.Misfiled
+	}
+	var signedRatio *float64
 	for _, review := range s.Reviews {
 		if signed := review.Verdict != ""; signed || !row.Reviewed {
 			row.Reviewed, row.Reviewer, row.ReviewedAt, row.Verdict = signed, review.Reviewer, new(review.CreatedAt.UTC()), review.Verdict
@@ -95,8 +114,26 @@ func (s *Stored) Row() Row {
 		if review.Ratio != nil {
 			row.ExpertRatio = review.Ratio
 		}
+		if review.Verdict != "" {
+			signedRatio = review.Ratio
+		}
 	}
+	answer := row.facts(signedRatio).Answer()
+	row.StandingAnswer, row.StandingBy, row.StandingRatio = answer.Outcome, answer.By, answer.Ratio
 	return row
+}
+
+// Answer returns the result's standing answer. For a row that was not made by
+// [Stored.Row], it is worked out from the other fields.
+func (r *Row) Answer() standing.Answer {
+	if r.StandingAnswer == "" {
+		return r.facts(r.ExpertRatio).Answer()
+	}
+	return standing.Answer{Outcome: r.StandingAnswer, By: r.StandingBy, Ratio: r.StandingRatio}
+}
+
+func (r *Row) facts(signedRatio *float64) standing.Facts {
+	return standing.Facts{Result: &r.Result, Verdict: r.Verdict, ExpertRatio: signedRatio, Retracted: r.Retracted, Superseded: r.SupersededBy != nil}
 }
 
 // Standing says in a few words what has become of the result.

@@ -96,7 +96,7 @@ type CaseFacts struct {
 	Case    record.Case
 	Missing bool
 
-	// ResultID is the case's last result, and ReviewID that result's last signed review.
+	// ResultID is the case's last result, and ReviewID the signed review that stands on it.
 	ResultID, ReviewID int64
 	Model              string
 	Flagged, Retracted bool
@@ -104,12 +104,14 @@ type CaseFacts struct {
 	SpotCheckOpen bool
 	// Erased is set where the chain records an erasure.
 	Erased bool
+	// Superseded is set where the chain says that another case took the last result's place.
+	Superseded bool
 }
 
 func (v *Verification) checkCase(f CaseFacts) {
 	c := &f.Case
 	settled := c.State == record.Measured || c.State == record.Unmatched
-	switch awaiting := f.Flagged && f.ReviewID == 0 && !f.Retracted && !f.Erased; {
+	switch awaiting := f.Flagged && f.ReviewID == 0 && !f.Retracted && !f.Erased && !f.Superseded; {
 	case f.Missing:
 		v.fault("case", c.ID, "it has been removed, and result %d belongs to it", f.ResultID)
 	case c.ResultID != f.ResultID:
@@ -120,13 +122,17 @@ func (v *Verification) checkCase(f CaseFacts) {
 		v.fault("case", c.ID, "its model is not its result's")
 	case c.Erased != f.Erased:
 		v.fault("case", c.ID, "its mark of erasure disagrees with the chain")
+	case f.Superseded != (c.SupersededBy != 0):
+		v.fault("case", c.ID, "its mark as superseded disagrees with the chain")
 	case awaiting && !c.AwaitingReview:
 		v.fault("case", c.ID, "its review flag has been cleared, and no one has signed result %d", f.ResultID)
 	case !awaiting && c.AwaitingReview:
 		v.fault("case", c.ID, "it is flagged for a review that no result asks for")
 	case f.SpotCheckOpen && !f.Erased && !c.AwaitingSpotCheck:
 		v.fault("case", c.ID, "its spot check has been cleared, and no one has measured it")
-	case f.Retracted && settled && !f.Erased, !f.Retracted && c.State == record.Retracted, f.ResultID == 0 && settled, f.ResultID != 0 && c.State == record.Closed:
+	case f.Retracted && settled && !f.Erased, !f.Retracted && c.State == record.Retracted, f.ResultID == 0 && settled,
+		f.ResultID != 0 && (c.State == record.Closed || c.State == record.Dismissed),
+		f.Superseded && settled, !f.Superseded && (c.State == record.Superseded || c.State == record.Correction):
 		v.fault("case", c.ID, "it cannot be %s with the results and retractions that it has", c.State)
 	}
 }

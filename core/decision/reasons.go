@@ -23,13 +23,13 @@ var reasonTable = []reasonEntry{
 	{InvalidVoxels, "INVALIDVOXELS", "Some voxels are not numbers, and were counted as empty"},
 	{UnknownGeometry, "UNKNOWNGEOMETRY", "The size of a voxel is missing or contradictory"},
 	{OutsideCalibratedRange, "OUTSIDERANGE", "The case is far smaller or larger than any calibration case"},
-	{Conflict, "CONFLICT", "Another object with different content has the same UID"},
+	{Conflict, "CONFLICT", "Another object with different content conflicts with this one"},
 	{Drift, "DRIFT", "The model's recent cases differ from its calibration cases"},
 	{UnclearSegments, "UNCLEARSEGMENTS", "It is not clear what the file's segments stand for"},
 	{CutOff, "CUTOFF", "The scan ends inside the region that is measured"},
 	{ManualSegmentation, "MANUALSEG", "A person made or edited the segmentation, not the model alone"},
 	{ResultsDisagree, "RESULTSDISAGREE", "Another segmentation of this scan gives a different answer"},
-	{ChangedSinceReview, "CHANGED", "The case has changed since an expert signed it"},
+	{ChangedSinceReview, "CHANGED", "The case has changed since it was signed or retracted"},
 	{ExpertDisagrees, "EXPERTDISAGREES", "An expert's measurement contradicts the earlier answer"},
 }
 

@@ -11,30 +11,16 @@ import (
 	"carepacs/core/record"
 )
 
-// send stores a document, and enqueues its delivery to the peers that want it.
-func (p *Pipeline) send(ctx context.Context, d record.Document, wants func(Peer) bool) (documentID int64, err error) {
-	if documentID, err = p.store.AddDocument(ctx, d); err != nil {
-		return 0, err
-	}
-	for _, peer := range p.with.Peers {
-		if !wants(peer) {
-			continue
-		}
-		id, err := p.store.AddDelivery(ctx, documentID, peer.Name)
-		if err != nil {
-			return 0, err
-		}
-		if err := p.store.Enqueue(ctx, record.Job{Kind: record.DeliverJob, ID: id, Peer: peer.Name}); err != nil {
-			return 0, err
-		}
-	}
-	return documentID, nil
-}
-
 // deliver makes one attempt. A crash between the peer's answer and the record of
 // it sends the same bytes under the same UID again, which an archive keeps once.
 func (p *Pipeline) deliver(ctx context.Context, deliveryID int64) error {
 	delivery, err := p.store.Delivery(ctx, deliveryID)
+	if err != nil {
+		return err
+	}
+	if delivery.MayHold { // a node may have died in an attempt
+		err = p.store.AbandonAttempt(ctx, deliveryID)
+	}
 	if err != nil || delivery.Status != record.Pending {
 		return err
 	}
@@ -49,22 +35,48 @@ func (p *Pipeline) deliver(ctx context.Context, deliveryID int64) error {
 	if i < 0 {
 		return fmt.Errorf("the peer %s takes no reports from this node", delivery.Peer)
 	}
+	peer := p.with.Peers[i]
 
-	switch err := p.with.Peers[i].Storer.Store(ctx, document.Content); {
-	case err == nil:
-		return p.noteDelivered(ctx, delivery, document)
-	case errors.Is(err, archive.ErrRefused):
-		p.log.Error("a peer refused a report; mend the cause, then run `carepacs resend`", "peer", delivery.Peer, "case", document.CaseID)
-		return p.store.NoteAttempt(ctx, deliveryID, record.Failing, err.Error())
-	default:
-		// A peer's own words may quote the patient, so they go on the record and not in the log.
-		unsent := fmt.Errorf("the report of case %d has not reached %s; `carepacs cases` gives the cause", document.CaseID, delivery.Peer)
-		return errors.Join(unsent, p.store.NoteAttempt(ctx, deliveryID, record.Pending, err.Error()))
+	status, cause, err := p.checkOwner(ctx, peer, delivery, document)
+	if err != nil {
+		return err
 	}
+	if status == "" {
+		if begun, err := p.store.BeginAttempt(ctx, deliveryID); err != nil {
+			return err
+		} else if !begun {
+			return fmt.Errorf("a document of case %d waits for an earlier one to reach %s", document.CaseID, peer.Name)
+		}
+		status, cause = outcomeOf(peer.Storer.Store(ctx, document.Content))
+	}
+	// The outcome is recorded even as the service stops, since later documents wait for it.
+	ctx = context.WithoutCancel(ctx)
+	switch status {
+	case record.Delivered:
+		return p.noteDelivered(ctx, delivery, document)
+	case record.Pending:
+		// A peer's own words may quote the patient, so they go on the record and not in the log.
+		unsent := fmt.Errorf("the report of case %d has not reached %s; `carepacs cases` gives the cause", document.CaseID, peer.Name)
+		return errors.Join(unsent, p.store.NoteAttempt(ctx, deliveryID, status, cause))
+	case record.Failing:
+		p.log.Error("a peer refused a report, or it is held; `carepacs cases` gives the cause, and `carepacs resend` tries again",
+			"peer", peer.Name, "case", document.CaseID)
+	}
+	return p.store.NoteAttempt(ctx, deliveryID, status, cause)
+}
+
+func outcomeOf(err error) (status record.Status, cause string) {
+	switch {
+	case err == nil:
+		return record.Delivered, ""
+	case errors.Is(err, archive.ErrRefused):
+		return record.Failing, err.Error()
+	}
+	return record.Pending, err.Error()
 }
 
 func (p *Pipeline) noteDelivered(ctx context.Context, delivery record.Delivery, document record.Document) error {
-	if err := p.store.NoteAttempt(context.WithoutCancel(ctx), delivery.ID, record.Delivered, ""); err != nil {
+	if err := p.store.NoteAttempt(ctx, delivery.ID, record.Delivered, ""); err != nil {
 		return err
 	}
 	p.log.Info("delivered", "case", document.CaseID, "kind", document.Kind, "peer", delivery.Peer)

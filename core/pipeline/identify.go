@@ -6,41 +6,29 @@ import (
 	"fmt"
 
 	"carepacs/core/archive"
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 	"carepacs/core/study"
 )
 
-// awaitIdentity leaves a measured case unmatched, and has its study looked up if it names one.
-func (p *Pipeline) awaitIdentity(ctx context.Context, c *record.Case) error {
-	c.State = record.Unmatched
-	if c.Identity.StudyUID == "" && c.Identity.AccessionNumber == "" {
-		c.Cause = "the file came with no Study Instance UID or accession number: attach it to its study"
-		return nil
-	}
-	c.Cause = "its study is being looked up in the PACS"
-	return p.store.Enqueue(ctx, record.Job{Kind: record.IdentifyJob, ID: c.ID})
-}
-
-func awaitsIdentity(c record.Case) bool {
-	return c.State == record.Unmatched && !c.Identified && !c.Erased
-}
-
 // identify looks a case's study up. It takes nothing but a single match.
 func (p *Pipeline) identify(ctx context.Context, caseID int64) error {
 	c, err := p.store.Case(ctx, caseID)
-	if err != nil || !awaitsIdentity(c) {
+	if err != nil || !lifecycle.AwaitsStudy(c) {
 		return err
 	}
 	claimed := c.Identity
 	found, lookupErr := p.with.Studies.FindStudies(ctx, claimed.StudyUID, claimed.AccessionNumber)
-	err = p.change(ctx, caseID, func(ctx context.Context, c *record.Case) error {
-		if !awaitsIdentity(*c) {
+	err = p.withLocked(ctx, caseID, func(ctx context.Context, c record.Case) error {
+		if !lifecycle.AwaitsStudy(c) {
 			return nil
+		} else if c.Identity != claimed {
+			return errors.New("the case was corrected while its study was looked up")
 		}
-		if c.Cause = whyNoMatch(claimed, found, lookupErr); c.Cause != "" {
-			return nil
+		if cause := whyNoMatch(claimed, found, lookupErr); cause != "" {
+			return p.apply(ctx, caseID, lifecycle.NoStudy{Cause: cause})
 		}
-		return p.attach(ctx, c, record.System, found[0])
+		return p.apply(ctx, caseID, lifecycle.Attach{Actor: record.System, Identity: found[0], At: record.Now()})
 	})
 	if err == nil && lookupErr != nil && !errors.Is(lookupErr, archive.ErrRefused) {
 		return errors.New("the PACS did not answer a look-up; the case gives the cause")

@@ -5,23 +5,20 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"carepacs/core/decision"
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 	"carepacs/core/report"
 )
-
-// due reports whether a job for a revision still has work to do.
-func due(c record.Case, revision int) bool {
-	return c.Revision == revision && c.MeasuredRevision < revision && !c.Erased
-}
 
 // measure reads a case's voxels, then commits its result, its review flag, the
 // audit entry, the report and the report's delivery jobs together.
 func (p *Pipeline) measure(ctx context.Context, caseID int64, revision int) error {
 	c, err := p.store.Case(ctx, caseID)
-	if err != nil || !due(c, revision) {
+	if err != nil || !lifecycle.Due(c, revision) {
 		return err
 	}
 	model, known := p.models[c.Model]
@@ -35,24 +32,31 @@ func (p *Pipeline) measure(ctx context.Context, caseID int64, revision int) erro
 		return err
 	}
 
-	err = p.change(ctx, caseID, func(ctx context.Context, c *record.Case) error {
-		if !due(*c, revision) {
+	var stored *record.Result
+	err = p.withLocked(ctx, caseID, func(ctx context.Context, c record.Case) error {
+		if !lifecycle.Due(c, revision) {
 			return nil
 		}
-		c.Evidence = reading.Evidence
-		if reading.StudyUID != c.Identity.StudyUID { // the case has been moved to another study
-			c.Evidence = report.Evidence{}
+		// Each case is drawn once, whatever its decision, so that spot checks are a fair sample.
+		result.SpotCheck = c.ResultID == 0 && !byPerson(result) && rand.Float64() < p.with.SpotCheckShare
+		if err := p.watchDrift(ctx, c, model, &result); err != nil {
+			return err
 		}
-		return p.conclude(ctx, c, model, &result)
+		if reading.StudyUID != c.Identity.StudyUID { // the case has been moved to another study
+			reading.Evidence = report.Evidence{}
+		}
+		change, err := p.cases.ApplyLocked(ctx, c, lifecycle.Measured{Revision: revision, Result: result, Evidence: reading.Evidence})
+		stored = change.NewResult
+		return err
 	})
-	if err == nil && result.ID != 0 {
-		p.log.Info("measured", "case", caseID, "result", result.ID, "model", model.Name)
-		p.with.Observer.Decided(model.Name, result.Measurement.Decision, time.Since(c.ReceivedAt))
+	if err == nil && stored != nil {
+		p.log.Info("measured", "case", caseID, "result", stored.ID, "model", model.Name)
+		p.with.Observer.Decided(model.Name, stored.Measurement.Decision, time.Since(c.ReceivedAt))
 	}
 	return err
 }
 
-// read sums a case's voxels, and begins its result.
+// read sums a case's voxels, and makes the result that they give by themselves.
 func (p *Pipeline) read(ctx context.Context, c record.Case, model preparedModel) (record.Result, Reading, error) {
 	result := record.Result{CaseID: c.ID, Model: c.Model, ReceivedAt: c.ReceivedAt, Software: p.with.Software, Settings: model.settings}
 	parts, err := p.store.Parts(ctx, c.ID)
@@ -64,67 +68,29 @@ func (p *Pipeline) read(ctx context.Context, c record.Case, model preparedModel)
 		result.Inputs = append(result.Inputs, part.Object.Input())
 	}
 	reading, err := p.with.Reader.Sum(ctx, result.Inputs, model.Settings.Profile, model.measurer.Options())
+	if err != nil {
+		return result, reading, err
+	}
 	result.Totals = reading.Totals
 	if doubtful {
 		result.Totals.Warnings = append(result.Totals.Warnings, repeatedSegmentWarning)
+		result.Imposed = []decision.Reason{decision.UnclearSegments}
 	}
-	if doubtful || c.Conflict {
-		result.Imposed = []decision.Reason{decision.Conflict}
-	}
-	return result, reading, err
+	result.Measurement = model.measurer.Assess(result.Totals, result.Imposed...)
+	return result, reading, nil
 }
 
 func (p *Pipeline) fail(ctx context.Context, caseID int64, revision int, cause string) error {
-	var failed *record.Case
-	err := p.change(ctx, caseID, func(_ context.Context, c *record.Case) error {
-		if due(*c, revision) {
-			c.State, c.Cause, c.MeasuredRevision, failed = record.Failed, cause, revision, c
-		}
-		return nil
-	})
-	if err == nil && failed != nil {
-		p.noteFailure(*failed)
+	change, err := p.cases.Apply(ctx, caseID, lifecycle.Failed{Revision: revision, Cause: cause})
+	if err == nil && change.State == record.Failed {
+		p.noteFailure(change.Case.Case)
 	}
 	return err
 }
 
-// conclude decides a locked case.
-func (p *Pipeline) conclude(ctx context.Context, c *record.Case, model preparedModel, result *record.Result) error {
-	result.Supersedes = c.ResultID
-	if err := p.drawSpotCheck(ctx, c, result); err != nil {
-		return err
-	}
-	result.Measurement = model.measurer.Assess(result.Totals, result.Imposed...)
-	if err := p.watchDrift(ctx, *c, model, result); err != nil {
-		return err
-	}
-	if err := p.store.AppendResult(ctx, result); err != nil {
-		return err
-	}
-	c.MeasuredRevision, c.ResultID, c.ReviewID = c.Revision, result.ID, 0
-	c.AwaitingReview = result.Measurement.Decision == decision.Review
-	if c.AwaitingReview && p.with.Announce != nil {
-		if err := p.store.Enqueue(ctx, record.Job{Kind: record.AnnounceJob, ID: result.ID}); err != nil {
-			return err
-		}
-	}
-	if !c.Identified {
-		return p.awaitIdentity(ctx, c)
-	}
-	return p.publishOrHold(ctx, c, statement{result: *result, settings: model.Settings})
-}
-
-// drawSpotCheck draws once for each case, whatever its decision, so that spot
-// checks are a fair sample.
-func (p *Pipeline) drawSpotCheck(ctx context.Context, c *record.Case, result *record.Result) error {
-	if result.Supersedes == 0 {
-		result.SpotCheck = rand.Float64() < p.with.SpotCheckShare
-		c.AwaitingSpotCheck = result.SpotCheck
-		return nil
-	}
-	earlier, err := p.store.Result(ctx, result.Supersedes)
-	result.SpotCheck = earlier.SpotCheck
-	return err
+// byPerson reports whether a result is of a person's segmentation, which says nothing about the model.
+func byPerson(r record.Result) bool {
+	return slices.Contains(r.Measurement.Reasons, decision.ManualSegmentation)
 }
 
 // watchDrift shows the case to its model's monitor, and sends it to review during an alarm.
@@ -137,7 +103,7 @@ func (p *Pipeline) watchDrift(ctx context.Context, c record.Case, model prepared
 	if err != nil {
 		return err
 	}
-	counts := result.Supersedes == 0 && !c.Backfill
+	counts := c.ResultID == 0 && !c.Backfill && !byPerson(*result)
 	if counts {
 		series := cmp.Or(c.SourceSeriesUID, c.Identity.StudyUID, c.Identity.AccessionNumber, c.Key)
 		if counts, err = p.store.CountSeries(ctx, model.Name, keyOf(series)); err != nil {

@@ -14,12 +14,17 @@ import (
 // A study may hold several series that a model ran on, so parts are joined by
 // their source series alone. One that names none is measured by itself, and
 // goes to review for the segments that it lacks.
-func (a arrival) caseKey(model Model) (key string, assembled bool) {
+// A person's parts never join the model's.
+func (a arrival) caseKey(model preparedModel) (key string, assembled bool) {
 	o := a.Header.Object
 	if model.SegmentWait == 0 || o == nil || o.SourceSeriesUID == "" {
 		return a.contentKey(), false
 	}
-	return keyOf("series", o.Identity.PatientID, o.Identity.StudyUID, o.SourceSeriesUID), true
+	key = keyOf("series", o.Identity.PatientID, o.Identity.StudyUID, o.SourceSeriesUID)
+	if model.measurer.MadeByPerson(&a.Header) {
+		key = keyOf(key, "by a person")
+	}
+	return key, true
 }
 
 // part returns the object's place in a case. An object that is set aside has no profile.

@@ -6,6 +6,7 @@
 // Each step commits its records together with the job for the next, and can be
 // done twice without harm. An error from a step is one that will pass, and the
 // step is tried again; a fault of the file is recorded on its case instead.
+// Package lifecycle decides what each step does to a case.
 package pipeline
 
 import (
@@ -16,9 +17,11 @@ import (
 	"slices"
 
 	"carepacs/core/archive"
+	"carepacs/core/lifecycle"
 	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/core/report"
+	"carepacs/core/study"
 )
 
 // Options are a pipeline's parts and settings.
@@ -27,11 +30,15 @@ type Options struct {
 	Blobs  Blobs
 	Reader Reader
 	Models []Model
+	// Ignore matches other models' files, which are dropped unless a model takes them.
+	Ignore []Traits
 
 	// Peers are sent every report. Without any, reports are kept in DefaultClassUID.
 	Peers           []Peer
 	DefaultClassUID string
 	Encode          func(report.Report) ([]byte, error)
+	// EncodeRejection is needed where a peer takes rejection notes.
+	EncodeRejection func(report.Rejection) ([]byte, error)
 	Studies         archive.StudyFinder
 	// Announce, where set, is told of each result that asks for review.
 	Announce func(context.Context, record.Result) error
@@ -54,14 +61,26 @@ type Peer struct {
 	ClassUID string
 	// Summary also sends it a picture of each.
 	Summary bool
-	Storer  archive.Storer
+	// RejectionNotes also asks it to hide the documents that are withdrawn.
+	RejectionNotes bool
+	Storer         archive.Storer
+	// Owners is nil where the peer is not to be queried.
+	Owners OwnerFinder
+}
+
+// An OwnerFinder asks one archive whose a study is.
+type OwnerFinder interface {
+	// StudyOwners returns the study once for each patient that it is held under. It
+	// wraps [archive.ErrUnsupported] where the archive takes no queries.
+	StudyOwners(ctx context.Context, studyUID string) ([]study.Identity, error)
 }
 
 // Pipeline does the service's work. It is safe for concurrent use, by any
 // number of nodes.
 type Pipeline struct {
 	with   Options
-	store  Store
+	store  FullStore
+	cases  lifecycle.Service
 	log    *slog.Logger
 	models map[string]preparedModel
 	burst  burst
@@ -76,7 +95,12 @@ type preparedModel struct {
 
 // New checks the models, and stores their settings and calibrations as they are now.
 func New(ctx context.Context, options Options) (*Pipeline, error) {
-	p := &Pipeline{with: options, store: options.Store, log: options.Logger, models: map[string]preparedModel{}}
+	store, ok := options.Store.(FullStore)
+	if !ok {
+		return nil, fmt.Errorf("the store, a %T, does not implement pipeline.FullStore", options.Store)
+	}
+	p := &Pipeline{with: options, store: store, log: options.Logger, models: map[string]preparedModel{}}
+	p.cases = lifecycle.Service{Store: store, Sender: sender{p}}
 	for _, model := range options.Models {
 		prepared, err := p.prepare(ctx, model)
 		if err != nil {
@@ -138,16 +162,22 @@ func (p *Pipeline) Work(ctx context.Context, job record.Job) error {
 	}
 }
 
-// change locks a case, lets edit change it, and saves it, in one transaction.
-func (p *Pipeline) change(ctx context.Context, caseID int64, edit func(ctx context.Context, c *record.Case) error) error {
+// Cases returns the service that changes cases and has this pipeline send their documents.
+func (p *Pipeline) Cases() lifecycle.Service { return p.cases }
+
+// apply applies an event to a case.
+func (p *Pipeline) apply(ctx context.Context, caseID int64, event lifecycle.Event) error {
+	_, err := p.cases.Apply(ctx, caseID, event)
+	return err
+}
+
+// withLocked runs work in a transaction that has locked a case.
+func (p *Pipeline) withLocked(ctx context.Context, caseID int64, work func(ctx context.Context, c record.Case) error) error {
 	return p.store.Atomically(ctx, func(ctx context.Context) error {
 		c, err := p.store.LockCase(ctx, caseID)
 		if err != nil {
 			return fmt.Errorf("case %d: %w", caseID, err)
 		}
-		if err := edit(ctx, &c); err != nil {
-			return err
-		}
-		return p.store.SaveCase(ctx, c)
+		return work(ctx, c)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"carepacs/core/drift"
+	"carepacs/core/lifecycle"
 	"carepacs/core/profile"
 	"carepacs/core/record"
 	"carepacs/core/report"
@@ -13,7 +14,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Store keeps the records.
+// Store keeps the records. [New] also needs it to be a [FullStore].
 type Store interface {
 	record.Transactor
 	objectStore
@@ -21,6 +22,34 @@ type Store interface {
 	evidenceStore
 	reportStore
 	Enqueue(ctx context.Context, job record.Job) error
+}
+
+// FullStore is all that a pipeline needs of the database.
+type FullStore interface {
+	Store
+	lifecycle.Store
+
+	// ClaimUIDWithVoxels is ClaimUID, and also keeps the fingerprint of the object's voxels.
+	ClaimUIDWithVoxels(ctx context.Context, objectID int64, uid, contentKey, fingerprint string) (conflict bool, err error)
+	HoldersOfUID(ctx context.Context, uid string) ([]Holder, error)
+	CasesOfStudy(ctx context.Context, studyUID string) ([]record.Case, error)
+	// OpenMerges returns the notices of a merge in the PACS that concern a case and await a person.
+	OpenMerges(ctx context.Context, caseID int64) ([]record.Case, error)
+
+	DocumentsIn(ctx context.Context, series record.Series) ([]record.Document, error)
+	DeliveriesOf(ctx context.Context, documentIDs []int64) ([]record.Delivery, error)
+	CancelDocuments(ctx context.Context, documentIDs []int64) error
+	// BeginAttempt reports false unless the delivery is pending and it is its turn.
+	BeginAttempt(ctx context.Context, deliveryID int64) (begun bool, err error)
+	AbandonAttempt(ctx context.Context, deliveryID int64) error
+}
+
+// Holder is a case that holds an object with some UID.
+type Holder struct {
+	Case       record.Case
+	ContentKey string
+	// Fingerprint is empty for an object that release 0.1.0 stored.
+	Fingerprint string
 }
 
 type objectStore interface {

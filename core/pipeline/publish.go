@@ -1,97 +1,83 @@
 package pipeline
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 
-	"carepacs/core/measure"
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
-	"carepacs/core/report"
 	"carepacs/core/study"
 )
 
-// A statement is what a report says: a result, an expert's word on it, or its withdrawal.
-type statement struct {
-	result     record.Result
-	settings   measure.Settings
-	review     *record.Review
-	retraction string
+// sender makes the documents that a case's transitions ask for.
+type sender struct{ *Pipeline }
+
+// Announce implements [lifecycle.Sender].
+func (p sender) Announce(ctx context.Context, c lifecycle.Case) error {
+	if p.with.Announce == nil {
+		return nil
+	}
+	return p.store.Enqueue(ctx, record.Job{Kind: record.AnnounceJob, ID: c.ResultID})
 }
 
-// errEncoding marks a report that cannot be encoded. Nothing has been written by then.
-var errEncoding = errors.New("no report can be made")
+// Report implements [lifecycle.Sender].
+func (p sender) Report(ctx context.Context, c lifecycle.Case, replaces []record.Filing) error {
+	s, err := p.statementOf(ctx, c.ResultID, c.ReviewID)
+	if err != nil {
+		return err
+	}
+	return p.publish(ctx, c.Case, s, replaces)
+}
 
 // Publish reports a case's current result to every peer, as verified if there is
 // a review. Call it in the transaction that has locked the case. An unmatched
 // case is reported once it is attached.
+//
+// It checks none of the lifecycle's rules. To sign a case, apply [lifecycle.Reviewed] through [Pipeline.Cases].
 func (p *Pipeline) Publish(ctx context.Context, c record.Case, review *record.Review) error {
-	s, err := p.recall(ctx, c.ResultID, 0)
-	if err != nil {
+	s, err := p.statementOf(ctx, c.ResultID, 0)
+	if err != nil || !c.Identified || c.Erased {
 		return err
 	}
 	s.review = review
-	return p.publish(ctx, c, s)
+	return p.publish(ctx, c, s, nil)
 }
 
-// recall loads a result with its settings as they were, and a review unless that is 0.
-func (p *Pipeline) recall(ctx context.Context, resultID, reviewID int64) (s statement, err error) {
-	if s.result, err = p.store.Result(ctx, resultID); err != nil {
-		return s, err
-	}
-	if s.settings, err = s.result.MeasuredWith(ctx, p.store); err != nil || reviewID == 0 {
-		return s, err
-	}
-	review, err := p.store.Review(ctx, reviewID)
-	s.review = &review
-	return s, err
-}
-
-// publishOrHold settles a measured case. Where its header spoils the report, the
-// result is kept and the case is listed as unmatched.
-func (p *Pipeline) publishOrHold(ctx context.Context, c *record.Case, s statement) error {
-	c.State, c.Cause = record.Measured, ""
-	err := p.publish(ctx, *c, s)
-	if errors.Is(err, errEncoding) {
-		c.State, c.Cause = record.Unmatched, err.Error()
-		return nil
-	}
-	return err
-}
-
-// publish encodes a statement once for each SOP class in use, since one UID
-// cannot have two classes, and enqueues the deliveries.
-func (p *Pipeline) publish(ctx context.Context, c record.Case, s statement) error {
-	if !c.Identified || c.Erased {
-		return nil
-	}
-	earlier, err := p.store.Documents(ctx, c.ID)
+// publish encodes a statement once for each SOP class in use, since one UID cannot
+// have two classes. It cancels what the statement makes obsolete, and enqueues the deliveries.
+func (p *Pipeline) publish(ctx context.Context, c record.Case, s statement, replaces []record.Filing) error {
+	filing := lifecycle.FilingOf(c)
+	earlier, err := p.filedIn(ctx, filing.Series)
 	if err != nil {
 		return err
 	}
-	series := seriesUID(c, "SR")
-	earlier = slices.DeleteFunc(earlier, func(d record.Document) bool { return d.Instance.SeriesUID != series })
+	replaced := []filed{earlier}
+	for _, other := range replaces {
+		if other.Series != filing.Series && other.Identity.StudyUID == c.Identity.StudyUID { // a reference stays within its study
+			f, err := p.filedIn(ctx, other.Series)
+			if err != nil {
+				return err
+			}
+			replaced = append(replaced, f)
+		}
+	}
 
 	var documents []record.Document
 	for _, class := range p.classes() {
-		d := s.document(c, study.Instance{SeriesUID: series, ClassUID: class, UID: study.NewUID()})
-		previous, follows := latest(earlier, class)
-		d.Number = previous.Number + 1
+		d := s.document(c.ID, filing, class, earlier.lastNumber()+1)
 		content := s.report(c, d)
-		if follows {
-			content.Predecessors = []study.Instance{previous.Instance}
-		} else if s.retraction != "" {
-			return nil // nothing was reported, so nothing is withdrawn
+		for _, f := range replaced {
+			content.Predecessors = append(content.Predecessors, f.predecessors(class)...)
 		}
 		if d.Content, err = p.with.Encode(content); err != nil {
-			return fmt.Errorf("%w: %w", errEncoding, err)
+			return fmt.Errorf("%w: %w", lifecycle.ErrUnreportable, err)
 		}
 		documents = append(documents, d)
 	}
-
+	if err := p.cancel(ctx, earlier); err != nil {
+		return err
+	}
 	var id int64
 	for _, d := range documents {
 		if id, err = p.send(ctx, d, func(peer Peer) bool { return peer.ClassUID == d.Instance.ClassUID }); err != nil {
@@ -117,45 +103,90 @@ func (p *Pipeline) classes() []string {
 	return classes
 }
 
-// latest returns the last report, in the given class if it was made in that one.
-func latest(documents []record.Document, class string) (last record.Document, found bool) {
-	for _, d := range documents {
-		if d.Number > last.Number || d.Number == last.Number && d.Instance.ClassUID == class {
-			last, found = d, true
+// Withdraw implements [lifecycle.Sender]. Each peer is told in each form that it may hold.
+func (p sender) Withdraw(ctx context.Context, c lifecycle.Case, w lifecycle.Withdrawal) error {
+	earlier, err := p.filedIn(ctx, w.From.Series)
+	if err != nil || len(earlier.documents) == 0 { // nothing was reported, so nothing is withdrawn
+		return err
+	}
+	if err := p.cancel(ctx, earlier); err != nil {
+		return err
+	}
+	// Read again, since no attempt can begin now that they are cancelled.
+	if earlier, err = p.filedIn(ctx, w.From.Series); err != nil {
+		return err
+	}
+	s, err := p.statementOf(ctx, c.ResultID, 0)
+	if err != nil {
+		return err
+	}
+	s.retraction = w.Reason
+
+	var id int64
+	for _, class := range p.classes() {
+		d := s.document(c.ID, w.From, class, earlier.lastNumber()+1)
+		content := s.report(c.Case, d)
+		content.Predecessors = earlier.predecessors(class)
+		if d.Content, err = p.with.Encode(content); err != nil {
+			return fmt.Errorf("the withdrawal of case %d: %w", c.ID, err)
+		}
+		if id, err = p.send(ctx, d, func(peer Peer) bool { return peer.ClassUID == class && earlier.mayHoldAnswer(peer.Name, false) }); err != nil {
+			return err
 		}
 	}
-	return last, found
-}
-
-// seriesUID is the same for all of a case's reports, until it moves to another study or patient.
-func seriesUID(c record.Case, modality string) string {
-	return study.DeriveUID(modality, c.Key, c.Model, strconv.FormatInt(c.ReceivedAt.UnixMicro(), 10),
-		c.Identity.StudyUID, c.Identity.PatientID)
-}
-
-func (s statement) document(c record.Case, instance study.Instance) record.Document {
-	d := record.Document{
-		CaseID: c.ID, ResultID: s.result.ID, Kind: record.Preliminary,
-		StudyUID: c.Identity.StudyUID, Instance: instance, CreatedAt: record.Now(),
-	}
-	if s.retraction != "" {
-		d.Kind = record.Withdrawal
-	} else if s.review != nil {
-		d.Kind, d.ReviewID = record.Verified, s.review.ID
-	}
-	return d
-}
-
-func (s statement) report(c record.Case, d record.Document) report.Report {
-	r := report.Report{
-		Instance: d.Instance, InstanceNumber: d.Number, CreatedAt: d.CreatedAt.Local(), Software: s.result.Software,
-		Identity: c.Identity, Profile: s.settings.Profile, Result: s.result.Measurement, Evidence: c.Evidence, Retraction: s.retraction,
-	}
-	if v := s.review; v != nil && s.retraction == "" {
-		r.Verification = &report.Verification{
-			Reviewer: cmp.Or(v.ReviewerName, v.Reviewer), Organization: v.Organization, SignedAt: v.CreatedAt.Local(),
-			Verdict: v.Verdict, Ratio: v.Ratio, Comment: v.Comment,
+	if slices.ContainsFunc(p.with.Peers, func(peer Peer) bool { return earlier.mayHoldAnswer(peer.Name, true) }) {
+		if err := p.store.Enqueue(ctx, record.Job{Kind: record.SummariseJob, ID: id}); err != nil {
+			return err
 		}
 	}
-	return r
+	return p.reject(ctx, c.Case, s, w.From, earlier)
+}
+
+const keyObjectSelectionClassUID = "1.2.840.10008.5.1.4.1.1.88.59"
+
+// reject sends each peer that takes rejection notes one for the answers that it may hold.
+func (p *Pipeline) reject(ctx context.Context, c record.Case, s statement, from record.Filing, earlier filed) (err error) {
+	for _, peer := range p.with.Peers {
+		rejected := earlier.answersAt(peer.Name)
+		if !peer.RejectionNotes || len(rejected) == 0 {
+			continue
+		}
+		d := s.document(c.ID, from, keyObjectSelectionClassUID, earlier.lastNumber()+1)
+		d.Kind, d.Instance.SeriesUID = record.Rejection, study.DeriveUID(from.Series.Reports, "KO")
+		if d.Content, err = p.with.EncodeRejection(s.rejection(c, d, rejected)); err != nil {
+			return fmt.Errorf("the rejection note of case %d: %w", c.ID, err)
+		}
+		if _, err := p.send(ctx, d, func(to Peer) bool { return to.Name == peer.Name }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// cancel stops the undelivered documents of a pair of series, which the next one supersedes.
+func (p *Pipeline) cancel(ctx context.Context, f filed) error {
+	if len(f.documents) == 0 {
+		return nil
+	}
+	return p.store.CancelDocuments(ctx, f.ids())
+}
+
+// send stores a document, and enqueues its delivery to the peers that want it.
+func (p *Pipeline) send(ctx context.Context, d record.Document, wants func(Peer) bool) (documentID int64, err error) {
+	if documentID, err = p.store.AddDocument(ctx, d); err != nil {
+		return 0, err
+	}
+	for _, peer := range p.with.Peers {
+		if !wants(peer) {
+			continue
+		}
+		id, err := p.store.AddDelivery(ctx, documentID, peer.Name)
+		if err != nil {
+			return 0, err
+		}
+		if err := p.store.Enqueue(ctx, record.Job{Kind: record.DeliverJob, ID: id, Peer: peer.Name}); err != nil {
+			return 0, err
+		}
+	}
+	return documentID, nil
 }

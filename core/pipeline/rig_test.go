@@ -8,12 +8,14 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
+	"carepacs/adapters/dicom"
 	"carepacs/adapters/seg"
 	"carepacs/adapters/sr"
 	"carepacs/adapters/stored"
@@ -26,6 +28,7 @@ import (
 	"carepacs/core/study"
 	"carepacs/internal/phantom"
 	"carepacs/internal/rig/pg"
+	"carepacs/internal/rig/validators"
 	"carepacs/storage/blob"
 	"carepacs/storage/postgres"
 )
@@ -208,4 +211,29 @@ func (r *rig) results(results, reports int) (all []record.Result) {
 		r.t.Fatalf("%d results and %d reports, want %d and %d\n%s", len(all), len(r.pacs.stored), results, reports, &r.log)
 	}
 	return all
+}
+
+func (r *rig) result(c record.Case) record.Result {
+	return must(r.store.Result(r.t.Context(), c.ResultID))
+}
+
+// wantReports requires what the archive has been sent, in order. Each document is given by
+// its patient ID and then its verdict or decision as dsrdump reads it, or else its modality.
+func (r *rig) wantReports(want ...string) {
+	r.t.Helper()
+	var got []string
+	for _, file := range r.pacs.stored {
+		parsed := must(dicom.Parse(file))
+		says := parsed.String(dicom.Modality)
+		if says == "SR" {
+			document := validators.DSRDump(r.t, file)
+			if says = strings.Join(document.Values("DECISION"), " "); document.Values("EXPERT") != nil {
+				says = "signed " + document.Values("EXPERT")[0]
+			}
+		}
+		got = append(got, parsed.String(dicom.PatientID)+" "+says)
+	}
+	if !slices.Equal(got, want) {
+		r.t.Fatalf("the archive was sent %q, want %q\n%s", got, want, &r.log)
+	}
 }

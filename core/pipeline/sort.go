@@ -1,13 +1,14 @@
 package pipeline
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 	"carepacs/core/study"
 )
@@ -28,26 +29,50 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 	}
 	a := arrival{Object: object}
 	a.Description, err = p.with.Reader.Describe(ctx, object.Input())
-	if a.Ours || a.Other && p.with.DiscardOthers {
-		p.log.Info("ignored an object that is no segmentation", "object", objectID, "ours", a.Ours)
-		return p.drop(ctx, object)
-	} else if cause, lasting := faultOfFile(err); lasting {
-		return p.setAside(ctx, a, cause)
-	} else if err != nil {
-		return err
-	}
-
+	cause, unreadable := faultOfFile(err)
 	traits := traitsOf(a.Header, object.Origin)
 	models := slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.Match.matches(traits) })
-	if len(models) == 0 {
-		return p.setAside(ctx, a, fmt.Sprintf("no model matches %s: add one to the configuration, restart, and retry the case", traits))
+	ignoredBy := slices.IndexFunc(p.with.Ignore, func(rule Traits) bool { return rule.matches(traits) })
+	switch {
+	case a.Ours || a.Other && p.with.DiscardOthers:
+		p.log.Info("ignored an object that is no segmentation", "object", objectID, "ours", a.Ours)
+		return p.discard(ctx, a, "it is no segmentation")
+	case unreadable:
+		return p.setAside(ctx, a, lifecycle.Unsorted{Cause: cause})
+	case err != nil:
+		return err
+	case len(models) == 0 && ignoredBy >= 0:
+		return p.ignore(ctx, a, ignoredBy)
+	case len(models) == 0:
+		return p.setAside(ctx, a, lifecycle.Unsorted{Cause: fmt.Sprintf(
+			"no model matches %s: add one to the configuration, restart, and retry the case; or list it under ignore", traits)})
 	}
 	// Nodes lock a file's cases in one order.
 	slices.SortFunc(models, func(a, b Model) int { return strings.Compare(a.Name, b.Name) })
-	if err := p.store.Atomically(ctx, func(ctx context.Context) error { return p.admit(ctx, a, models) }); err != nil {
+	if err := p.admit(ctx, a, models); err != nil {
 		return err
 	}
 	return p.drop(ctx, object) // only a repeat is part of no case now
+}
+
+// ignore drops and counts a file that an entry of the ignore list matches.
+func (p *Pipeline) ignore(ctx context.Context, a arrival, entry int) error {
+	if err := p.discard(ctx, a, fmt.Sprintf("ignore[%d] in the configuration matches it", entry)); err != nil {
+		return err
+	}
+	p.log.Info("ignored another model's file", "object", a.ID, "entry", entry)
+	if counter, ok := p.with.Observer.(record.IgnoreObserver); ok {
+		counter.Ignored(p.with.Ignore[entry].String())
+	}
+	return nil
+}
+
+// discard drops an object that is of no use, and closes the case that listed it before.
+func (p *Pipeline) discard(ctx context.Context, a arrival, cause string) error {
+	if err := p.store.Atomically(ctx, func(ctx context.Context) error { return p.closeAside(ctx, a, cause) }); err != nil {
+		return err
+	}
+	return p.drop(ctx, a.Object)
 }
 
 // faultOfFile returns an error's words, if trying again cannot mend it.
@@ -71,25 +96,27 @@ func (a arrival) contentKey() string {
 	return keyOf(a.Origin.Fields, a.Origin.FileName, a.Fingerprint)
 }
 
-// introduce gives a new case what the object says of itself.
-func (a arrival) introduce(c *record.Case) {
+// origin is what the object says of itself.
+func (a arrival) origin() lifecycle.Origin {
 	fields := a.Origin.Fields
-	c.Backfill = a.Origin.Backfill
-	c.Identity = study.Identity{PatientID: fields.PatientID, StudyUID: fields.StudyUID, AccessionNumber: fields.AccessionNumber}
-	c.SourceSeriesUID = fields.SeriesUID
-	if o := a.Header.Object; o != nil {
-		c.Identity, c.Identified = o.Identity, study.ValidUID(o.Identity.StudyUID)
-		c.SourceUID, c.SourceSeriesUID = o.Instance.UID, o.SourceSeriesUID
+	origin := lifecycle.Origin{
+		Name: a.Origin.FileName, ObjectID: a.ID, Backfill: a.Origin.Backfill, SourceSeriesUID: fields.SeriesUID,
+		Identity: study.Identity{PatientID: fields.PatientID, StudyUID: fields.StudyUID, AccessionNumber: fields.AccessionNumber},
 	}
-	c.Name = cmp.Or(a.Origin.FileName, c.Identity.PatientID, fmt.Sprint("object ", a.ID))
+	if o := a.Header.Object; o != nil {
+		origin.Identity, origin.Identified = o.Identity, study.ValidUID(o.Identity.StudyUID)
+		origin.SourceUID, origin.SourceSeriesUID = o.Instance.UID, o.SourceSeriesUID
+	}
+	return origin
 }
 
 // asideKey is the key of the case that lists an object which could not be sorted.
 func asideKey(objectID int64) string { return fmt.Sprint("object ", objectID) }
 
 // setAside lists an object as a failed case with no model.
-func (p *Pipeline) setAside(ctx context.Context, a arrival, cause string) error {
-	var c record.Case
+func (p *Pipeline) setAside(ctx context.Context, a arrival, event lifecycle.Unsorted) error {
+	var change lifecycle.Change
+	event.Origin = a.origin()
 	err := p.store.Atomically(ctx, func(ctx context.Context) (err error) {
 		// Another job for the same object may have dropped it, and its file, meanwhile.
 		if err := p.store.LockBlob(ctx, a.Hash); err != nil {
@@ -98,17 +125,29 @@ func (p *Pipeline) setAside(ctx context.Context, a arrival, cause string) error 
 		if _, err := p.store.Object(ctx, a.ID); err != nil {
 			return err
 		}
-		if c, err = p.openCase(ctx, asideKey(a.ID), "", a); err != nil || c.State == record.Closed {
+		c, err := p.openCase(ctx, asideKey(a.ID), "", a.ReceivedAt)
+		if err != nil {
 			return err
 		}
 		if _, err := p.store.AddPart(ctx, c.ID, a.part(c.Key, nil)); err != nil {
 			return err
 		}
-		c.State, c.Cause, c.Revision, c.MeasuredRevision = record.Failed, cause, 1, 1
-		return p.store.SaveCase(ctx, c)
+		change, err = p.cases.ApplyLocked(ctx, c, event)
+		return err
 	})
-	if err == nil && c.State == record.Failed {
-		p.noteFailure(c)
+	if err == nil && change.State == record.Failed {
+		p.noteFailure(change.Case.Case)
+	}
+	return err
+}
+
+// closeAside closes the case that listed an object as failed, if there is one. It runs in a transaction.
+func (p *Pipeline) closeAside(ctx context.Context, a arrival, cause string) error {
+	aside, err := p.store.LockCaseByKey(ctx, asideKey(a.ID), "")
+	if errors.Is(err, record.ErrNotFound) {
+		return nil
+	} else if err == nil {
+		_, err = p.cases.ApplyLocked(ctx, aside, lifecycle.Resolved{Cause: cause})
 	}
 	return err
 }
@@ -120,44 +159,44 @@ func (p *Pipeline) noteFailure(c record.Case) {
 }
 
 // openCase locks a key's case, or makes it. What comes again after an erasure starts afresh.
-func (p *Pipeline) openCase(ctx context.Context, key, model string, a arrival) (record.Case, error) {
-	c, err := p.store.OpenCase(ctx, key, model, a.ReceivedAt)
+func (p *Pipeline) openCase(ctx context.Context, key, model string, receivedAt time.Time) (record.Case, error) {
+	c, err := p.store.OpenCase(ctx, key, model, receivedAt)
 	if err == nil && c.Erased {
-		return p.openCase(ctx, keyOf(key, "after erasure"), model, a)
-	}
-	if c.Revision == 0 {
-		a.introduce(&c)
+		return p.openCase(ctx, keyOf(key, "after erasure"), model, receivedAt)
 	}
 	return c, err
 }
 
-// admit runs in a transaction.
-func (p *Pipeline) admit(ctx context.Context, a arrival, models []Model) (err error) {
-	conflict := false
-	if o := a.Header.Object; o != nil && o.Instance.UID != "" {
-		if conflict, err = p.store.ClaimUID(ctx, a.ID, o.Instance.UID, a.contentKey()); err != nil {
-			return err
+// admit puts an object in its models' cases, unless its UID has come before with other content.
+func (p *Pipeline) admit(ctx context.Context, a arrival, models []Model) error {
+	reused := false
+	err := p.store.Atomically(ctx, func(ctx context.Context) (err error) {
+		if o := a.Header.Object; o != nil && o.Instance.UID != "" {
+			if reused, err = p.store.ClaimUIDWithVoxels(ctx, a.ID, o.Instance.UID, a.contentKey(), a.Fingerprint); err != nil || reused {
+				return err
+			}
 		}
-	}
-	for _, model := range models {
-		if err := p.admitTo(ctx, model, a, conflict); err != nil {
-			return err
-		}
-	}
-
-	aside, err := p.store.LockCaseByKey(ctx, asideKey(a.ID), "")
-	if errors.Is(err, record.ErrNotFound) {
-		return nil
-	} else if err != nil {
+		return p.addToCases(ctx, a, models, false)
+	})
+	if err != nil || !reused {
 		return err
 	}
-	aside.State, aside.Cause = record.Closed, ""
-	return p.store.SaveCase(ctx, aside)
+	return p.admitUnderReusedUID(ctx, a, models)
 }
 
-func (p *Pipeline) admitTo(ctx context.Context, model Model, a arrival, conflict bool) error {
+// addToCases runs in a transaction.
+func (p *Pipeline) addToCases(ctx context.Context, a arrival, models []Model, conflict bool) error {
+	for _, model := range models {
+		if err := p.addToCase(ctx, p.models[model.Name], a, conflict); err != nil {
+			return err
+		}
+	}
+	return p.closeAside(ctx, a, "")
+}
+
+func (p *Pipeline) addToCase(ctx context.Context, model preparedModel, a arrival, conflict bool) error {
 	key, assembled := a.caseKey(model)
-	c, err := p.openCase(ctx, key, model.Name, a)
+	c, err := p.openCase(ctx, key, model.Name, a.ReceivedAt)
 	if err != nil {
 		return err
 	}
@@ -166,34 +205,16 @@ func (p *Pipeline) admitTo(ctx context.Context, model Model, a arrival, conflict
 	if err != nil {
 		return err
 	}
-	isNews := added && (c.Revision == 0 || len(part.Segments) > 0)
-	if !isNews && c.State != record.Failed {
-		return nil
-	}
-	c.Conflict = c.Conflict || conflict
-
-	job := requeue(&c)
+	event := lifecycle.Received{Origin: a.origin(), Conflict: conflict, Repeat: !added || c.Revision > 0 && len(part.Segments) == 0}
 	if assembled && c.ResultID == 0 {
 		parts, err := p.store.Parts(ctx, c.ID)
 		if err != nil {
 			return err
 		}
 		if !complete(parts, model.Settings.Profile) {
-			job.Delay = model.SegmentWait
+			event.Wait = model.SegmentWait
 		}
 	}
-	if err := p.store.Enqueue(ctx, job); err != nil {
-		return err
-	}
-	return p.store.SaveCase(ctx, c)
-}
-
-// requeue starts a case's next revision, and returns the job that measures it.
-// Jobs for earlier revisions then do nothing.
-func requeue(c *record.Case) record.Job {
-	c.Revision++
-	if c.State == record.Failed {
-		c.State, c.Cause = record.Queued, ""
-	}
-	return record.Job{Kind: record.MeasureJob, ID: c.ID, Revision: c.Revision}
+	_, err = p.cases.ApplyLocked(ctx, c, event)
+	return err
 }

@@ -37,17 +37,20 @@ func TestRepeatGivesOneResultHoweverItIsEncoded(t *testing.T) {
 
 func TestOtherContentUnderOneUIDIsAConflict(t *testing.T) {
 	r := newRig(t, nil)
-	first, otherVoxels, otherPatient := tumour(1, 0.05), tumour(1, 0.55), tumour(1, 0.05)
-	otherVoxels.Object = first.Object
-	otherPatient.Object.Identity.PatientID = "someone else"
-	r.send(first, otherVoxels, otherPatient, otherVoxels, first)
-
-	cases := r.cases(record.Measured, record.Measured, record.Measured)
-	for i, result := range r.results(3, 3) {
-		conflict := slices.Contains(result.Measurement.Reasons, decision.Conflict)
-		if conflict != (i > 0) || cases[i].AwaitingReview != conflict {
-			t.Errorf("case %d has the reasons %v and the flag %v", i, result.Measurement.Reasons, cases[i].AwaitingReview)
+	first, otherVoxels, otherPatient := tumour(1, 0.05), tumour(1, 0.55), tumour(2, 0.05)
+	otherVoxels.Object, otherPatient.Object.Instance = first.Object, first.Object.Instance
+	r.send(first, otherPatient, otherPatient, first)
+	for _, c := range r.cases(record.Measured, record.Measured) {
+		if reasons := r.result(c).Measurement.Reasons; !slices.Equal(reasons, []decision.Reason{decision.Conflict}) || !c.AwaitingReview {
+			t.Errorf("case %d has the reasons %v and the flag %v", c.ID, reasons, c.AwaitingReview)
 		}
+	}
+	r.wantReports("SYN0001 BELOW", "SYN0001 REVIEW", "SYN0002 REVIEW")
+
+	r.send(otherVoxels)
+	third := r.cases(record.Superseded, record.Measured, record.Measured)[2]
+	if reasons := r.result(third).Measurement.Reasons; !slices.Equal(reasons, []decision.Reason{decision.Conflict, decision.ResultsDisagree}) {
+		t.Errorf("the same scan with other voxels has the reasons %v", reasons)
 	}
 }
 
@@ -156,7 +159,7 @@ func TestPartsAreJoinedBySourceSeriesAndNotByStudy(t *testing.T) {
 	r.later()
 
 	joined := r.results(2, 2)
-	low.Object.SourceSeriesUID, low.Object.Sources = study.NewUID(), nil
+	low.Object.Identity.StudyUID = study.NewUID()
 	r.send(low)
 	whole := r.results(3, 3)[2].Measurement
 	if got := joined[0].Measurement; *got.Ratio != *whole.Ratio || got.Decision != decision.Below || len(joined[0].Inputs) != 3 {
@@ -194,7 +197,8 @@ func TestLatePartSupersedes(t *testing.T) {
 	again.Segments[0].Values = tumour(1, 0.05).Segments[0].Values
 	r.send(again)
 	third := r.results(3, 3)[2]
-	if m := third.Measurement; !slices.Contains(m.Reasons, decision.Conflict) || *m.NumeratorML >= *second.Measurement.NumeratorML {
+	if m := third.Measurement; !slices.Contains(m.Reasons, decision.UnclearSegments) || slices.Contains(m.Reasons, decision.Conflict) ||
+		*m.NumeratorML >= *second.Measurement.NumeratorML {
 		t.Errorf("a second necrosis must replace the first and ask for review; got %+v", m)
 	}
 }

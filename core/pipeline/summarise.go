@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"carepacs/core/lifecycle"
 	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/core/study"
@@ -21,46 +22,68 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 		return err
 	}
 	c, err := p.store.Case(ctx, source.CaseID)
-	if err != nil || !describes(source, c) {
+	if err != nil || !worthDrawing(source, c) {
 		return err
 	}
-	s, err := p.recall(ctx, source.ResultID, source.ReviewID)
-	if err != nil {
-		return err
-	}
-	if source.Kind == record.Withdrawal {
-		s.retraction, s.result.Inputs = "The structured report gives the reason.", nil
-	}
-
-	measurer, err := measure.New(s.settings) // so that the picture shows the probabilities that were summed
-	if err != nil {
-		return err
-	}
+	filing := filingOf(source, c)
 	picture := source
 	picture.Kind = record.Summary
 	picture.Instance = study.Instance{
-		SeriesUID: seriesUID(c, "SC"), ClassUID: secondaryCaptureClassUID, UID: study.DeriveUID(source.Instance.UID, "summary"),
+		SeriesUID: filing.Series.Pictures, ClassUID: secondaryCaptureClassUID, UID: study.DeriveUID(source.Instance.UID, "summary"),
 	}
-	picture.Content, err = p.with.Reader.Draw(ctx, s.result.Inputs, s.report(c, picture), measurer.Options())
-	if _, lasting := faultOfFile(err); lasting {
-		picture.Content, err = p.with.Reader.Draw(ctx, nil, s.report(c, picture), measurer.Options())
+	if source.IsWithdrawal() {
+		picture.Withdraws = &filing
 	}
-	if err != nil {
+	if picture.Content, err = p.draw(ctx, c, picture); err != nil {
 		return err
 	}
 
-	return p.change(ctx, c.ID, func(ctx context.Context, c *record.Case) error {
-		made, err := p.store.Documents(ctx, c.ID)
-		drawn := slices.ContainsFunc(made, func(d record.Document) bool { return d.Instance == picture.Instance })
-		if err != nil || drawn || !describes(source, *c) {
+	return p.withLocked(ctx, c.ID, func(ctx context.Context, c record.Case) error {
+		made, err := p.filedIn(ctx, filing.Series)
+		drawn := slices.ContainsFunc(made.documents, func(d record.Document) bool { return d.Instance == picture.Instance })
+		if err != nil || drawn || made.lastNumber() > source.Number || !worthDrawing(source, c) {
 			return err
 		}
-		_, err = p.send(ctx, picture, wantsSummary)
+		wants := wantsSummary
+		if source.IsWithdrawal() {
+			wants = func(peer Peer) bool { return made.mayHoldAnswer(peer.Name, true) }
+		}
+		_, err = p.send(ctx, picture, wants)
 		return err
 	})
 }
 
-// describes reports whether a case still has the identity that a report was made under.
-func describes(d record.Document, c record.Case) bool {
-	return !c.Erased && d.Instance.SeriesUID == seriesUID(c, "SR")
+func (p *Pipeline) draw(ctx context.Context, c record.Case, picture record.Document) ([]byte, error) {
+	s, err := p.statementOf(ctx, picture.ResultID, picture.ReviewID)
+	if err != nil {
+		return nil, err
+	}
+	if picture.IsWithdrawal() {
+		s.retraction, s.result.Inputs = "The structured report gives the reason.", nil
+	}
+	measurer, err := measure.New(s.settings) // so that the picture shows the probabilities that were summed
+	if err != nil {
+		return nil, err
+	}
+	content, err := p.with.Reader.Draw(ctx, s.result.Inputs, s.report(c, picture), measurer.Options())
+	if _, lasting := faultOfFile(err); lasting {
+		return p.with.Reader.Draw(ctx, nil, s.report(c, picture), measurer.Options())
+	}
+	return content, err
+}
+
+// worthDrawing reports whether a report is a withdrawal, or still gives the case's answer.
+func worthDrawing(d record.Document, c record.Case) bool {
+	if d.IsWithdrawal() {
+		return !c.Erased && d.Instance.SeriesUID == filingOf(d, c).Series.Reports
+	}
+	return lifecycle.States(c, d)
+}
+
+// filingOf returns where a case's document goes. Only a withdrawal outlives a move of the case.
+func filingOf(d record.Document, c record.Case) record.Filing {
+	if d.Withdraws != nil {
+		return *d.Withdraws
+	}
+	return lifecycle.FilingOf(c)
 }

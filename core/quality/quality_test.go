@@ -29,7 +29,12 @@ type recount struct {
 	cases, flagged, signed, waiting int
 	drawn                           map[int64]bool
 	// checked has each case's last result that an expert measured.
-	checked   map[int64]*ledger.Fact
+	checked map[int64]*ledger.Fact
+	// first has each case's first result, and seen the cases that an expert has seen.
+	first map[int64]*ledger.Fact
+	seen  map[int64]bool
+	// held says of each measured spot check whether its first interval holds every measurement.
+	held      map[int64]bool
 	agreement map[quality.Agreement]int
 }
 
@@ -46,12 +51,22 @@ func (r *recount) add(f *ledger.Fact) {
 	count(&r.flagged, current && flagged)
 	count(&r.signed, flagged && v != nil)
 	count(&r.waiting, current && flagged && v == nil)
+	if f.Supersedes == 0 {
+		r.first[f.CaseID] = f
+	}
 	if f.SpotCheck {
 		if r.drawn[f.CaseID] = true; v != nil {
 			r.checked[f.CaseID] = f
 		}
+		for _, review := range f.Reviews {
+			drawn := r.first[f.CaseID].Measurement
+			if held, before := r.held[f.CaseID]; drawn.Calibrated {
+				r.held[f.CaseID] = (held || !before) && drawn.Lower <= *review.Ratio && *review.Ratio <= drawn.Upper
+			}
+		}
 	}
-	if v != nil && !f.Retracted {
+	if v != nil && !r.seen[f.CaseID] {
+		r.seen[f.CaseID] = true
 		a := quality.Agreement{Flagged: flagged, Expert: v.Verdict}
 		if m.Ratio != nil {
 			a.Model = decision.VerdictOf(*m.Ratio, m.Thresholds)
@@ -67,7 +82,8 @@ func TestFiguresAndCohortMatchAPlainRecomputation(t *testing.T) {
 	t.Parallel()
 	l := ledger.New(t, pg.Store(t))
 	kidney := l.Model("kidney", "tkr-kits", 30, 0.15, 0.45)
-	want := recount{drawn: map[int64]bool{}, checked: map[int64]*ledger.Fact{}, agreement: map[quality.Agreement]int{}}
+	want := recount{drawn: map[int64]bool{}, checked: map[int64]*ledger.Fact{}, agreement: map[quality.Agreement]int{},
+		first: map[int64]*ledger.Fact{}, seen: map[int64]bool{}, held: map[int64]bool{}}
 	for _, f := range l.Fill(240, kidney, kidney, kidney, l.Model("new", "ctr-brats", 0)) {
 		if f.Model == "kidney" {
 			want.add(f)
@@ -104,10 +120,8 @@ func TestFiguresAndCohortMatchAPlainRecomputation(t *testing.T) {
 	}
 	cases = slices.DeleteFunc(cases, func(c cohort.Case) bool { return c.Unusable != "" || c.DenominatorML == 0 })
 	for id, f := range want.checked {
-		if v, m := f.Standing(), f.Measurement; !f.Retracted && m.Calibrated {
-			if checked++; m.Lower <= *v.Ratio && *v.Ratio <= m.Upper {
-				covered++
-			}
+		if v, m := f.Standing(), f.Measurement; m.Calibrated {
+			checked++
 			if !slices.ContainsFunc(cases, func(c cohort.Case) bool {
 				return c.Name == fmt.Sprint("case-", id) && c.TrueNumeratorML == *v.NumeratorML && c.DenominatorML == *m.DenominatorML && c.SquaredError == *m.SquaredError
 			}) {
@@ -115,7 +129,12 @@ func TestFiguresAndCohortMatchAPlainRecomputation(t *testing.T) {
 			}
 		}
 	}
-	if c := got.Coverage[0]; c.Checked != checked || c.Covered != covered || len(cases) != checked || covered == checked || c.Confidence != 0.68 {
+	for _, held := range want.held {
+		if held {
+			covered++
+		}
+	}
+	if c := got.Coverage[0]; c.Checked != len(want.held) || c.Covered != covered || len(cases) != checked || covered == c.Checked || c.Confidence != 0.68 {
 		t.Errorf("got %+v and %d cases, want %d of %d", c, len(cases), covered, checked)
 	}
 	cases, _, _ = quality.SpotCheckCohort(t.Context(), l.Store, audit.Filter{Model: "new"}, kidney.Settings.Profile)

@@ -56,7 +56,8 @@ func WaitLimits() []time.Duration {
 	return []time.Duration{15 * time.Minute, time.Hour, 4 * time.Hour, day, 3 * day, 7 * day}
 }
 
-// Agreement counts the results with one side from the model and one from an expert.
+// Agreement counts the cases with one side from the model and one from an expert. Each
+// case counts once, by the first of its results that an expert saw.
 type Agreement struct {
 	// Flagged results went to review, so Model is only the side that their ratio lies on.
 	Flagged bool `json:"flagged"`
@@ -70,11 +71,14 @@ type Agreement struct {
 // if nearly all are Measured.
 type SpotChecks struct {
 	Drawn int `json:"drawn"`
-	// Measured cases have an expert's ratio and an interval to hold it against.
+	// Measured cases have an interval, and an expert's ratio to hold it against. One that
+	// an expert found unusable counts too, as a miss.
 	Measured int `json:"measured"`
 	Waiting  int `json:"waiting"`
-	// LeftOut cases were unusable, retracted or erased, or had no interval.
+	// LeftOut cases had no interval, were erased before they were measured, or are Misfiled.
 	LeftOut int `json:"left_out"`
+	// Misfiled cases were retracted as a wrong patient or a wrong series.
+	Misfiled int `json:"misfiled"`
 }
 
 // Coverage is how often the interval held the expert's ratio, in the spot checks

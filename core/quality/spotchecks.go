@@ -68,8 +68,8 @@ func caseOf(s *audit.Stored) (c cohort.Case, reviewed bool) {
 		}
 	}
 	switch {
-	case s.Retraction != nil:
-		c.Unusable = "its result was retracted"
+	case s.Retraction != nil && s.Retraction.Misfiled != "":
+		c.Unusable, reviewed = "its result was retracted as "+string(s.Retraction.Misfiled), true
 	case !reviewed:
 		c.Unusable = "no expert has measured it"
 	case expert.Ratio == nil:

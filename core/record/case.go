@@ -25,9 +25,16 @@ const (
 	// Closed needs nothing more and has no result: a file that was once
 	// unreadable or had no model, and has since been sorted or put to other use.
 	Closed State = "closed"
+	// Superseded has a result, but another case of the same scan holds the answer.
+	Superseded State = "superseded"
+	// Correction is a person's segmentation, which is offered to the reviewer of the scan's case.
+	Correction State = "correction"
+	// Dismissed had failed, and a person has said that it needs nothing more.
+	Dismissed State = "dismissed"
 )
 
-// Case is one segmentation, as one model's configuration sees it.
+// Case is one segmentation, as one model's configuration sees it. Only package
+// lifecycle changes it.
 type Case struct {
 	ID int64
 	// Key is the same for every object that belongs to this case.
@@ -58,10 +65,20 @@ type Case struct {
 	Revision, MeasuredRevision int
 	Conflict, Backfill         bool
 
-	// ResultID is the current result, and ReviewID its latest signed review; 0 for none.
+	// ResultID is the current result, and ReviewID the signed review that stands; 0 for none.
 	ResultID, ReviewID int64
 	// AwaitingReview is the expert-review flag.
 	AwaitingReview bool
 	// AwaitingSpotCheck is set until an expert's measurement is recorded.
 	AwaitingSpotCheck bool
+
+	// SupersededBy is the case of the same scan that took the answer over, or 0.
+	SupersededBy int64
+	// Series is where its reports are filed. It is zero while that follows from the case's key.
+	Series Series
+	// WithdrawalDue is set where a superseded case's report is still to be withdrawn.
+	WithdrawalDue bool
+	// MergeOf is set on a failed case that is only a notice: the PACS now holds the
+	// case MergeOf under this one's Identity.
+	MergeOf int64
 }

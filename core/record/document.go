@@ -9,13 +9,27 @@ import (
 // DocumentKind is what a document says.
 type DocumentKind string
 
-// The kinds of document. All but Summary are structured reports.
+// The kinds of document. The first three are structured reports.
 const (
 	Preliminary DocumentKind = "preliminary"
 	Verified    DocumentKind = "verified"
 	Withdrawal  DocumentKind = "retraction"
 	Summary     DocumentKind = "summary"
+	// Rejection is an IOCM rejection note, which asks an archive to hide withdrawn documents.
+	Rejection DocumentKind = "rejection"
 )
+
+// Series has the Series Instance UIDs of a scan's reports and of their pictures.
+type Series struct {
+	Reports  string `json:"reports"`
+	Pictures string `json:"pictures"`
+}
+
+// Filing says where in an archive some documents lie. It is patient data.
+type Filing struct {
+	Identity study.Identity `json:"identity"`
+	Series   Series         `json:"series"`
+}
 
 // Document is a DICOM object that the service made. It is encoded once, so that
 // every attempt to deliver it sends the same bytes.
@@ -32,17 +46,24 @@ type Document struct {
 	CreatedAt time.Time
 	// Content is nil in lists, and once the case has been erased.
 	Content []byte
+	// Withdraws is set on a retraction, its picture and a rejection note. It is where
+	// the withdrawn documents lie, since the case may have moved on.
+	Withdraws *Filing
 }
+
+// IsWithdrawal reports whether the document takes an answer back, and gives none.
+func (d Document) IsWithdrawal() bool { return d.Kind == Withdrawal || d.Withdraws != nil }
 
 // Status is how far a report has come.
 type Status string
 
-// The statuses of a delivery. A result's is Failing if any of its deliveries
-// is, Delivered once it has some and all are, and otherwise Pending.
+// The statuses of a delivery. A result's leaves the cancelled ones out. It is Failing
+// if any of the others is, Delivered once it has some and all are, and otherwise Pending.
 const (
 	Pending   Status = "pending"
 	Delivered Status = "delivered"
-	Failing   Status = "failing" // refused; it waits to be resent
+	Failing   Status = "failing"   // refused or held; it waits to be resent
+	Cancelled Status = "cancelled" // the document became obsolete before it was delivered
 )
 
 // Delivery is one document's way to one peer.
@@ -55,4 +76,6 @@ type Delivery struct {
 	// Cause is why the last attempt failed.
 	Cause     string
 	UpdatedAt time.Time
+	// MayHold is false only where the peer is known not to have the document.
+	MayHold bool
 }

@@ -17,6 +17,12 @@ type Observer interface {
 	Delivered(peer string, latency time.Duration)
 }
 
+// An IgnoreObserver is an [Observer] that also counts the files that the ignore list drops.
+type IgnoreObserver interface {
+	// Ignored names the list's entry by its keys and values.
+	Ignored(entry string)
+}
+
 // Unobserved is the [Observer] that counts nothing.
 type Unobserved struct{}
 

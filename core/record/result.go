@@ -31,8 +31,15 @@ type Result struct {
 	Settings string      `json:"settings"`
 	Totals   sums.Totals `json:"totals"`
 	// Imposed are the reasons for review that come from the service and not
-	// from the voxels: conflict and drift.
+	// from the voxels, such as a conflict, drift and those of Holds.
 	Imposed []decision.Reason `json:"imposed,omitempty"`
+	// Holds explain the reasons that lie in the case's history or in another case.
+	Holds []Hold `json:"holds,omitempty"`
+	// Restated is set where no voxel was read: the result repeats the numbers of the
+	// one that it supersedes, with another reason for review.
+	Restated bool `json:"restated,omitempty"`
+	// Upholds is an earlier result's signed review that stands for this one too, or 0.
+	Upholds int64 `json:"upholds,omitempty"`
 	// Drift is the model's monitor after this case, where it has one.
 	Drift *drift.State `json:"drift,omitempty"`
 	// SpotCheck says that the case was drawn at random for an expert's measurement.
@@ -40,6 +47,12 @@ type Result struct {
 
 	// Measurement has an empty Case, since a name may identify the patient.
 	Measurement measure.Result `json:"measurement"`
+}
+
+// Hold is a reason for review, with a sentence that gives the particulars and names no patient.
+type Hold struct {
+	Reason decision.Reason `json:"reason"`
+	Note   string          `json:"note"`
 }
 
 // Review is an expert's word on a result: a signed verdict, a measurement, or both.
@@ -75,4 +88,16 @@ type Retraction struct {
 	CreatedAt time.Time `json:"created_at"`
 	Actor     string    `json:"actor"`
 	Reason    string    `json:"reason"`
+	// Misfiled is set where the result was never of the patient or series that it was filed under.
+	Misfiled Misfiling `json:"misfiled,omitempty"`
 }
+
+// Misfiling marks a retraction whose cause says nothing about the model, so that
+// quality figures leave the case out.
+type Misfiling string
+
+// The ways in which a result can be misfiled.
+const (
+	WrongPatient Misfiling = "wrong-patient"
+	WrongSeries  Misfiling = "wrong-series"
+)

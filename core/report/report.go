@@ -12,6 +12,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/profile"
+	"carepacs/core/standing"
 	"carepacs/core/study"
 )
 
@@ -45,6 +46,23 @@ type Report struct {
 	// Retraction, where set, is why the predecessors are withdrawn. Such a
 	// report holds no measurement.
 	Retraction string
+}
+
+// Rejection is the content of an IOCM rejection note, which asks an archive to hide documents.
+type Rejection struct {
+	// Report gives the note its patient, study, UIDs and time, and its reason as Retraction.
+	Report Report
+	// Rejected are the reports and pictures to hide, all of that study.
+	Rejected []study.Instance
+}
+
+// Standing is the answer that the report gives.
+func (r Report) Standing() standing.Answer {
+	facts := standing.Facts{Result: &r.Result, Retracted: r.Retraction != ""}
+	if v := r.Verification; v != nil {
+		facts.Verdict, facts.ExpertRatio = v.Verdict, v.Ratio
+	}
+	return facts.Answer()
 }
 
 // Validate returns the first fault that would make the report false or homeless.

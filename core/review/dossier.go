@@ -3,10 +3,14 @@ package review
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"carepacs/core/decision"
+	"carepacs/core/lifecycle"
 	"carepacs/core/measure"
 	"carepacs/core/record"
+	"carepacs/core/standing"
+	"carepacs/core/study"
 )
 
 // Dossier is all that is known of a case. Settings and calibration are as they
@@ -23,6 +27,10 @@ type Dossier struct {
 	// History has the patient's results for this biomarker, with this one.
 	History     []Row
 	Corrections []Correction
+	// Scan has the model's segmentations of this scan, with this one, if there are several.
+	Scan []Row
+	// Merges are the open notices that the PACS holds the case under another patient.
+	Merges []record.Case
 }
 
 // Report is a document and its way to each peer.
@@ -45,8 +53,44 @@ func (s *Service) Dossier(ctx context.Context, caseID int64) (d Dossier, err err
 	if d.History, err = s.Store.PatientRows(ctx, d.Case, d.Result.Measurement.Biomarker); err != nil {
 		return d, err
 	}
-	d.Corrections, err = s.Store.Corrections(ctx, d.Case)
-	return d, err
+	if d.Corrections, err = s.Store.Corrections(ctx, d.Case); err != nil {
+		return d, err
+	}
+	return d, s.addRelatives(ctx, &d)
+}
+
+func (s *Service) addRelatives(ctx context.Context, d *Dossier) (err error) {
+	store, ok := s.Store.(relativeFinder)
+	if !ok {
+		return nil
+	}
+	if d.Merges, err = store.OpenMerges(ctx, d.Case.ID); err != nil {
+		return err
+	}
+	rows, err := store.StudyRows(ctx, d.Case)
+	rows = slices.DeleteFunc(rows, func(r Row) bool { return study.Differ(r.Case.SourceSeriesUID, d.Case.SourceSeriesUID) })
+	if len(rows) < 2 {
+		return err
+	}
+	d.Scan = rows
+	// A corrected SEG often still says AUTOMATIC, so this case's own may be the correction.
+	if len(d.Result.Inputs) == 1 {
+		d.Corrections = append(d.Corrections, Correction{CaseID: d.Case.ID, Model: d.Case.Model, ReceivedAt: d.Case.ReceivedAt})
+	}
+	return nil
+}
+
+// lifecycleCase is the case as package lifecycle sees it.
+func (d Dossier) lifecycleCase() *lifecycle.Case {
+	return &lifecycle.Case{Case: d.Case, Result: d.Result, Retracted: d.Retracted, Reviews: d.Reviews}
+}
+
+// Answer returns the case's standing answer.
+func (d Dossier) Answer() standing.Answer { return d.lifecycleCase().Answer() }
+
+// Offers reports whether a case's segmentation can be taken as the expert's measurement.
+func (d Dossier) Offers(caseID int64) bool {
+	return slices.ContainsFunc(d.Corrections, func(c Correction) bool { return c.CaseID == caseID })
 }
 
 // recall loads the part of a measured case's dossier that signing needs.
@@ -96,7 +140,7 @@ func (d Dossier) latest(suits func(record.Review) bool) *record.Review {
 	return nil
 }
 
-// Signed returns the verdict that stands on the current result, or nil.
+// Signed returns the verdict that stands, or nil. It may have been given on an earlier result.
 func (d Dossier) Signed() *record.Review {
 	return d.latest(func(r record.Review) bool { return r.ID == d.Case.ReviewID })
 }
@@ -124,19 +168,10 @@ func (d Dossier) Verdicts() []decision.Verdict {
 }
 
 // Closed says why the case takes no review now, or is empty.
-func (d Dossier) Closed() string {
-	switch {
-	case d.Case.Erased:
-		return "the case has been erased"
-	case d.Result == nil:
-		return "the case has no result"
-	case d.Case.Revision > d.Case.MeasuredRevision:
-		return "the case is being measured again: wait for its new result"
-	case d.Retracted:
-		return "the result has been retracted"
-	}
-	return ""
-}
+func (d Dossier) Closed() string { return d.lifecycleCase().WhyNoReview() }
+
+// TakesVerdict reports whether the case can be signed now.
+func (d Dossier) TakesVerdict() bool { return d.lifecycleCase().WhyNoVerdict() == "" }
 
 // Seen is the state of a case that a reviewer had before them. A review is
 // taken only while it still holds, so that no one overwrites what they have not seen.
@@ -149,7 +184,8 @@ type Seen struct {
 // Seen returns the state that the dossier shows.
 func (d Dossier) Seen() Seen {
 	who := d.Case.Identity
-	seen := Seen{ResultID: d.Case.ResultID, Patient: record.Hash([]byte(who.PatientID + "\x00" + who.StudyUID))}
+	seen := Seen{ResultID: d.Case.ResultID, Patient: record.Hash([]byte(strings.Join(
+		[]string{who.PatientID, who.IssuerOfPatientID, who.PatientBirthDate, who.StudyUID}, "\x00")))}
 	if n := len(d.Reviews); n > 0 {
 		seen.LastReviewID = d.Reviews[n-1].ID
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -85,8 +84,8 @@ func parseFigure(what, text string) (figure *float64, err error) {
 	return new(math.Abs(value)), nil // -0 is 0
 }
 
-// Correction is another DICOM object of a case's study, which may be an expert's
-// corrected segmentation. It has a case of its own, most often a failed one.
+// Correction is a segmentation of a case's study that may be an expert's corrected one.
+// It has a case of its own, which is a failed one if no model matches it.
 type Correction struct {
 	CaseID     int64
 	Model      string
@@ -96,7 +95,7 @@ type Correction struct {
 
 // Sum measures one of a dossier's corrections under its profile. It records nothing.
 func (s *Service) Sum(ctx context.Context, d Dossier, correctionID int64) (Measurement, error) {
-	if !slices.ContainsFunc(d.Corrections, func(c Correction) bool { return c.CaseID == correctionID }) {
+	if !d.Offers(correctionID) {
 		return Measurement{}, entryf("case %d is no other segmentation of this patient's study", correctionID)
 	}
 	parts, err := s.Store.Parts(ctx, correctionID)

@@ -4,14 +4,16 @@ package review
 
 import (
 	"context"
+	"errors"
 
+	"carepacs/core/lifecycle"
 	"carepacs/core/pipeline"
 	"carepacs/core/profile"
 	"carepacs/core/record"
 	"carepacs/core/sums"
 )
 
-// Store keeps the records.
+// Store keeps the records. To take reviews it must also be a [lifecycle.Store].
 type Store interface {
 	record.Transactor
 	record.Snapshots
@@ -34,7 +36,15 @@ type Store interface {
 	Corrections(ctx context.Context, c record.Case) ([]Correction, error)
 }
 
+// relativeFinder is a [Store] that can find what else concerns a case's scan.
+type relativeFinder interface {
+	// StudyRows returns the latest measured cases of a case's model and study, oldest first.
+	StudyRows(ctx context.Context, c record.Case) ([]Row, error)
+	OpenMerges(ctx context.Context, caseID int64) ([]record.Case, error)
+}
+
 // A Publisher sends a case's verified report, within the transaction that has locked the case.
+// Only a [pipeline.Pipeline] also sends the other documents that a review can lead to.
 type Publisher interface {
 	Publish(ctx context.Context, c record.Case, review *record.Review) error
 }
@@ -52,3 +62,24 @@ type Service struct {
 	// Organization is named in verified reports.
 	Organization string
 }
+
+// cases returns the service that changes cases.
+func (s *Service) cases() (lifecycle.Service, error) {
+	if p, ok := s.Publisher.(interface{ Cases() lifecycle.Service }); ok {
+		return p.Cases(), nil
+	}
+	return lifecycle.For(s.Store, reportsOnly{s.Publisher})
+}
+
+// reportsOnly is the [lifecycle.Sender] for a publisher that can do no more than publish.
+type reportsOnly struct{ Publisher }
+
+func (p reportsOnly) Report(ctx context.Context, c lifecycle.Case, _ []record.Filing) error {
+	return p.Publish(ctx, c.Case, Dossier{Case: c.Case, Reviews: c.Reviews}.Signed())
+}
+
+func (reportsOnly) Withdraw(context.Context, lifecycle.Case, lifecycle.Withdrawal) error {
+	return errors.New("the review replaces another case's report, which this publisher cannot withdraw")
+}
+
+func (reportsOnly) Announce(context.Context, lifecycle.Case) error { return nil }

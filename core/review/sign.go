@@ -10,10 +10,9 @@ import (
 
 	"carepacs/core/access"
 	"carepacs/core/decision"
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 )
-
-const actionUseAsMeasurement record.Action = "use-as-measurement"
 
 // MaxComment is the length of the longest comment, in characters.
 const MaxComment = 2000
@@ -22,7 +21,8 @@ const MaxComment = 2000
 type Submission struct {
 	CaseID int64
 	Seen   Seen
-	// Verdict is empty for a spot check's measurement alone, which changes no decision and sends no report.
+	// Verdict is empty for a spot check's measurement alone. If that contradicts the
+	// standing answer, the case goes to review.
 	Verdict     decision.Verdict
 	Measurement Measurement
 	// CorrectionID, where set, is the case whose segmentation is summed in place of Measurement.
@@ -54,6 +54,10 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 			return review, err
 		}
 	}
+	owner, err := s.cases()
+	if err != nil {
+		return review, err
+	}
 	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
 		cases, err := s.lock(ctx, sub.CaseID, sub.CorrectionID)
 		if err != nil {
@@ -68,10 +72,14 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 		if review, err = sub.review(d, by, s.Organization); err != nil {
 			return err
 		}
-		if err := s.record(ctx, d, &review); err != nil || sub.CorrectionID == 0 {
+		change, err := owner.ApplyLocked(ctx, d.Case, lifecycle.Reviewed{Review: review})
+		if err != nil {
 			return err
 		}
-		return s.use(ctx, cases[sub.CorrectionID], review)
+		if review = *change.NewReview; sub.CorrectionID != 0 {
+			_, err = owner.Apply(ctx, sub.CorrectionID, lifecycle.UsedAsMeasurement{Review: review})
+		}
+		return err
 	})
 	return review, err
 }
@@ -125,12 +133,14 @@ func (d Dossier) staleFor(seen Seen) string {
 	switch now := d.Seen(); {
 	case d.Closed() != "":
 		return d.Closed()
-	case seen.ResultID != now.ResultID:
-		return "the case was measured again while you had it open, and this is its new result"
 	case seen.Patient != now.Patient:
 		return "the case's patient or study was changed while you had it open"
 	case seen.LastReviewID != now.LastReviewID:
 		return "another review was recorded while you had the case open, and is shown here"
+	case seen.ResultID != now.ResultID && d.Result.Restated:
+		return "the case gained a reason for review while you had it open, which is shown here"
+	case seen.ResultID != now.ResultID:
+		return "the case was measured again while you had it open, and this is its new result"
 	}
 	return ""
 }
@@ -145,35 +155,4 @@ func cleanComment(comment string) string {
 		}
 		return r
 	}, comment))
-}
-
-func (s *Service) record(ctx context.Context, d Dossier, r *record.Review) error {
-	if err := s.Store.AppendReview(ctx, r); err != nil {
-		return err
-	}
-	d.Reviews = append(d.Reviews, *r)
-	c := d.Case
-	c.AwaitingSpotCheck = d.Result.SpotCheck && d.latest(func(r record.Review) bool {
-		return (r.Ratio != nil || r.Verdict == decision.VerdictUnusable) && !d.Amended(r.ID)
-	}) == nil
-	if r.Verdict != "" {
-		c.ReviewID, c.AwaitingReview = r.ID, false
-	}
-	if err := s.Store.SaveCase(ctx, c); err != nil || r.Verdict == "" || c.State == record.Unmatched {
-		return err // an unmatched case is reported once it is attached
-	}
-	return s.Publisher.Publish(ctx, c, r)
-}
-
-// use notes on a correction's own case what became of it. A failed one then needs nothing more.
-func (s *Service) use(ctx context.Context, correction record.Case, r record.Review) error {
-	if correction.State == record.Failed && correction.ResultID == 0 {
-		correction.State, correction.Cause = record.Closed, fmt.Sprintf("it is the expert's measurement of case %d", r.CaseID)
-		if err := s.Store.SaveCase(ctx, correction); err != nil {
-			return err
-		}
-	}
-	return s.Store.Audit(ctx, record.Entry{
-		Actor: r.Reviewer, Action: actionUseAsMeasurement, CaseID: correction.ID, Detail: fmt.Sprintf("review %d of case %d", r.ID, r.CaseID),
-	})
 }

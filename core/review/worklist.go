@@ -4,6 +4,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/record"
+	"carepacs/core/standing"
 )
 
 // Tab is one of the worklist's lists. A case may be in several.
@@ -55,13 +56,22 @@ type Row struct {
 	Case record.Case
 	// Measurement is nil where the case has no result.
 	Measurement *measure.Result
-	// Verdict and Reviewer are those of its latest signed review.
-	Verdict  decision.Verdict
-	Reviewer string
+	// Verdict, Reviewer and ExpertRatio are those of the signed review that stands.
+	Verdict     decision.Verdict
+	Reviewer    string
+	ExpertRatio *float64
+	Retracted   bool
 	// Report is empty where none is to be sent.
 	Report record.Status
 	// OpenBy names those who have the case's page open.
 	OpenBy []string
+}
+
+// Answer returns the case's standing answer.
+func (r Row) Answer() standing.Answer {
+	return standing.Facts{
+		Result: r.Measurement, Verdict: r.Verdict, ExpertRatio: r.ExpertRatio, Retracted: r.Retracted, Superseded: r.Case.SupersededBy != 0,
+	}.Answer()
 }
 
 // Page is some of a tab's rows.

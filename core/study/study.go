@@ -52,3 +52,9 @@ type Code struct {
 
 // Differ reports whether two attributes contradict each other. One that is empty is unknown, and contradicts nothing.
 func Differ(a, b string) bool { return a != "" && b != "" && a != b }
+
+// SamePatient reports whether two identities may be one person's. A patient is an
+// ID, an issuer and a date of birth, and the last two may be unknown.
+func (a Identity) SamePatient(b Identity) bool {
+	return a.PatientID == b.PatientID && !Differ(a.IssuerOfPatientID, b.IssuerOfPatientID) && !Differ(a.PatientBirthDate, b.PatientBirthDate)
+}

@@ -127,7 +127,7 @@ func mendThroughTheAPI(n *auditedNode) {
 		n.t.Helper()
 		n.call(status, "POST", fmt.Sprintf("/api/v1/cases/%d/%s", row.CaseID, action), body)
 	}
-	post(http.StatusNoContent, rows[0], "retract", `{"reason": "the wrong series"}`)
+	post(http.StatusNoContent, rows[0], "retract", `{"reason": "the wrong series", "misfiled": "wrong-series"}`)
 	post(http.StatusConflict, rows[0], "retract", `{"reason": "again"}`)
 	post(http.StatusBadRequest, rows[1], "retract", `{"why": "a slip"}`)
 	post(http.StatusNoContent, rows[1], "remeasure", "")

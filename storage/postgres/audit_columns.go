@@ -13,6 +13,7 @@ type repeatedFields struct {
 	CaseID      int64           `json:"case_id"`
 	ResultID    int64           `json:"result_id"`
 	Supersedes  *int64          `json:"supersedes"`
+	Upholds     *int64          `json:"upholds"`
 	Amends      *int64          `json:"amends"`
 	ReceivedAt  time.Time       `json:"received_at"`
 	CreatedAt   time.Time       `json:"created_at"`
@@ -47,7 +48,7 @@ func differingColumns(content []byte, columns []string, values []any) (differing
 	}
 	want := map[string]any{
 		"id": f.ID, "case_id": f.CaseID, "result_id": f.ResultID, "supersedes": valueOf(f.Supersedes), "amends": valueOf(f.Amends),
-		"received_at": f.ReceivedAt, "created_at": f.CreatedAt, "model": f.Model, "spot_check": f.SpotCheck,
+		"upholds": valueOf(f.Upholds), "received_at": f.ReceivedAt, "created_at": f.CreatedAt, "model": f.Model, "spot_check": f.SpotCheck,
 		"reviewer": f.Reviewer, "verdict": f.Verdict, "ratio": valueOf(f.Ratio), "biomarker": m.Biomarker,
 		"calibration": m.Calibration, "lower": m.Lower, "upper": m.Upper, "decision": m.Decision, "reasons": m.Reasons,
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"carepacs/core/audit"
+	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 )
 
@@ -58,7 +59,7 @@ func coveredTableOf(kind record.Action) coveredTable {
 	switch kind {
 	case record.ActionResult:
 		return coveredTable{"results", "id", strings.Fields(
-			"id case_id supersedes received_at created_at model biomarker calibration ratio lower upper decision reasons spot_check")}
+			"id case_id supersedes received_at created_at model biomarker calibration ratio lower upper decision reasons spot_check upholds")}
 	case record.ActionReview:
 		return coveredTable{"reviews", "id", strings.Fields("id case_id result_id amends created_at reviewer verdict ratio")}
 	default:
@@ -92,19 +93,21 @@ func (s *Store) ScanCases(ctx context.Context, visit func(audit.CaseFacts)) erro
 	var f audit.CaseFacts
 	c := &f.Case
 	return s.each(ctx, []any{
-		&c.ID, &f.Missing, &c.Model, &c.State, &c.ResultID, &c.ReviewID, &c.AwaitingReview, &c.AwaitingSpotCheck, &c.Erased,
-		&f.ResultID, &f.ReviewID, &f.Model, &f.Flagged, &f.Retracted, &f.SpotCheckOpen, &f.Erased,
+		&c.ID, &f.Missing, &c.Model, &c.State, &c.ResultID, &c.ReviewID, &c.AwaitingReview, &c.AwaitingSpotCheck, &c.Erased, &c.SupersededBy,
+		&f.ResultID, &f.ReviewID, &f.Model, &f.Flagged, &f.Retracted, &f.SpotCheckOpen, &f.Erased, &f.Superseded,
 	}, func() { visit(f) }, `
 		SELECT coalesce(c.id, r.case_id), c.id IS NULL, coalesce(c.model, ''), coalesce(c.state, ''),
 			coalesce(c.result_id, 0), coalesce(c.review_id, 0), c.awaiting_review IS TRUE, c.awaiting_spot_check IS TRUE, c.erased IS TRUE,
-			coalesce(r.id, 0), coalesce(signed.id, 0), coalesce(r.model, ''), (r.decision = 'review') IS TRUE, t.result_id IS NOT NULL,
-			r.spot_check IS TRUE AND touched.case_id IS NULL, erasure.case_id IS NOT NULL
+			coalesce(c.superseded_by, 0), coalesce(r.id, 0), coalesce(signed.id, r.upholds, 0), coalesce(r.model, ''), (r.decision = 'review') IS TRUE, t.result_id IS NOT NULL,
+			r.spot_check IS TRUE AND touched.case_id IS NULL, erasure.case_id IS NOT NULL, replaced.subject IS NOT NULL
 		FROM cases c
-		FULL JOIN (SELECT DISTINCT ON (case_id) case_id, id, model, decision, spot_check FROM results ORDER BY case_id, id DESC) r ON r.case_id = c.id
+		FULL JOIN (SELECT DISTINCT ON (case_id) case_id, id, model, decision, spot_check, upholds FROM results ORDER BY case_id, id DESC) r ON r.case_id = c.id
 		LEFT JOIN (SELECT result_id, max(id) AS id FROM reviews WHERE verdict <> '' GROUP BY 1) signed ON signed.result_id = r.id
 		LEFT JOIN retractions t ON t.result_id = r.id
 		LEFT JOIN (SELECT case_id FROM reviews UNION SELECT case_id FROM retractions) touched ON touched.case_id = c.id
-		LEFT JOIN (SELECT DISTINCT case_id FROM audit_entries WHERE action = $1) erasure ON erasure.case_id = c.id`, audit.ActionErase)
+		LEFT JOIN (SELECT DISTINCT case_id FROM audit_entries WHERE action = $1) erasure ON erasure.case_id = c.id
+		LEFT JOIN (SELECT DISTINCT subject FROM audit_entries WHERE action = $2) replaced ON replaced.subject = r.id::text`,
+		audit.ActionErase, lifecycle.ActionSupersede)
 }
 
 // Unguarded implements [audit.Evidence].

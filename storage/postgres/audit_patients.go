@@ -23,8 +23,9 @@ const objectsOfCases = `
 // CasesBeside implements [audit.PatientStore].
 func (s *Store) CasesBeside(ctx context.Context, caseIDs []int64) ([]int64, error) {
 	return all(ctx, s, pgx.RowTo[int64], `
-		SELECT DISTINCT c.id FROM parts p JOIN cases c ON c.id = p.case_id
-		WHERE p.object_id = ANY (ARRAY(`+objectsOfCases+`)) AND c.model = '' AND NOT c.erased AND c.id <> ALL ($1) ORDER BY 1`, caseIDs)
+		SELECT c.id FROM parts p JOIN cases c ON c.id = p.case_id
+		WHERE p.object_id = ANY (ARRAY(`+objectsOfCases+`)) AND c.model = '' AND NOT c.erased AND c.id <> ALL ($1)
+		UNION SELECT id FROM cases WHERE merge_of = ANY ($1) AND state = 'closed' AND NOT erased AND id <> ALL ($1) ORDER BY 1`, caseIDs)
 }
 
 // CaseObjects implements [audit.PatientStore].
@@ -43,10 +44,10 @@ func (s *Store) ScrubCase(ctx context.Context, id int64) (reports, undelivered i
 		its_parts AS (
 			UPDATE parts SET content_key = 'erased ' || gen_random_uuid(), instance = '{}', labels = 'null' WHERE case_id = $1),
 		its_documents AS (
-			UPDATE documents SET content = NULL, study_uid = '', series_uid = '', sop_uid = 'erased ' || id WHERE case_id = $1 RETURNING id),
+			UPDATE documents SET content = NULL, withdraws = NULL, study_uid = '', series_uid = '', sop_uid = 'erased ' || id WHERE case_id = $1 RETURNING id),
 		its_deliveries AS (
 			UPDATE deliveries SET status = 'failing', cause = 'the case was erased before its report was delivered', updated_at = now()
-			WHERE status <> 'delivered' AND document_id IN (SELECT id FROM its_documents) RETURNING id)
+			WHERE status IN ('pending', 'failing') AND document_id IN (SELECT id FROM its_documents) RETURNING id)
 		SELECT (SELECT count(*) FROM its_documents), (SELECT count(*) FROM its_deliveries)`, id).Scan(&reports, &undelivered)
 	return reports, undelivered, err
 }
@@ -54,6 +55,6 @@ func (s *Store) ScrubCase(ctx context.Context, id int64) (reports, undelivered i
 // ScrubObject implements [audit.PatientStore].
 func (s *Store) ScrubObject(ctx context.Context, id int64) error {
 	return s.exec(ctx, `
-		UPDATE objects SET expired = true, arrival_key = 'erased ' || id, sop_uid = NULL, content_key = NULL,
+		UPDATE objects SET expired = true, arrival_key = 'erased ' || id, sop_uid = NULL, content_key = NULL, fingerprint = NULL,
 			origin = json_build_object('channel', origin->'channel') WHERE id = $1`, id)
 }

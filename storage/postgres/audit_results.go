@@ -15,7 +15,8 @@ const (
 	standingReviews = `reviews v WHERE v.result_id = r.id AND ` + isStanding
 	expertDisagreed = `EXISTS (SELECT FROM ` + standingReviews + ` AND disagrees(v.result_id, v.verdict, v.ratio))`
 	isRetracted     = `EXISTS (SELECT FROM retractions t WHERE t.result_id = r.id)`
-	isCurrent       = `NOT EXISTS (SELECT FROM results n WHERE n.supersedes = r.id) AND NOT ` + isRetracted
+	isCurrent       = `NOT EXISTS (SELECT FROM results n WHERE n.supersedes = r.id) AND NOT ` + isRetracted + `
+		AND NOT EXISTS (SELECT FROM cases k WHERE k.id = r.case_id AND k.superseded_by IS NOT NULL)`
 )
 
 // resultConditions turns a filter into conditions on results AS r.
@@ -38,7 +39,7 @@ func (s *Store) resultConditions(ctx context.Context, f audit.Filter) (*conditio
 	}
 	c.when(f.MinWidth != nil, `r.upper - r.lower >= ?`, f.MinWidth)
 	c.when(f.MaxWidth != nil, `r.upper - r.lower <= ?`, f.MaxWidth)
-	c.when(f.Automatic, `r.decision IN ('below', 'above', 'between')
+	c.when(f.Automatic, `r.decision IN ('below', 'above', 'between') AND r.upholds IS NULL
 		AND NOT EXISTS (SELECT FROM reviews v WHERE v.result_id = r.id AND v.verdict <> '')`)
 	c.when(f.Disagreed, expertDisagreed)
 	c.when(f.Missed, `EXISTS (SELECT FROM `+standingReviews+` AND misses(v.result_id, v.ratio))`)
@@ -97,17 +98,17 @@ const walkForEachRow = 200
 func (s *Store) storedResults(ctx context.Context, c *conditions, order string, limit int) ([]audit.Stored, error) {
 	// The page is cut first, so that only its rows are joined and only their keys are sorted.
 	return all(ctx, s, scanStored, fmt.Sprintf(`
-		SELECT %s, r.content, report_status(r.id),
-			coalesce((SELECT n.id FROM results n WHERE n.supersedes = r.id), 0),
+		SELECT %s, r.content, report_status(r.id), report_cancelled(r.id),
+			coalesce((SELECT n.id FROM results n WHERE n.supersedes = r.id), (SELECT k.result_id FROM cases k WHERE k.id = c.superseded_by), 0),
 			(SELECT t.content FROM retractions t WHERE t.result_id = r.id),
-			(SELECT json_agg(v.content ORDER BY v.id) FROM %s),
-			coalesce((SELECT bool_or(disagrees(v.result_id, v.verdict, v.ratio)) FROM %[2]s), false)
+			(SELECT json_agg(v.content ORDER BY v.id) FROM reviews v WHERE (v.result_id = r.id OR v.id = r.upholds) AND %s),
+			coalesce((SELECT bool_or(disagrees(v.result_id, v.verdict, v.ratio)) FROM %s), false)
 		FROM (SELECT r.id FROM results r WHERE %s ORDER BY %s LIMIT %d) page
-		JOIN results r ON r.id = page.id JOIN cases c ON c.id = r.case_id ORDER BY %[4]s`,
-		caseColumns, standingReviews, c, order, limit), c.arguments()...)
+		JOIN results r ON r.id = page.id JOIN cases c ON c.id = r.case_id ORDER BY %[5]s`,
+		caseColumns, isStanding, standingReviews, c, order, limit), c.arguments()...)
 }
 
 func scanStored(row pgx.CollectableRow) (s audit.Stored, err error) {
-	err = row.Scan(append(caseFields(&s.Case), &s.Result, &s.ReportStatus, &s.SupersededBy, &s.Retraction, &s.Reviews, &s.Disagreed)...)
+	err = row.Scan(append(caseFields(&s.Case), &s.Result, &s.ReportStatus, &s.ReportCancelled, &s.SupersededBy, &s.Retraction, &s.Reviews, &s.Disagreed)...)
 	return s, err
 }

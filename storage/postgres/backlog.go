@@ -15,7 +15,7 @@ func (s *Store) Load(ctx context.Context) (load quality.Load, err error) {
 		&load.Jobs: `SELECT kind, '', ` + count + ` FROM (SELECT kind, scheduled_at AS since FROM river_job
 			WHERE state IN ('available', 'running', 'retryable', 'scheduled') AND scheduled_at <= now()) j GROUP BY 1`,
 		&load.Undelivered: `SELECT peer, status, ` + count + ` FROM (SELECT v.peer, v.status, d.created_at AS since
-			FROM deliveries v JOIN documents d ON d.id = v.document_id WHERE v.status <> 'delivered' AND d.content IS NOT NULL) u GROUP BY 1, 2`,
+			FROM deliveries v JOIN documents d ON d.id = v.document_id WHERE v.status IN ('pending', 'failing') AND d.content IS NOT NULL) u GROUP BY 1, 2`,
 		&load.Cases: `SELECT model, waits_for, ` + count + ` FROM (
 			SELECT model, 'review' AS waits_for, received_at AS since FROM cases WHERE awaiting_review AND NOT erased
 			UNION ALL SELECT model, 'spot-check', received_at FROM cases WHERE awaiting_spot_check AND NOT erased

@@ -24,15 +24,16 @@ func (s *Store) DropObject(ctx context.Context, id int64) error {
 }
 
 // expirable holds for an object o from before $1 that has been sorted, and whose
-// cases wait for nothing.
+// cases wait for nothing. The reviewer of a scan may want its superseded segmentations.
 const expirable = `NOT o.expired AND o.received_at < $1
 	AND EXISTS (SELECT FROM parts WHERE object_id = o.id)
 	AND NOT EXISTS (
 		SELECT FROM parts p JOIN cases c ON c.id = p.case_id WHERE p.object_id = o.id AND (
 			c.state IN ('queued', 'failed', 'unmatched') OR c.measured_revision < c.revision
 			OR c.awaiting_review OR c.awaiting_spot_check
+			OR c.superseded_by IS NOT NULL AND EXISTS (SELECT FROM cases k WHERE k.study_uid = c.study_uid AND k.awaiting_review)
 			OR EXISTS (SELECT FROM documents d JOIN deliveries v ON v.document_id = d.id
-				WHERE d.case_id = c.id AND v.status <> 'delivered')))`
+				WHERE d.case_id = c.id AND v.status IN ('pending', 'failing'))))`
 
 // ObjectsToExpire returns some objects from before a time that no case waits for.
 func (s *Store) ObjectsToExpire(ctx context.Context, before time.Time) ([]record.Object, error) {

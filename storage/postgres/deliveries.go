@@ -8,7 +8,7 @@ import (
 	"carepacs/core/record"
 )
 
-const deliveryColumns = `id, document_id, peer, status, attempts, cause, updated_at`
+const deliveryColumns = `id, document_id, peer, status, attempts, cause, updated_at, status = 'delivered' OR may_hold OR in_flight`
 
 // AddDelivery stores a pending delivery and returns its ID.
 func (s *Store) AddDelivery(ctx context.Context, documentID int64, peer string) (int64, error) {
@@ -28,11 +28,52 @@ func (s *Store) Deliveries(ctx context.Context, caseID int64) ([]record.Delivery
 		WHERE document_id IN (SELECT id FROM documents WHERE case_id = $1) ORDER BY id`, caseID)
 }
 
+// DeliveriesOf returns those of some documents, oldest first.
+func (s *Store) DeliveriesOf(ctx context.Context, documentIDs []int64) ([]record.Delivery, error) {
+	return all(ctx, s, pgx.RowToStructByPos[record.Delivery], `
+		SELECT `+deliveryColumns+` FROM deliveries WHERE document_id = ANY ($1) ORDER BY id`, documentIDs)
+}
+
+// BeginAttempt marks a pending delivery as under way. It reports false if the delivery
+// is no longer pending, or if the peer still waits for an earlier document of the same
+// case or series.
+func (s *Store) BeginAttempt(ctx context.Context, deliveryID int64) (begun bool, err error) {
+	tag, err := s.db(ctx).Exec(ctx, `
+		UPDATE deliveries v SET in_flight = true FROM documents d
+		WHERE v.id = $1 AND v.status = 'pending' AND d.id = v.document_id AND NOT EXISTS (
+			SELECT FROM deliveries earlier
+			WHERE earlier.document_id = ANY (ARRAY(SELECT id FROM documents WHERE case_id = d.case_id OR series_uid = d.series_uid))
+				AND earlier.peer = v.peer AND earlier.id < v.id AND (earlier.status = 'pending' OR earlier.in_flight))`, deliveryID)
+	return tag.RowsAffected() > 0, err
+}
+
+// AbandonAttempt clears the mark that a node left on a delivery by dying in an attempt.
+func (s *Store) AbandonAttempt(ctx context.Context, deliveryID int64) error {
+	return s.exec(ctx, `UPDATE deliveries SET in_flight = false, may_hold = true WHERE id = $1 AND in_flight`, deliveryID)
+}
+
 // NoteAttempt records how an attempt ended, unless the document is already delivered.
+// An attempt that ends as pending may have reached the peer all the same. A delivery that
+// was cancelled meanwhile stays so, unless the attempt succeeded.
 func (s *Store) NoteAttempt(ctx context.Context, deliveryID int64, status record.Status, cause string) error {
 	return s.exec(ctx, `
-		UPDATE deliveries SET status = $2, cause = $3, attempts = attempts + 1, updated_at = now()
+		UPDATE deliveries SET attempts = attempts + 1, updated_at = now(), in_flight = false, may_hold = may_hold OR in_flight AND $2 = 'pending',
+			status = CASE WHEN status = 'cancelled' AND $2 <> 'delivered' THEN status ELSE $2 END,
+			cause = CASE WHEN status = 'cancelled' AND $2 <> 'delivered' THEN cause ELSE $3 END
 		WHERE id = $1 AND status <> 'delivered'`, deliveryID, status, text(cause))
+}
+
+const cancel = `UPDATE deliveries SET status = 'cancelled', cause = 'it became obsolete before it was delivered', updated_at = now()
+	WHERE status IN ('pending', 'failing') AND document_id `
+
+// CancelDeliveries implements [lifecycle.Store].
+func (s *Store) CancelDeliveries(ctx context.Context, caseID int64) error {
+	return s.exec(ctx, cancel+`IN (SELECT id FROM documents WHERE case_id = $1 AND kind <> 'retraction' AND withdraws IS NULL)`, caseID)
+}
+
+// CancelDocuments cancels the pending and failing deliveries of some documents.
+func (s *Store) CancelDocuments(ctx context.Context, documentIDs []int64) error {
+	return s.exec(ctx, cancel+`= ANY ($1)`, documentIDs)
 }
 
 // ReopenDeliveries makes a case's failing deliveries pending, and returns them.

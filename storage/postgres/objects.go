@@ -5,6 +5,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"carepacs/core/pipeline"
 	"carepacs/core/record"
 )
 
@@ -41,17 +42,32 @@ func (s *Store) Object(ctx context.Context, id int64) (record.Object, error) {
 // ClaimUID notes an object's SOP Instance UID and content, and reports whether
 // the UID was first seen with other content.
 func (s *Store) ClaimUID(ctx context.Context, objectID int64, uid, contentKey string) (conflict bool, err error) {
+	return s.ClaimUIDWithVoxels(ctx, objectID, uid, contentKey, "")
+}
+
+// ClaimUIDWithVoxels is ClaimUID, and also keeps the fingerprint of the object's voxels.
+func (s *Store) ClaimUIDWithVoxels(ctx context.Context, objectID int64, uid, contentKey, fingerprint string) (conflict bool, err error) {
 	err = s.Atomically(ctx, func(ctx context.Context) error {
 		if err := s.lock(ctx, "uid "+uid); err != nil {
 			return err
 		}
 		conflict, err = one(ctx, s, pgx.RowTo[bool], `
-			UPDATE objects SET sop_uid = $2, content_key = $3, conflict = EXISTS (
+			UPDATE objects SET sop_uid = $2, content_key = $3, fingerprint = nullif($4, ''), conflict = EXISTS (
 				SELECT FROM objects WHERE sop_uid = $2 AND NOT conflict AND content_key <> $3 AND id <> $1)
-			WHERE id = $1 RETURNING conflict`, objectID, label(uid), contentKey)
+			WHERE id = $1 RETURNING conflict`, objectID, label(uid), contentKey, fingerprint)
 		return err
 	})
 	return conflict, err
+}
+
+// HoldersOfUID returns the models' cases that hold an object with a SOP Instance UID, in order.
+func (s *Store) HoldersOfUID(ctx context.Context, uid string) ([]pipeline.Holder, error) {
+	return all(ctx, s, func(row pgx.CollectableRow) (h pipeline.Holder, err error) {
+		err = row.Scan(append(caseFields(&h.Case), &h.ContentKey, &h.Fingerprint)...)
+		return h, err
+	}, `SELECT `+caseColumns+`, p.content_key, coalesce(o.fingerprint, '')
+		FROM objects o JOIN parts p ON p.object_id = o.id JOIN cases c ON c.id = p.case_id
+		WHERE o.sop_uid = $1 AND c.model <> '' AND NOT c.erased ORDER BY c.id`, label(uid))
 }
 
 // AddPart puts an object in a case, and reports false if a repeat of it is

@@ -80,7 +80,8 @@ func (s *Store) countWaits(ctx context.Context, c *conditions, f *quality.Figure
 		WHERE k.awaiting_review AND NOT k.erased AND `+c.String(), c.arguments()...).Scan(&w.Waiting, &w.WaitingSince)
 }
 
-// countAgreement takes each result's last signed review, or else its last measurement.
+// countAgreement takes the first result of each case that an expert saw, so that measuring
+// again adds nothing. Of that it takes the last signed review, or else the last measurement.
 // Where no one disagreed the verdict is the ratio's side, which spares reading the thresholds.
 func (s *Store) countAgreement(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
 	f.Agreement, err = all(ctx, s, pgx.RowToStructByPos[quality.Agreement], `
@@ -89,18 +90,25 @@ func (s *Store) countAgreement(ctx context.Context, c *conditions, f *quality.Fi
 				WHEN v.verdict <> '' AND disputed.result_id IS NULL THEN v.verdict ELSE side_of(r.ratio, `+thresholdsOfResult+`) END,
 			CASE WHEN v.verdict <> '' THEN v.verdict ELSE side_of(v.ratio, `+thresholdsOfResult+`) END, count(*)
 		FROM results r JOIN (
-			SELECT DISTINCT ON (result_id) result_id, verdict, ratio FROM reviews v WHERE `+isStanding+` AND (verdict <> '' OR ratio IS NOT NULL)
-			ORDER BY result_id, verdict <> '' DESC, id DESC) v ON v.result_id = r.id
+			SELECT DISTINCT ON (case_id) result_id, verdict, ratio FROM reviews v WHERE verdict <> '' OR ratio IS NOT NULL
+			ORDER BY case_id, result_id, verdict <> '' DESC, id DESC) v ON v.result_id = r.id
 		LEFT JOIN (SELECT DISTINCT result_id FROM reviews WHERE disagrees(result_id, verdict, ratio)) disputed ON disputed.result_id = r.id
-		WHERE `+c.String()+` AND NOT `+isRetracted+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, c.arguments()...)
+		WHERE `+c.String()+` AND NOT `+isMisfiled+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, c.arguments()...)
 	return err
 }
 
 const thresholdsOfResult = `r.content->'measurement'->'thresholds'`
 
-// countCoverage counts a case once, against the result that the expert saw: a later
-// one may have been calibrated on this very measurement. The interval [0, 1] of a
-// result without a calibration would always cover, so it is left out.
+// Conditions on a result r. A spot check is drawn with a case's first result.
+const (
+	isMisfiled = `r.case_id IN (SELECT case_id FROM retractions WHERE content->>'misfiled' IS NOT NULL)`
+	isDrawn    = `r.spot_check AND r.supersedes IS NULL`
+)
+
+// countCoverage scores each spot check against the result that stood when it was drawn.
+// It is covered only if every measurement that it ever had lies in that interval, so
+// that nothing done later can turn a miss into a hit. The interval [0, 1] of a result
+// without a calibration would always cover, so it is left out.
 func (s *Store) countCoverage(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
 	if f.Coverage, err = all(ctx, s, func(row pgx.CollectableRow) (v quality.Coverage, err error) {
 		err = row.Scan(&v.Calibration, &v.Method, &v.Confidence, &v.Checked, &v.Covered)
@@ -108,19 +116,18 @@ func (s *Store) countCoverage(ctx context.Context, c *conditions, f *quality.Fig
 		return v, err
 	}, `SELECT calibration, m->>'method', (m->>'confidence')::float8, count(*), count(*) FILTER (WHERE covered)
 		FROM (
-			SELECT DISTINCT ON (r.case_id) r.id, r.calibration, r.content->'measurement' AS m, v.ratio BETWEEN r.lower AND r.upper AS covered
-			FROM results r JOIN reviews v ON v.result_id = r.id
-			WHERE `+c.String()+` AND r.spot_check AND (v.ratio IS NOT NULL OR v.verdict = 'unusable') AND `+isStanding+`
-			ORDER BY r.case_id, v.id DESC) r
-		WHERE covered IS NOT NULL AND (m->>'calibrated')::boolean AND NOT `+isRetracted+`
-		GROUP BY 1, 2, 3 ORDER BY max(id) DESC`, c.arguments()...); err != nil {
+			SELECT r.id, r.calibration, r.content->'measurement' AS m, bool_and(coalesce(v.ratio BETWEEN r.lower AND r.upper, false)) AS covered
+			FROM results r JOIN reviews v ON v.case_id = r.case_id
+			WHERE `+c.String()+` AND `+isDrawn+` AND (v.ratio IS NOT NULL OR v.verdict = 'unusable') AND NOT `+isMisfiled+`
+			GROUP BY r.id) r
+		WHERE (m->>'calibrated')::boolean GROUP BY 1, 2, 3 ORDER BY max(id) DESC`, c.arguments()...); err != nil {
 		return err
 	}
 	spot := &f.SpotChecks
 	err = s.db(ctx).QueryRow(ctx, `
-		SELECT count(*), count(*) FILTER (WHERE k.awaiting_spot_check AND NOT EXISTS (
-			SELECT FROM reviews v WHERE v.case_id = k.id AND v.ratio IS NOT NULL AND `+isStanding+`))
-		FROM cases k JOIN results r ON r.id = k.result_id WHERE r.spot_check AND `+c.String(), c.arguments()...).Scan(&spot.Drawn, &spot.Waiting)
+		SELECT count(*), count(*) FILTER (WHERE `+isMisfiled+`), count(*) FILTER (WHERE k.awaiting_spot_check AND NOT `+isMisfiled+` AND NOT EXISTS (
+			SELECT FROM reviews v WHERE v.case_id = k.id AND (v.ratio IS NOT NULL OR v.verdict = 'unusable')))
+		FROM results r JOIN cases k ON k.id = r.case_id WHERE `+isDrawn+` AND `+c.String(), c.arguments()...).Scan(&spot.Drawn, &spot.Misfiled, &spot.Waiting)
 	spot.LeftOut = spot.Drawn - spot.Measured - spot.Waiting
 	return err
 }

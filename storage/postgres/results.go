@@ -44,10 +44,10 @@ func (s *Store) AppendResult(ctx context.Context, r *record.Result) error {
 		return s.appendCovered(ctx, r,
 			record.Entry{Actor: record.System, Action: record.ActionResult, CaseID: r.CaseID, Subject: strconv.FormatInt(r.ID, 10)}, `
 			INSERT INTO results (content, id, case_id, supersedes, received_at, created_at, model, biomarker, calibration,
-				ratio, lower, upper, decision, reasons, spot_check)
-			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, coalesce($14::text[], '{}'), $15)`,
+				ratio, lower, upper, decision, reasons, spot_check, upholds)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, coalesce($14::text[], '{}'), $15, $16)`,
 			r.ID, r.CaseID, orNull(r.Supersedes), r.ReceivedAt, r.CreatedAt, r.Model, m.Biomarker, m.Calibration,
-			m.Ratio, m.Lower, m.Upper, m.Decision, m.Reasons, r.SpotCheck)
+			m.Ratio, m.Lower, m.Upper, m.Decision, m.Reasons, r.SpotCheck, orNull(r.Upholds))
 	})
 }
 

@@ -32,11 +32,12 @@ func tabOrder(tab review.Tab) string {
 func (s *Store) caseRows(ctx context.Context, ids, order string, args ...any) ([]review.Row, error) {
 	// Each run is planned for its own values, since a rare one and a common one want different indexes.
 	return all(ctx, s, func(row pgx.CollectableRow) (r review.Row, err error) {
-		err = row.Scan(append(caseFields(&r.Case), &r.Measurement, &r.Verdict, &r.Reviewer, &r.Report, &r.OpenBy)...)
+		err = row.Scan(append(caseFields(&r.Case), &r.Measurement, &r.Verdict, &r.Reviewer, &r.ExpertRatio, &r.Retracted, &r.Report, &r.OpenBy)...)
 		return r, err
 	}, `SELECT `+caseColumns+`, r.content->'measurement', coalesce(v.verdict, ''), coalesce(v.content->>'reviewer_name', ''),
-			CASE WHEN EXISTS (SELECT FROM documents d JOIN deliveries y ON y.document_id = d.id WHERE d.result_id = c.result_id)
-				THEN report_status(c.result_id) ELSE '' END,
+			v.ratio, `+isRetracted+`,
+			CASE WHEN report_cancelled(c.result_id) THEN 'cancelled'
+				WHEN EXISTS (SELECT FROM delivery_statuses(c.result_id)) THEN report_status(c.result_id) ELSE '' END,
 			ARRAY(SELECT full_name FROM presence p WHERE p.case_id = c.id AND `+stillPresent+` ORDER BY 1)
 		FROM cases c LEFT JOIN results r ON r.id = c.result_id LEFT JOIN reviews v ON v.id = c.review_id
 		WHERE c.id = ANY (ARRAY(`+ids+`)) ORDER BY `+order, append([]any{pgx.QueryExecModeCacheDescribe}, args...)...)
@@ -123,4 +124,12 @@ func (s *Store) PatientRows(ctx context.Context, c record.Case, biomarker string
 			AND (c.issuer = $2 OR '' IN (c.issuer, $2)) AND (c.birth_date = $3 OR '' IN (c.birth_date, $3))
 		ORDER BY c.id = $5 DESC, c.study_date DESC, c.id DESC LIMIT 20`,
 		`c.study_date, c.study_time, c.id`, who.PatientID, who.IssuerOfPatientID, who.PatientBirthDate, biomarker, c.ID)
+}
+
+// StudyRows returns the latest measured cases of a case's model and study, oldest first.
+func (s *Store) StudyRows(ctx context.Context, c record.Case) ([]review.Row, error) {
+	return s.caseRows(ctx, `
+		SELECT id FROM (SELECT id, model, result_id, identified, erased FROM cases WHERE study_uid = $1 OFFSET 0) c
+		WHERE model = $2 AND result_id IS NOT NULL AND identified AND NOT erased ORDER BY id = $3 DESC, id DESC LIMIT 20`,
+		`c.received_at, c.id`, c.Identity.StudyUID, c.Model, c.ID)
 }

@@ -1,0 +1,82 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"carepacs/core/measure"
+	"carepacs/core/record"
+	"carepacs/core/report"
+	"carepacs/core/study"
+)
+
+// A statement is what a report says: a result, an expert's word on it, or its withdrawal.
+type statement struct {
+	result     record.Result
+	settings   measure.Settings
+	review     *record.Review
+	retraction string
+}
+
+// statementOf loads a result with its settings as they were. Given a review, it loads the
+// result that the expert saw, so that a signature never covers numbers from a later one.
+func (p *Pipeline) statementOf(ctx context.Context, resultID, reviewID int64) (s statement, err error) {
+	if reviewID != 0 {
+		review, err := p.store.Review(ctx, reviewID)
+		if err != nil {
+			return s, err
+		}
+		s.review, resultID = &review, review.ResultID
+	}
+	if s.result, err = p.store.Result(ctx, resultID); err != nil {
+		return s, err
+	}
+	s.settings, err = s.result.MeasuredWith(ctx, p.store)
+	return s, err
+}
+
+// document begins the record of a structured report that makes the statement.
+func (s statement) document(caseID int64, filing record.Filing, class string, number int) record.Document {
+	d := record.Document{
+		CaseID: caseID, ResultID: s.result.ID, Kind: record.Preliminary, StudyUID: filing.Identity.StudyUID, Number: number,
+		Instance: study.Instance{SeriesUID: filing.Series.Reports, ClassUID: class, UID: study.NewUID()}, CreatedAt: record.Now(),
+	}
+	if s.retraction != "" {
+		d.Kind, d.Withdraws = record.Withdrawal, &filing
+	} else if s.review != nil {
+		d.Kind, d.ReviewID = record.Verified, s.review.ID
+	}
+	return d
+}
+
+// report is the content of a document that makes the statement.
+func (s statement) report(c record.Case, d record.Document) report.Report {
+	r := report.Report{
+		Instance: d.Instance, InstanceNumber: d.Number, CreatedAt: d.CreatedAt.Local(), Software: s.result.Software,
+		Identity: c.Identity, Profile: s.settings.Profile, Result: s.result.Measurement, Evidence: c.Evidence, Retraction: s.retraction,
+	}
+	if d.Withdraws != nil && !sameFiling(d.Withdraws.Identity, c.Identity) {
+		r.Identity, r.Evidence = d.Withdraws.Identity, report.Evidence{}
+	}
+	var notes []string
+	for _, h := range s.result.Holds {
+		notes = append(notes, h.Note)
+	}
+	r.Result.Warnings = slices.Concat(notes, r.Result.Warnings)
+	if v := s.review; v != nil && s.retraction == "" {
+		r.Verification = &report.Verification{
+			Reviewer: cmp.Or(v.ReviewerName, v.Reviewer), Organization: v.Organization, SignedAt: v.CreatedAt.Local(),
+			Verdict: v.Verdict, Ratio: v.Ratio, Comment: v.Comment,
+		}
+	}
+	return r
+}
+
+func (s statement) rejection(c record.Case, d record.Document, rejected []record.Document) report.Rejection {
+	r := report.Rejection{Report: s.report(c, d)}
+	for _, document := range rejected {
+		r.Rejected = append(r.Rejected, document.Instance)
+	}
+	return r
+}
