@@ -12,8 +12,7 @@ import (
 func (s *Store) Load(ctx context.Context) (load quality.Load, err error) {
 	const count = `count(*), greatest(0, extract(epoch FROM now() - min(since)))::float8`
 	for backlog, sql := range map[*[]quality.Backlog]string{
-		&load.Jobs: `SELECT kind, '', ` + count + ` FROM (SELECT kind, scheduled_at AS since FROM river_job
-			WHERE state IN ('available', 'running', 'retryable', 'scheduled') AND scheduled_at <= now()) j GROUP BY 1`,
+		&load.Jobs: `SELECT kind, '', ` + count + ` FROM (` + waitingJobs + `) j GROUP BY 1`,
 		&load.Undelivered: `SELECT peer, status, ` + count + ` FROM (SELECT v.peer, v.status, d.created_at AS since
 			FROM deliveries v JOIN documents d ON d.id = v.document_id WHERE v.status IN ('pending', 'failing') AND d.content IS NOT NULL) u GROUP BY 1, 2`,
 		&load.Cases: `SELECT model, waits_for, ` + count + ` FROM (

@@ -86,8 +86,6 @@ func (s *Store) contents(ctx context.Context) (c Contents, err error) {
 	if err != nil {
 		return c, err
 	}
-	c.Jobs, err = all(ctx, s, pgx.RowToStructByPos[PendingJob], `
-		SELECT kind, args, greatest(0, extract(epoch FROM scheduled_at - now()))::float8
-		FROM river_job WHERE finalized_at IS NULL ORDER BY id`)
+	c.Jobs, err = s.pendingJobs(ctx)
 	return c, err
 }

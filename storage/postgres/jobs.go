@@ -2,10 +2,13 @@ package postgres
 
 import (
 	"context"
+	"encoding/json"
+	"fmt"
 	"math"
 	"time"
 
 	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/rivertype"
 
 	"carepacs/core/record"
 )
@@ -51,4 +54,29 @@ func (s *Store) Enqueue(ctx context.Context, job record.Job) error {
 		_, err := s.jobs.InsertTx(ctx, txOf(ctx), JobArgs{job}, options)
 		return err
 	})
+}
+
+// pendingJobs lists the jobs that are not done, oldest first, in the context's transaction.
+func (s *Store) pendingJobs(ctx context.Context) ([]PendingJob, error) {
+	const pageSize = 10_000 // River's largest
+	params := river.NewJobListParams().First(pageSize).OrderBy(river.JobListOrderByID, river.SortOrderAsc).States(
+		rivertype.JobStateAvailable, rivertype.JobStatePending, rivertype.JobStateRetryable, rivertype.JobStateRunning, rivertype.JobStateScheduled)
+	jobs := []PendingJob{}
+	for {
+		page, err := s.jobs.JobListTx(ctx, txOf(ctx), params)
+		if err != nil {
+			return nil, fmt.Errorf("listing jobs: %w", err)
+		}
+		for _, row := range page.Jobs {
+			job := PendingJob{Kind: record.JobKind(row.Kind), Seconds: max(0, time.Until(row.ScheduledAt).Seconds())}
+			if err := json.Unmarshal(row.EncodedArgs, &job.Job); err != nil {
+				return nil, fmt.Errorf("job %d: %w", row.ID, err)
+			}
+			jobs = append(jobs, job)
+		}
+		if len(page.Jobs) < pageSize {
+			return jobs, nil
+		}
+		params = params.After(page.LastCursor)
+	}
 }

@@ -120,14 +120,6 @@ func (n *node) beat(ctx context.Context) (err error) {
 	batch.Queue(`
 		DELETE FROM nodes WHERE seen_at < now() - $1::interval
 		AND (SELECT backend_start FROM pg_stat_get_activity(pg_backend_pid())) < now() - $1::interval / 2`, deadAfter)
-	batch.Queue(`DELETE FROM river_leader WHERE leader_id NOT IN (SELECT id FROM nodes)`)
-	// This node's own jobs are stranded where a fetch's reply, or the record of
-	// a job's end, was lost with a connection.
-	batch.Queue(`
-		UPDATE river_job SET state = 'available', scheduled_at = now()
-		WHERE state = 'running' AND attempted_at < now() - $1::interval / 2
-		AND (attempted_by[cardinality(attempted_by)] NOT IN (SELECT id FROM nodes)
-			OR attempted_by[cardinality(attempted_by)] = $2 AND id <> ALL ($3))`,
-		deadAfter, n.id, n.recentJobs())
+	postgres.QueueHandBack(batch, n.id, n.recentJobs(), deadAfter/2)
 	return n.conn.SendBatch(ctx, batch).Close()
 }

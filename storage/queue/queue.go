@@ -48,9 +48,7 @@ type Options struct {
 func Run(ctx context.Context, store *postgres.Store, options Options) error {
 	node := newNode(store.Pool(), options.Logger)
 	workers := river.NewWorkers()
-	for _, kind := range record.JobKinds() {
-		river.AddWorkerArgs(workers, postgres.JobArgs{Job: record.Job{Kind: kind}}, &worker{node: node, handle: options.Work})
-	}
+	river.AddWorker(workers, &worker{node: node, handle: options.Work})
 	queues := map[string]river.QueueConfig{
 		postgres.QueueOf(record.Job{Kind: record.MeasureJob}):  {MaxWorkers: options.Workers},
 		postgres.QueueOf(record.Job{Kind: record.IdentifyJob}): {MaxWorkers: callers},
@@ -98,14 +96,27 @@ func runOnce(ctx context.Context, node *node, client *river.Client[pgx.Tx]) erro
 	return nil
 }
 
+// anyJob is the arguments of every kind of job. River registers a worker under its
+// arguments' kind and their aliases, so one worker serves them all.
+type anyJob struct{ record.Job }
+
+func (anyJob) Kind() string { return string(record.JobKinds()[0]) }
+
+func (anyJob) KindAliases() (kinds []string) {
+	for _, kind := range record.JobKinds()[1:] {
+		kinds = append(kinds, string(kind))
+	}
+	return kinds
+}
+
 type worker struct {
-	river.WorkerDefaults[postgres.JobArgs]
+	river.WorkerDefaults[anyJob]
 	node   *node
 	handle func(context.Context, record.Job) error
 }
 
 // Work snoozes a job that fails, which uses up none of its attempts.
-func (w *worker) Work(ctx context.Context, row *river.Job[postgres.JobArgs]) error {
+func (w *worker) Work(ctx context.Context, row *river.Job[anyJob]) error {
 	defer w.node.working(row.ID)()
 	job := row.Args.Job
 	job.Kind = record.JobKind(row.Kind)

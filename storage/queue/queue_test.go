@@ -81,6 +81,17 @@ func TestFailuresUseUpNoAttempts(t *testing.T) {
 	}
 }
 
+func TestEveryKindOfJobIsWorked(t *testing.T) {
+	t.Parallel()
+	store := pg.Store(t)
+	finished := serve(t, store, func(context.Context, record.Job) error { return nil })
+	for _, kind := range record.JobKinds() {
+		job := record.Job{Kind: kind, ID: 1, Peer: "other"}
+		check(t, store.Enqueue(t.Context(), job))
+		expect(t, finished, job)
+	}
+}
+
 func TestHungPeerDelaysNoOther(t *testing.T) {
 	t.Parallel()
 	store := pg.Store(t)
