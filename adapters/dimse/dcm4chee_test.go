@@ -8,6 +8,7 @@ import (
 
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/dimse"
+	"carepacs/adapters/doctor"
 	"carepacs/adapters/pacs"
 	"carepacs/core/archive"
 	"carepacs/core/pull"
@@ -18,6 +19,9 @@ import (
 // after any exception, which fails stands for. It holds a study on each date.
 func dcm4chee(t *testing.T, dates []string, limit int, fails func() bool) *pacs.Peer {
 	return &pacs.Peer{DIMSE: dimse.FindSCP(t, func(keys *dicom.DataSet) (matches []*dicom.DataSet, status uint16) {
+		if keys.String(dicom.StudyInstanceUID) != "" && !fails() { // the limit is not for a query with a unique key
+			return nil, 0
+		}
 		from, to, dated := strings.Cut(keys.String(dicom.StudyDate), "-")
 		for i, date := range dates {
 			if !dated || from <= date && date <= to {
@@ -45,6 +49,9 @@ func TestAnArchiveThatRefusesLongAnswersIsSearchedInParts(t *testing.T) {
 		}
 		end()
 	}
+	if found := doctor.Poll(t.Context(), peer); !doctor.Healthy(found) {
+		t.Errorf("doctor found %+v", found)
+	}
 }
 
 func TestOneFailedQueryHidesNoUndatedStudy(t *testing.T) {
@@ -59,6 +66,9 @@ func TestAnArchiveThatFailsEveryQueryIsNoEmptyOne(t *testing.T) {
 	peer := dcm4chee(t, nil, 8, func() bool { return true })
 	if _, err := peer.Studies(t.Context(), pull.Filter{}); err == nil || errors.Is(err, archive.ErrIncomplete) {
 		t.Errorf("a search gave %v", err)
+	}
+	if found := doctor.Poll(t.Context(), peer); doctor.Healthy(found) {
+		t.Errorf("doctor found %+v", found)
 	}
 	if _, err := (pacs.Archives{peer}).FindStudies(t.Context(), "1.1", ""); err == nil || errors.Is(err, archive.ErrRefused) {
 		t.Errorf("a look-up gave %v, want an error that is tried again", err)

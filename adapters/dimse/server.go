@@ -37,6 +37,8 @@ type Server struct {
 	DiscardOtherClasses bool
 	// Moves, if set, gets the images that a Client's C-MOVE asked for.
 	Moves *Moves
+	// Stored, if set, hears of each object that Receiver has taken, before its sender does.
+	Stored func(ctx context.Context, instanceUID string) error
 
 	TLS             *tls.Config
 	MaxAssociations int           // default 64

@@ -153,5 +153,10 @@ func (c *session) store(ctx context.Context, m message) command {
 	case err != nil:
 		return m.answer(statusOutOfResources, "not stored: "+err.Error())
 	}
+	if c.server.Stored != nil {
+		if err := c.server.Stored(ctx, m.instance); err != nil {
+			c.log.Warn("an object is stored, but a poll may fetch it again", "error", err)
+		}
+	}
 	return m.answer(statusSuccess, "")
 }

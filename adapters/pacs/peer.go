@@ -14,6 +14,7 @@ import (
 	"carepacs/adapters/dicomweb"
 	"carepacs/adapters/dimse"
 	"carepacs/core/archive"
+	"carepacs/core/pull"
 	"carepacs/core/study"
 )
 
@@ -43,6 +44,9 @@ type Peer struct {
 	Retrieve string
 	// Moves is shared with the listener at which a C-MOVE's images arrive.
 	Moves *dimse.Moves
+	// Arrivals confirms that a SEG which was fetched by C-MOVE is stored here.
+	// Without it, the archive is believed.
+	Arrivals pull.Arrivals
 	// Syntaxes are the transfer syntaxes that can be decoded here.
 	Syntaxes []string
 }

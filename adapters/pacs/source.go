@@ -241,6 +241,27 @@ func (p *Peer) Fetch(ctx context.Context, object pull.Object, backfill bool, eac
 	return err
 }
 
+// moveToIntake fetches by C-MOVE, and succeeds only once the object is stored here.
 func (p *Peer) moveToIntake(ctx context.Context, what archive.Selection, backfill bool) error {
-	return p.DIMSE.MoveToIntake(ctx, what, backfill)
+	if p.Arrivals == nil {
+		return p.DIMSE.MoveToIntake(ctx, what, backfill)
+	}
+	if err := p.Arrivals.AwaitObject(ctx, what.InstanceUID); err != nil {
+		return fmt.Errorf("noting a C-MOVE: %w", err)
+	}
+	if err := p.DIMSE.MoveToIntake(ctx, what, backfill); err != nil {
+		return err
+	}
+	// Some archives answer first and send afterwards.
+	for wait := 25 * time.Millisecond; ; wait *= 2 {
+		switch stored, err := p.Arrivals.TakeStored(ctx, what.InstanceUID); {
+		case err != nil:
+			return fmt.Errorf("checking a C-MOVE: %w", err)
+		case stored:
+			return nil
+		case wait > time.Second:
+			return fmt.Errorf("the C-MOVE succeeded, but the SEG did not come here: in the PACS, give the AE title %s this node's host and port", p.DIMSE.CallingAETitle)
+		}
+		time.Sleep(wait)
+	}
 }

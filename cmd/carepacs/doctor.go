@@ -138,14 +138,35 @@ func (s *service) doctorPeers(ctx context.Context) []doctor.Finding {
 			duties.ReportClass, _ = sr.ClassUID(p.SRClass) // the configuration has checked the name
 		}
 		if p.Callable() {
-			checking.Go(func() { byPeer[i] = doctor.Peer(ctx, n.peers[p.Name], duties) })
+			checking.Go(func() {
+				if byPeer[i] = doctor.Peer(ctx, n.peers[p.Name], duties); duties.Polled && doctor.Healthy(byPeer[i]) {
+					byPeer[i] = append(byPeer[i], doctor.Poll(ctx, n.peers[p.Name])...)
+				}
+			})
 		} else {
 			byPeer[i] = []doctor.Finding{doctor.Outcome("peer "+p.Name, nil, "may send as "+p.AETitle+"; it has no address to try", "")}
 		}
 	}
 	checking.Wait()
+	byPeer = append(byPeer, s.doctorLastPolls(ctx))
 	if len(n.reportPeers) == 0 {
 		byPeer = append(byPeer, []doctor.Finding{{Check: "peers", Status: doctor.Warning, Detail: "no report will be sent", Cure: "give a peer reports: true"}})
 	}
 	return slices.Concat(byPeer...)
+}
+
+func (s *service) doctorLastPolls(ctx context.Context) (findings []doctor.Finding) {
+	if s.store == nil {
+		return nil
+	}
+	statuses, err := s.store.PollStatuses(ctx)
+	if err != nil {
+		return []doctor.Finding{doctor.Outcome("last polls", err, "", "")}
+	}
+	for _, status := range statuses {
+		if slices.ContainsFunc(s.config.Peers, func(p configs.Peer) bool { return p.Name == status.Peer && p.PollInterval > 0 }) {
+			findings = append(findings, doctor.LastPoll(status))
+		}
+	}
+	return findings
 }

@@ -46,6 +46,8 @@ type network struct {
 	syntaxes  []string
 	serverTLS *tls.Config
 	moves     dimse.Moves
+	// stored hears of each object that the listener stores. confirmMoves sets it.
+	stored func(ctx context.Context, instanceUID string) error
 }
 
 func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
@@ -187,6 +189,14 @@ func (s *service) checkFolders() error {
 	return nil
 }
 
+// confirmMoves makes a C-MOVE count only once its SEG is stored here. Call it before listening or pulling.
+func (n *network) confirmMoves(arrivals pull.Arrivals) {
+	n.stored = arrivals.NoteStored
+	for _, peer := range n.peers {
+		peer.Arrivals = arrivals
+	}
+}
+
 func (n *network) puller(p configs.Peer, receiver intake.Receiver) pull.Puller {
 	return pull.Puller{Peer: p.Name, AETitle: p.AETitle, Source: n.peers[p.Name], Receiver: receiver}
 }
@@ -194,7 +204,7 @@ func (n *network) puller(p configs.Peer, receiver intake.Receiver) pull.Puller {
 func (n *network) dicomServer(receiver intake.Receiver) *dimse.Server {
 	d := n.config.DICOM
 	server := &dimse.Server{
-		AETitle: d.AETitle, Receiver: receiver, Syntaxes: n.syntaxes, DiscardOtherClasses: d.DiscardOtherClasses, Moves: &n.moves,
+		AETitle: d.AETitle, Receiver: receiver, Syntaxes: n.syntaxes, DiscardOtherClasses: d.DiscardOtherClasses, Moves: &n.moves, Stored: n.stored,
 		TLS: n.serverTLS, MaxAssociations: d.MaxAssociations, IdleTimeout: d.IdleTimeout, Log: n.log,
 	}
 	for _, p := range n.config.Peers {

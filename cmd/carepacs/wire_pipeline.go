@@ -27,6 +27,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 	if s.network, err = newNetwork(s.config, s.log); err != nil {
 		return err
 	}
+	s.network.confirmMoves(s.store)
 	limits := s.config.Service
 	s.workers = &stored.Workers{
 		Blobs: s.blobs, Timeout: limits.ReadTimeout, Logger: s.log,

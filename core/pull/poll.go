@@ -1,7 +1,9 @@
 package pull
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 )
@@ -65,7 +67,8 @@ func (p *Poller) Run(ctx context.Context) {
 	}
 }
 
-// Poll sweeps the archive once, unless another node is doing so or just has.
+// Poll sweeps the archive once, unless another node is doing so or just has. One
+// study that fails is no error here, but shows in the peer's [Status].
 func (p *Poller) Poll(ctx context.Context) error {
 	return p.Ledger.WithPullLock(ctx, p.Peer, func() error {
 		cursor, err := p.Ledger.PullCursor(ctx, p.Peer)
@@ -75,6 +78,18 @@ func (p *Poller) Poll(ctx context.Context) error {
 		session, end := p.inSession()
 		defer end()
 		s := sweep{Puller: session, ledger: p.Ledger, log: p.Log, cursor: cursor}
-		return s.run(ctx)
+		err = s.run(ctx)
+		return errors.Join(err, p.noteStatus(ctx, cmp.Or(err, s.firstFailure)))
 	})
+}
+
+func (p *Poller) noteStatus(ctx context.Context, failure error) error {
+	ledger, ok := p.Ledger.(StatusLedger)
+	switch {
+	case !ok || ctx.Err() != nil:
+		return nil
+	case failure != nil:
+		return ledger.NotePoll(ctx, p.Peer, failure.Error())
+	}
+	return ledger.NotePoll(ctx, p.Peer, "")
 }

@@ -135,6 +135,29 @@ func TestPollLosesNothingToFailures(t *testing.T) {
 	p.expect()
 }
 
+func TestPollKeepsItsLastSuccessAndItsLastError(t *testing.T) {
+	p, store := newPolling(t), pg.Store(t)
+	p.ledger = store
+	status := func(want ...string) pull.Status {
+		p.expect(want...)
+		statuses, err := store.PollStatuses(t.Context())
+		if err != nil || len(statuses) != 1 {
+			t.Fatal(statuses, err)
+		}
+		return statuses[0]
+	}
+	first := status()
+	p.add("a", today(), "a1", "")
+	p.broken["a1"] = true
+	failed := status()
+	p.broken["a1"] = false
+	last := status("a1")
+	if first.Failing() || first.CompletedAt.IsZero() || !first.FailedAt.IsZero() ||
+		!failed.Failing() || !failed.CompletedAt.Equal(first.CompletedAt) || last.Failing() || last.LastError != "broken" {
+		t.Errorf("got %+v, then %+v, then %+v", first, failed, last)
+	}
+}
+
 func TestPollOpensFewUnchangedStudies(t *testing.T) {
 	const rechecks = 10
 	p := newPolling(t)

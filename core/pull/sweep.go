@@ -37,6 +37,8 @@ type sweep struct {
 	ledger Ledger
 	log    *slog.Logger
 	cursor Cursor
+	// firstFailure is the first error that the sweep went on after.
+	firstFailure error
 }
 
 func (p *sweep) run(ctx context.Context) error {
@@ -97,6 +99,7 @@ func (p *sweep) visitAll(ctx context.Context, agenda []visited) error {
 		case failures == maxFailuresInARow:
 			return fmt.Errorf("%d studies in a row failed: %w", failures, fault)
 		default:
+			p.firstFailure = cmp.Or(p.firstFailure, fault)
 			p.log.Warn("a study could not be pulled, and will be tried again", "peer", p.Peer, "error", fault)
 		}
 	}
@@ -176,6 +179,7 @@ func (p *sweep) visit(ctx context.Context, s visited) (Visit, error) {
 		}
 		if max(object.Date, s.Date) >= oldBefore {
 			if _, err := p.take(ctx, object, false); errors.Is(err, intake.ErrTooLarge) {
+				p.firstFailure = cmp.Or(p.firstFailure, fmt.Errorf("a SEG was left in the archive: %w; raise service.max_file_mb and run `carepacs pull`", intake.ErrTooLarge))
 				p.log.Error("a SEG was left in the archive: raise service.max_file_mb and run `carepacs pull`", "peer", p.Peer, "error", err)
 			} else if err != nil {
 				fault = err

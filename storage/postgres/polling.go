@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype/zeronull"
 
 	"carepacs/core/pull"
 	"carepacs/core/record"
@@ -73,4 +74,45 @@ func (s *Store) SavePullVisit(ctx context.Context, peer, studyKey string, v pull
 		INSERT INTO pull_visits VALUES ($1, $2, $3, $4, $5)
 		ON CONFLICT (peer, study_key) DO UPDATE SET instances = $3, settled = $4, visited_at = $5`,
 		peer, studyKey, v.Instances, append([]string{}, v.Settled...), v.At)
+}
+
+// NotePoll implements [pull.StatusLedger].
+func (s *Store) NotePoll(ctx context.Context, peer, cause string) error {
+	if cause == "" {
+		return s.exec(ctx, `INSERT INTO pull_statuses (peer, completed_at) VALUES ($1, now()) ON CONFLICT (peer) DO UPDATE SET completed_at = now()`, peer)
+	}
+	return s.exec(ctx, `
+		INSERT INTO pull_statuses (peer, failed_at, last_error) VALUES ($1, now(), $2)
+		ON CONFLICT (peer) DO UPDATE SET failed_at = now(), last_error = $2`, peer, label(cause))
+}
+
+// PollStatuses returns the status of each peer that any node has polled, in the order of their names.
+func (s *Store) PollStatuses(ctx context.Context) ([]pull.Status, error) {
+	return all(ctx, s, func(row pgx.CollectableRow) (status pull.Status, err error) {
+		err = row.Scan(&status.Peer, (*zeronull.Timestamptz)(&status.CompletedAt), (*zeronull.Timestamptz)(&status.FailedAt), &status.LastError)
+		return status, err
+	}, `SELECT peer, completed_at, failed_at, last_error FROM pull_statuses ORDER BY peer`)
+}
+
+// AwaitObject implements [pull.Arrivals]. An object that came too late for the
+// last request still counts, unless that was over a day ago.
+func (s *Store) AwaitObject(ctx context.Context, instanceUID string) error {
+	if err := s.exec(ctx, `DELETE FROM awaited_objects WHERE asked_at < now() - interval '1 day'`); err != nil {
+		return err
+	}
+	return s.exec(ctx, `INSERT INTO awaited_objects (instance_key) VALUES ($1) ON CONFLICT (instance_key) DO UPDATE SET asked_at = now()`,
+		record.Hash([]byte(instanceUID)))
+}
+
+// NoteStored implements [pull.Arrivals].
+func (s *Store) NoteStored(ctx context.Context, instanceUID string) error {
+	return s.exec(ctx, `UPDATE awaited_objects SET stored = true WHERE instance_key = $1`, record.Hash([]byte(instanceUID)))
+}
+
+// TakeStored implements [pull.Arrivals]. Where the row is gone, another request
+// for the same object has seen it stored.
+func (s *Store) TakeStored(ctx context.Context, instanceUID string) (bool, error) {
+	return one(ctx, s, pgx.RowTo[bool], `
+		WITH taken AS (DELETE FROM awaited_objects WHERE instance_key = $1 AND stored)
+		SELECT NOT EXISTS (SELECT FROM awaited_objects WHERE instance_key = $1 AND NOT stored)`, record.Hash([]byte(instanceUID)))
 }
