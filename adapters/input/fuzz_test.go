@@ -60,6 +60,7 @@ func FuzzNIfTI(f *testing.F) {
 	for _, seed := range [][]byte{
 		softmaxFile(), arrays.Gzip(softmaxFile()), append(second, softmaxFile()[352:]...),
 		arrays.NIfTI{Shape: []int{3, 2, 1}, Values: []uint8{0, 1, 2, 3, 0, 0}}.Bytes(),
+		arrays.Extend(arrays.NIfTI{Shape: []int{3, 1, 1}, Values: []uint8{1, 2, 3}}.Bytes(), labelTable),
 		arrays.NIfTI{Shape: []int{2, 1, 1, 1, 3}, Values: []uint8{255, 0, 0, 200, 0, 55}}.Bytes(),
 		arrays.NIfTI{Shape: []int{1, 1, 1, 3}, Values: []int16{900, 800, 700}, Slope: 0.001}.Bytes(),
 	} {

@@ -12,14 +12,16 @@ segments:
       - {value: "6574001", scheme: SCT, meaning: "Necrosis"}
       - {value: "M-54000", scheme: SRT, meaning: "Necrosis"}
     labels: [NCR, NCR/NET, NET, NETC, necrotic, necrotic core, necrotic tumour, necrotic tumour core, non-enhancing tumour,
-      non-enhancing tumour core, necrotic and non-enhancing tumour, necrotic and non-enhancing tumour core]
+      non-enhancing tumour core, necrotic and non-enhancing tumour, necrotic and non-enhancing tumour core, non-enhancing,
+      non-enhancing core, necrosis and non-enhancing tumour]
     values: [1]
     channel: 1
   - name: oedema
     codes:
       - {value: "79654002", scheme: SCT, meaning: "Edema"}
       - {value: "M-36300", scheme: SRT, meaning: "Edema"}
-    labels: [ED, SNFH, peritumoral oedema, peritumoural oedema, surrounding non-enhancing FLAIR hyperintensity]
+    labels: [ED, SNFH, peritumoral oedema, peritumoural oedema, peritumoral oedematous/invaded tissue,
+      surrounding non-enhancing FLAIR hyperintensity]
     values: [2]
     channel: 2
   - name: enhancing

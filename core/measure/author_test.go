@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"carepacs/core/calibration"
 	"carepacs/core/decision"
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
@@ -12,18 +13,26 @@ import (
 
 func TestAPersonsSegmentationGetsNoInterval(t *testing.T) {
 	const auto, semi, manual = voxel.Automatic, voxel.Semiautomatic, voxel.Manual
+	calibratedOn := func(types ...string) func(*scene) {
+		return func(s *scene) { s.contents.Inputs = &calibration.Inputs{AlgorithmTypes: types} }
+	}
 	for name, c := range map[string]struct {
 		kidney, tumour, liver string
 		prepare               func(*scene)
 		byPerson              bool
 	}{
-		"automatic":                            {kidney: auto, tumour: auto},
-		"not stated":                           {},
-		"manual":                               {kidney: manual, tumour: manual, byPerson: true},
-		"one segment redrawn":                  {kidney: auto, tumour: manual, byPerson: true},
-		"only another organ is manual":         {kidney: auto, tumour: auto, liver: manual},
-		"semiautomatic, calibration is silent": {kidney: semi, tumour: semi},
-		"semiautomatic, without a calibration": {kidney: semi, tumour: semi, prepare: func(s *scene) { s.contents = nil }, byPerson: true},
+		"automatic":                              {kidney: auto, tumour: auto},
+		"not stated":                             {},
+		"manual":                                 {kidney: manual, tumour: manual, byPerson: true},
+		"one segment redrawn":                    {kidney: auto, tumour: manual, byPerson: true},
+		"only another organ is manual":           {kidney: auto, tumour: auto, liver: manual},
+		"semiautomatic, calibration is silent":   {kidney: semi, tumour: semi},
+		"semiautomatic, without a calibration":   {kidney: semi, tumour: semi, prepare: func(s *scene) { s.contents = nil }, byPerson: true},
+		"semiautomatic, calibrated on automatic": {kidney: semi, tumour: semi, prepare: calibratedOn(auto), byPerson: true},
+		"semiautomatic, calibrated on NIfTI":     {kidney: semi, tumour: semi, prepare: calibratedOn(), byPerson: true},
+		"semiautomatic, calibrated on such":      {kidney: semi, tumour: semi, prepare: calibratedOn(semi)},
+		"manual, calibrated on such":             {kidney: manual, tumour: manual, prepare: calibratedOn(manual)},
+		"manual, calibrated on semiautomatic":    {kidney: manual, tumour: manual, prepare: calibratedOn(semi), byPerson: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t)

@@ -57,8 +57,8 @@ func (k *kernel) countBits() {
 			signs.atBorder = k.wordReachesBorder(start, x)
 		}
 	}
-	peak := &k.seen.signs.peak
-	peak[numerator], peak[denominator] = peak[numerator] || t[sumY] > 0, peak[denominator] || t[sumX] > 0
+	likely := &k.seen.signs.likely
+	likely[numerator], likely[denominator] = likely[numerator] || t[sumY] > 0, likely[denominator] || t[sumX] > 0
 	// Every power of 0 or 1 is itself.
 	t[sumYY], t[sumXX] = t[sumY], t[sumX]
 	t[sumXXX], t[sumXXY], t[sumXYY] = t[sumX], t[sumXY], t[sumXY]

@@ -28,8 +28,9 @@ func (r *reading) check(ctx context.Context, src voxel.Source) error {
 		}
 		cuts = pl.cutsFromSurvey(s)
 		r.checkOverlap(s)
-		r.checkPresence(s)
+		r.checkOneStructure(s)
 	}
+	r.checkHaze(s)
 	for _, doubt := range pl.binding.Doubts {
 		if r.holds(doubt, s) {
 			r.doubtf("%s", doubt.Sentence)
@@ -64,7 +65,7 @@ func (r *reading) needsSurvey() bool {
 		shared = float64(r.seen.over)
 	}
 	return slices.ContainsFunc(pl.binding.Doubts, r.mayHold) ||
-		len(pl.rivals) > 1 && r.material(2*shared) || t[sumY] > nearlyAll*t[sumX] || r.mayBeHaze()
+		len(pl.rivals) > 1 && r.material(2*shared) || r.mayBeOneStructure() || r.mayBeHaze()
 }
 
 // mayHold reports whether a doubt concerns anything that may not be empty. The pass has met all of a label map's values.
@@ -74,13 +75,13 @@ func (r *reading) mayHold(doubt profile.Doubt) bool {
 	})
 }
 
-// mayBeHaze reports a region with no likely voxel, or one that is mostly faint. Σx²/Σx is its mean probability.
+// exact reports whether the sums are counts of voxels.
+func (r *reading) exact() bool { return r.mask() || r.plan.variants[0].Binarize }
+
+// mayBeHaze reports a region that is mostly faint. Σx²/Σx is its mean probability.
 func (r *reading) mayBeHaze() bool {
-	t, peak := r.tallies[0], r.seen.signs.peak
-	if r.mask() || r.plan.variants[0].Binarize {
-		return false
-	}
-	return t[sumY] >= 1 && !peak[numerator] || t[sumXX] < t[sumX]/2 || t[sumYY] < t[sumY]/4 && t[sumY] > strayShare*t[sumX]
+	t := r.tallies[0]
+	return !r.exact() && (t[sumXX] < t[sumX]/2 || t[sumYY] < t[sumY]/4 && t[sumY] > strayShare*t[sumX])
 }
 
 const (
@@ -220,29 +221,38 @@ func (pl *plan) nameOf(layer int) string {
 	return fmt.Sprintf("%q", described.Label)
 }
 
-// checkPresence finds a file of one structure, and regions that are only haze.
-func (r *reading) checkPresence(s *survey) {
-	pl, t := r.plan, r.tallies[0]
-	y, x := s.regions[numerator], s.regions[denominator]
-	soft, peak := r.mayBeHaze(), r.seen.signs.peak
+// checkHaze finds regions that are only, or mostly, the sum of faint probabilities.
+func (r *reading) checkHaze(s *survey) {
+	t, likely := r.tallies[0], r.seen.signs.likely
 	switch {
-	case soft && x == 0 && !peak[denominator]:
+	case r.exact():
+	case !likely[denominator] && t[sumX] > 0:
 		r.checks.FaintDenominator = true
 		r.warnf("the denominator is the most likely class in no voxel, so its volume is only the sum of faint probabilities")
-	case soft && y == 0 && !peak[numerator] && t[sumY] >= 1:
+	case !likely[numerator] && t[sumY] >= 1:
 		r.checks.FaintNumerator = true
 		r.warnf("the numerator is the most likely class in no voxel, so its volume is only the sum of faint probabilities")
-	case soft && (s.stray[denominator] > t[sumX]/2 || s.stray[numerator] > max(0.75*t[sumY], strayShare*t[sumX])):
+	case r.mayBeHaze() && (s.stray[denominator] > t[sumX]/2 || s.stray[numerator] > max(0.75*t[sumY], strayShare*t[sumX])):
 		r.doubtf("most of the numerator or denominator is faint probability where the model finds background, so the ratio depends on the field of view: use --binarize, with a calibration made from masks")
 	}
-	for i, segment := range pl.profile.Segments {
-		if len(pl.binding.Members[i]) == 0 && !segment.Optional || s.segments[i] != 0 && s.segments[i] != x {
-			return // a missing segment has a reason of its own
+}
+
+// mayBeOneStructure passes over a file that lacks a segment, which has a reason of its own.
+func (r *reading) mayBeOneStructure() bool {
+	for i, segment := range r.plan.profile.Segments {
+		if len(r.plan.binding.Members[i]) == 0 && !segment.Optional {
+			return false
 		}
 	}
-	if x > 0 && y == x && t[sumY] > nearlyAll*t[sumX] {
+	return r.tallies[0][sumY] > nearlyAll*r.tallies[0][sumX]
+}
+
+// checkOneStructure finds a file in which each segment is either empty or the whole numerator and denominator.
+func (r *reading) checkOneStructure(s *survey) {
+	x := s.regions[denominator]
+	if r.mayBeOneStructure() && x > 0 && s.regions[numerator] == x && !slices.ContainsFunc(s.segments, func(n int64) bool { return n != 0 && n != x }) {
 		r.checks.OneStructure = true
 		r.doubtf("only one tissue is there, %s, and one structure alone gives no ratio: if it is a mask of the whole tumour or organ, give the model's full output, or a file for each segment with --segment",
-			pl.profile.Segments[max(0, slices.Index(s.segments, x))].Name)
+			r.plan.profile.Segments[max(0, slices.Index(s.segments, x))].Name)
 	}
 }

@@ -2,7 +2,6 @@ package sums
 
 import (
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 
@@ -63,6 +62,17 @@ type cut struct {
 	atEdge bool
 }
 
+// leastCutShare is the share from which a region that ends in a plane counts as cut, and whether that plane is the grid's edge.
+func (pl *plan) leastCutShare(region, axis, plane int) (share float64, edge bool) {
+	switch {
+	case plane == 0 || plane == pl.header.Grid.Size()[axis]-1:
+		return cutShare, true
+	case axis == sliceAxis && region == denominator:
+		return innerCutShare, false
+	}
+	return math.Inf(1), false
+}
+
 // cuts lists the ends along one axis that do not taper.
 func (pl *plan) cuts(region, axis int, t taper) (cuts []cut) {
 	grid := &pl.header.Grid
@@ -71,13 +81,7 @@ func (pl *plan) cuts(region, axis int, t taper) (cuts []cut) {
 		return nil
 	}
 	for _, end := range []int{t.first, t.last} {
-		edge, least := end == 0 || end == size-1, cutShare
-		if !edge {
-			if axis != sliceAxis || region != denominator {
-				continue
-			}
-			least = innerCutShare
-		}
+		least, edge := pl.leastCutShare(region, axis, end)
 		if share := t.areas[end] / t.largest; share >= least && share > t.naturalShare(grid, axis) {
 			cuts = append(cuts, cut{region, axis, end, share, edge && (axis != sliceAxis || pl.header.Format != voxel.FormatSEG)})
 		}
@@ -98,14 +102,14 @@ func (r *reading) cutsFromSums() (cuts []cut, sure bool) {
 	if r.seen.signs.atBorder {
 		return nil, false
 	}
-	exact := r.mask() || r.plan.variants[0].Binarize
 	for _, region := range r.plan.tapered() {
 		t := newTaper(r.areas[region])
-		if !exact {
+		if !r.exact() {
 			// Faint probabilities hide where the region ends, but not a steep step.
-			for _, at := range slices.Collect(maps.Keys(t.areas)) {
-				edge := at == 0 || at == r.plan.header.Grid.Slices-1
-				if step := t.areas[at] - min(t.areas[at-1], t.areas[at+1]); step > 0.7*cutShare*t.largest && (edge || region == denominator) {
+			for at := range t.areas {
+				const margin = 0.7
+				least, _ := r.plan.leastCutShare(region, sliceAxis, at)
+				if step := t.areas[at] - min(t.areas[at-1], t.areas[at+1]); step > margin*least*t.largest {
 					return nil, false
 				}
 			}

@@ -31,6 +31,9 @@ type kernel struct {
 	scratch, spare []float64
 	kinds          []int32
 
+	// ceiling is a probability that the batch's segments together exceed in no voxel.
+	ceiling float64
+
 	// tallies has this block's sums for each variant.
 	tallies []tally
 	// masses has this block's sum of each column, and then of each column where
@@ -187,6 +190,7 @@ func (k *kernel) sumBatch(n int) error {
 		return nil
 	}
 	k.gather(n)
+	k.ceiling = 1
 	prepare := k.checkValues
 	if k.plan.labels != nil {
 		prepare = k.splitLabels
@@ -200,12 +204,7 @@ func (k *kernel) sumBatch(n int) error {
 			k.reshape(options, n)
 			columns = k.reshaped
 		}
-		for s, members := range k.plan.members {
-			k.segments[s] = combine(k.room[2+s][:n], columns, members, nil, unit)
-		}
-		for r, region := range k.plan.regions {
-			k.regions[r] = combine(k.room[r][:n], k.segments, region.add, region.subtract, unit)
-		}
+		k.compose(columns, n, unit)
 		y, x, t := k.regions[numerator][:n], k.regions[denominator][:n], k.tallies[v]
 		t.addMoments(y, x)
 		if options.ThirdMoments {
@@ -217,12 +216,22 @@ func (k *kernel) sumBatch(n int) error {
 		for s, segment := range k.segments {
 			t[sumSegments+s] += total(segment[:n])
 		}
-		if v == 0 && k.plan.checked {
-			k.noteSigns(n, unit)
-		}
 		if k.watcher != nil {
 			k.watcher.batch(k, v, n, unit)
 		}
+		if v == 0 && k.plan.checked {
+			k.noteSigns(n, unit)
+		}
 	}
 	return nil
+}
+
+// compose makes k.segments and k.regions from a batch's columns.
+func (k *kernel) compose(columns [][]float64, n int, unit float64) {
+	for s, members := range k.plan.members {
+		k.segments[s] = combine(k.room[2+s][:n], columns, members, nil, unit)
+	}
+	for r, region := range k.plan.regions {
+		k.regions[r] = combine(k.room[r][:n], k.segments, region.add, region.subtract, unit)
+	}
 }

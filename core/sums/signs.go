@@ -11,9 +11,9 @@ import (
 // signs are what the summing pass notes, at almost no cost, of a file's
 // structure. Most only say that it needs a second look; see [survey].
 type signs struct {
-	// peak is set, for each region, by a voxel of probability over ½.
-	peak [2]bool
-	// atBorder is set by such a voxel of the denominator in the grid's first or last row or column.
+	// likely is set, for each region, by a voxel in which it is the most likely class.
+	likely [2]bool
+	// atBorder is set by a voxel of the denominator, over ½, in the grid's first or last row or column.
 	atBorder bool
 	// uniform counts the voxels whose columns are all at chance, and padded those whose logits are all equal.
 	uniform, padded int64
@@ -22,7 +22,7 @@ type signs struct {
 }
 
 func (s *signs) merge(other *signs) {
-	s.peak = [2]bool{s.peak[0] || other.peak[0], s.peak[1] || other.peak[1]}
+	s.likely = [2]bool{s.likely[0] || other.likely[0], s.likely[1] || other.likely[1]}
 	s.atBorder = s.atBorder || other.atBorder
 	s.uniform, s.padded = s.uniform+other.uniform, s.padded+other.padded
 	for i, n := range other.outside {
@@ -114,13 +114,11 @@ func (pl *plan) useOf(column int) (u use) {
 	return u
 }
 
-// noteSigns looks at a batch whose segments and regions hold the first variant.
+// noteSigns looks at a batch whose segments and regions hold the first variant. It may overwrite them.
 func (k *kernel) noteSigns(n int, unit float64) {
 	pl, s := k.plan, &k.seen.signs
-	for r, values := range k.regions {
-		if pl.labels == nil && !s.peak[r] {
-			s.peak[r] = highestBits(values[:n]) > math.Float64bits(unit/2)
-		}
+	if k.ceiling < k.leastLikely() && !k.reshapes(0) {
+		return // haze, which is most of a probability map
 	}
 	s.atBorder = s.atBorder || k.reachesBorder(k.regions[denominator][:n], unit/2)
 	for i, c := range pl.containments {
@@ -138,6 +136,28 @@ func (k *kernel) noteSigns(n int, unit float64) {
 	}
 	if k.seen.fractional && len(k.columns) > 1 && !pl.logits {
 		s.uniform += k.countUniform(n)
+	}
+	if pl.labels == nil && s.likely != [2]bool{true, true} {
+		k.noteLikely(n, unit)
+	}
+}
+
+// leastLikely is a probability under which no class can be the most likely.
+func (k *kernel) leastLikely() float64 { return 1 / float64(len(k.columns)+2) }
+
+func (k *kernel) noteLikely(n int, unit float64) {
+	likely, open := &k.seen.signs.likely, false
+	for r, values := range k.regions {
+		top := math.Float64frombits(highestBits(values[:n])) / unit
+		likely[r] = likely[r] || top > 0.5
+		open = open || !likely[r] && top > k.leastLikely()
+	}
+	if open {
+		k.reshape(Options{Binarize: true}, n)
+		k.compose(k.reshaped, n, 1)
+		for r, values := range k.regions {
+			likely[r] = likely[r] || highestBits(values[:n]) > 0
+		}
 	}
 }
 
@@ -161,7 +181,7 @@ func (k *kernel) countUniform(n int) (count int64) {
 		return (near(0.5) || near(1/classes) || near(1/(classes+1))) &&
 			!slices.ContainsFunc(k.columns, func(column []float64) bool { return column[i] != first[i] })
 	}
-	for start, least := 0, k.unit/(classes+2); start < n; start += voxel.SpanVoxels {
+	for start, least := 0, k.unit*k.leastLikely(); start < n; start += voxel.SpanVoxels {
 		end := min(start+voxel.SpanVoxels, n) - 1
 		if first[start] == second[start] && first[start] > least || first[end] == second[end] && first[end] > least {
 			for i := start; i <= end; i++ {

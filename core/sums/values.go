@@ -84,13 +84,18 @@ func (k *kernel) checkValues(n int) error {
 
 func (k *kernel) checkProbabilities(n int) error {
 	clear(k.kinds[:n]) // marks the voxels with a NaN
+	k.ceiling = 0
 	for c, column := range k.columns {
 		p := &k.block.Planes[c]
 		if p.Encoding == voxel.Empty {
 			continue
 		}
 		column, full := column[:n], k.plan.full(c, p)
-		if top := highestBits(column); top > math.Float64bits(full) {
+		top := highestBits(column)
+		if k.plan.member[c] {
+			k.ceiling += math.Float64frombits(min(top, math.Float64bits(full))) / full
+		}
+		if top > math.Float64bits(full) {
 			if err := k.clip(c, column, full); err != nil {
 				return err
 			}

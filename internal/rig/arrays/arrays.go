@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -65,6 +67,14 @@ func Patch(file []byte, at int, value any) []byte {
 	file = bytes.Clone(file)
 	copy(file[at:], encode(value))
 	return file
+}
+
+// Extend returns a NIfTI-1 file with one more extension, of code 0.
+func Extend(file []byte, content string) []byte {
+	at := int(math.Float32frombits(binary.LittleEndian.Uint32(file[VoxOffset:])))
+	size := (8 + len(content) + 15) / 16 * 16
+	extension := Patch(Patch(make([]byte, size), 0, int32(size)), 8, []byte(content))
+	return Patch(Patch(slices.Concat(file[:at], extension, file[at:]), 348, byte(1)), VoxOffset, float32(at+size))
 }
 
 // NPY encodes an array in C order under a numpy type, such as "<f4".
