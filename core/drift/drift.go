@@ -71,13 +71,13 @@ func (m Monitor) Validate() error {
 
 // Step returns the monitor after one more case, whose result was measured with
 // the calibration c. It passes over a case that could not have been in c: one
-// with no ratio or no volumes, or one that c does not match.
+// with no ratio or no volumes, one that c does not match, or a person's.
 //
 // The same cases in the same order always give the same states.
 func (m Monitor) Step(c *calibration.Calibration, r measure.Result, level float64) (Monitor, State) {
 	m = m.Under(c)
 	if c == nil || r.Ratio == nil || r.NumeratorML == nil || r.DenominatorML == nil ||
-		slices.Contains(r.Reasons, decision.CalibrationMismatch) {
+		slices.Contains(r.Reasons, decision.CalibrationMismatch) || slices.Contains(r.Reasons, decision.ManualSegmentation) {
 		return m, m.State(level)
 	}
 	if len(m.Volume.Since) >= RestartEvery {

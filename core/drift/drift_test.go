@@ -99,7 +99,9 @@ func TestAlarmStaysUntilAcknowledgedOrRecalibrated(t *testing.T) {
 func TestPassesOverWhatCouldNotBeInTheCalibration(t *testing.T) {
 	mismatched := result(volumes(1, 10), 1)
 	mismatched.Reasons = []decision.Reason{decision.CalibrationMismatch}
-	for _, r := range []measure.Result{{Ratio: new(0.2)}, {NumeratorML: new(0.0), DenominatorML: new(0.0)}, mismatched} {
+	manual := mismatched
+	manual.Reasons = []decision.Reason{decision.ManualSegmentation}
+	for _, r := range []measure.Result{{Ratio: new(0.2)}, {NumeratorML: new(0.0), DenominatorML: new(0.0)}, mismatched, manual} {
 		if m, s := (drift.Monitor{}).Step(small(t), r, 100); s.Counted || m.Cases != 0 {
 			t.Errorf("%+v was counted", r)
 		}

@@ -86,6 +86,13 @@ func (p Profile) Described(h *voxel.Header) []bool {
 	return described
 }
 
+// Doubts reports whether a file has a segment that may be part of the ratio,
+// though the profile does not account for it. Such a file must not be passed over.
+func (p Profile) Doubts(h *voxel.Header) bool {
+	b, err := p.Find(h)
+	return err == nil && len(b.Doubts) > 0
+}
+
 func (p Profile) emptyBinding() Binding {
 	return Binding{Members: make([][]int, len(p.Segments)), Background: -1, Overlapping: p.Regions}
 }

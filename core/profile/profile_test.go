@@ -57,6 +57,14 @@ func TestValidateNamesTheField(t *testing.T) {
 	}
 }
 
+func TestAFileOfOneUnknownLesionIsInDoubt(t *testing.T) {
+	for label, want := range map[string]bool{"Non-Enhancing Lesion": true, "Object": true, "Necrosis": false, "Skull": false} {
+		if got := builtIn(t, "ntr-brats").Doubts(&voxel.Header{Layout: voxel.Described, Layers: []voxel.Segment{{Label: label}}}); got != want {
+			t.Errorf("%s: got %v", label, got)
+		}
+	}
+}
+
 func TestSegmentsAreFoundByCodeThenLabel(t *testing.T) {
 	coded := func(label, scheme, value string) voxel.Segment {
 		return voxel.Segment{Label: label, Type: study.Code{Scheme: scheme, Value: value}}
