@@ -144,4 +144,20 @@ func mendThroughTheAPI(n *auditedNode) {
 	}
 	n.expect(n.Run("audit", "verify"), "results 65", "retractions 1", "Intact")
 	n.expect(n.Run("audit", "replay"), "63 same, 0 different, 0 unreadable, 2 expired")
+
+	merged := phantom.New(phantom.Options{Seed: 531, RadiusMM: 34, Ratio: 0.05, Exact: true})
+	merged.Identity.PatientID = "MERGED"
+	n.send(merged)
+	n.Settle()
+	n.upload("notes.txt", []byte("no image"))
+	n.Settle()
+	open := n.OpenCases()
+	post(http.StatusNoContent, open[0], "accept-merge", "")
+	post(http.StatusConflict, open[1], "accept-merge", "")
+	post(http.StatusNoContent, open[1], "dismiss", `{"reason": "sent by mistake"}`)
+	post(http.StatusConflict, open[1], "dismiss", "")
+	if left, moved := n.OpenCases(), n.Results("--patient", "MERGED"); len(left) != 0 || len(moved) != 2 {
+		n.t.Errorf("the open cases are %+v, and the merged patient has %d results, want one for each model", left, len(moved))
+	}
+	n.expect(n.Run("audit", "log", "--action", "dismiss"), "admin-script", "sent by mistake")
 }

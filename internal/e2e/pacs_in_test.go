@@ -49,12 +49,15 @@ func TestRepeatsConflictsAndSeveralModels(t *testing.T) {
 	different := phantom.New(phantom.Options{Seed: 1, Ratio: 0.55, Exact: true}).Prediction()
 	different.Object.Instance = prediction.Object.Instance
 	s.storescu(s.encode(different))
-	rows := s.settled(2, "--model", "ntr")
+	rows := s.settled(3, "--model", "ntr")
 	slices.SortFunc(rows, func(a, b service.Row) int { return int(a.ID - b.ID) })
-	if rows[0].Decision != "below" || rows[1].Decision != "review" || !slices.Contains(rows[1].Reasons, decision.Conflict) || rows[0].SourceUID != rows[1].SourceUID {
-		t.Errorf("want the first decided and the second in conflict: %+v", rows)
+	inConflict := func(row service.Row) bool {
+		return row.Decision == "review" && slices.Contains(row.Reasons, decision.Conflict)
 	}
-	s.reportOf(rows[1])
+	if rows[0].Decision != "below" || !inConflict(rows[1]) || rows[1].CaseID != rows[0].CaseID || !inConflict(rows[2]) || rows[0].SourceUID != rows[2].SourceUID {
+		t.Errorf("want the first decided, and then both in conflict: %+v", rows)
+	}
+	s.reportOf(rows[2])
 }
 
 func TestOrthancSendsBySTOW(t *testing.T) {

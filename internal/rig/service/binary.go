@@ -19,9 +19,13 @@ var build struct {
 	err  error
 }
 
-// Binary builds carepacs, once for each test process, and returns its path.
+// Binary builds carepacs, once for each test process, and returns its path. The variable
+// TEST_BINARY names another build to test in its place, such as an earlier release.
 func Binary(tb testing.TB) string {
 	tb.Helper()
+	if other := os.Getenv("TEST_BINARY"); other != "" {
+		return other
+	}
 	root := shareddata.Root(tb)
 	build.Do(func() {
 		build.path = filepath.Join(root, ".tools", "test", "carepacs")

@@ -44,6 +44,11 @@ type Row struct {
 	ReportStatus string `json:"report_status"`
 	State        string `json:"state"`
 	Cause        string `json:"cause"`
+
+	AwaitingReview bool     `json:"awaiting_review"`
+	Verdict        string   `json:"verdict"`
+	StandingAnswer string   `json:"standing_answer"`
+	StandingRatio  *float64 `json:"standing_ratio"`
 }
 
 // Results returns what `audit --json` prints.

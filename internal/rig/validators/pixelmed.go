@@ -20,6 +20,12 @@ var validateMany []byte
 // as long as checking one more file, so give it all of a test's reports at once.
 func PixelMed(tb testing.TB, files ...[]byte) (warnings [][]string) {
 	tb.Helper()
+	return PixelMedFor(tb, "1500", files...)
+}
+
+// PixelMedFor is PixelMed for documents that follow another root template.
+func PixelMedFor(tb testing.TB, template string, files ...[]byte) (warnings [][]string) {
+	tb.Helper()
 	if _, err := os.Stat(pixelMedJar); err != nil {
 		shareddata.Missing(tb, "PixelMed (pixelmed-apps) is not installed")
 	}
@@ -43,8 +49,8 @@ func PixelMed(tb testing.TB, files ...[]byte) (warnings [][]string) {
 	for i, found := range findings {
 		if faults := linesWith(found, "Error", "Illegal"); len(faults) > 0 {
 			tb.Errorf("PixelMed, report %d:\n%s", i, strings.Join(faults, "\n"))
-		} else if !strings.Contains(found, "Root Template TID_1500") || !strings.Contains(found, "Root Template Validation Complete") {
-			tb.Errorf("PixelMed, report %d: TID 1500 was not checked:\n%s", i, found)
+		} else if !strings.Contains(found, "Root Template TID_"+template) || !strings.Contains(found, "Root Template Validation Complete") {
+			tb.Errorf("PixelMed, report %d: TID %s was not checked:\n%s", i, template, found)
 		}
 		warnings = append(warnings, linesWith(found, "Warning"))
 	}
