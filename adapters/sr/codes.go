@@ -2,6 +2,7 @@ package sr
 
 import (
 	"carepacs/core/decision"
+	"carepacs/core/report"
 	"carepacs/core/study"
 )
 
@@ -44,6 +45,7 @@ var (
 	algorithmParameters = study.Code{Value: "111002", Scheme: "DCM", Meaning: "Algorithm Parameters"}
 	algorithmVersion    = study.Code{Value: "111003", Scheme: "DCM", Meaning: "Algorithm Version"}
 	comment             = study.Code{Value: "121106", Scheme: "DCM", Meaning: "Comment"}
+	conclusion          = study.Code{Value: "121077", Scheme: "DCM", Meaning: "Conclusion"}
 	processingEquipment = study.Code{Value: "109102", Scheme: "DCM", Meaning: "Processing Equipment"}
 
 	// Why a NUM has no value (CID 42).
@@ -53,6 +55,7 @@ var (
 
 	unitML      = study.Code{Value: "mL", Scheme: "UCUM", Meaning: "milliliter"}
 	unitRatio   = study.Code{Value: "{ratio}", Scheme: "UCUM", Meaning: "ratio"}
+	unitSlices  = study.Code{Value: "{slices}", Scheme: "UCUM", Meaning: "slices"}
 	unitPercent = study.Code{Value: "%", Scheme: "UCUM", Meaning: "Percent"}
 )
 
@@ -76,6 +79,15 @@ var (
 	notice            = study.Code{Value: "NOTICE", Scheme: privateScheme, Meaning: "Notice"}
 	expertDecision    = study.Code{Value: "EXPERT", Scheme: privateScheme, Meaning: "Expert decision"}
 	expertRatio       = study.Code{Value: "EXPERTRATIO", Scheme: privateScheme, Meaning: "Ratio measured by the expert"}
+	expertNumerator   = study.Code{Value: "EXPERTNUM", Scheme: privateScheme, Meaning: "Numerator volume measured by the expert"}
+	expertDenominator = study.Code{Value: "EXPERTDEN", Scheme: privateScheme, Meaning: "Denominator volume measured by the expert"}
+	expertMethod      = study.Code{Value: "EXPERTMETHOD", Scheme: privateScheme, Meaning: "How the expert measured"}
+	expertSlices      = study.Code{Value: "EXPERTSLICES", Scheme: privateScheme, Meaning: "Slices corrected by the expert"}
+	expertLower       = study.Code{Value: "EXPERTLOW", Scheme: privateScheme, Meaning: "Lower sampling bound of the expert's ratio"}
+	expertUpper       = study.Code{Value: "EXPERTHIGH", Scheme: privateScheme, Meaning: "Upper sampling bound of the expert's ratio"}
+	expertBlinding    = study.Code{Value: "EXPERTBLINDING", Scheme: privateScheme, Meaning: "Blinding of the expert's measurement"}
+	expertImages      = study.Code{Value: "EXPERTIMAGES", Scheme: privateScheme, Meaning: "Source images"}
+	segmentationModel = study.Code{Value: "MODEL", Scheme: privateScheme, Meaning: "Segmentation model"}
 	retractionReason  = study.Code{Value: "RETRACTION", Scheme: privateScheme, Meaning: "Reason for retraction"}
 
 	below     = study.Code{Value: "BELOW", Scheme: privateScheme, Meaning: "Below threshold"}
@@ -84,6 +96,13 @@ var (
 	review    = study.Code{Value: "REVIEW", Scheme: privateScheme, Meaning: "Expert review required"}
 	unusable  = study.Code{Value: "UNUSABLE", Scheme: privateScheme, Meaning: "Segmentation unusable"}
 	retracted = study.Code{Value: "RETRACTED", Scheme: privateScheme, Meaning: "Earlier report retracted"}
+
+	typed     = study.Code{Value: "TYPED", Scheme: privateScheme, Meaning: "Figures typed by the expert"}
+	corrected = study.Code{Value: "CORRECTEDSEG", Scheme: privateScheme, Meaning: "Sum of a corrected segmentation"}
+	sampled   = study.Code{Value: "SAMPLEDSLICES", Scheme: privateScheme, Meaning: "Estimate from corrected sampled slices"}
+	blind     = study.Code{Value: "BLIND", Scheme: privateScheme, Meaning: "Blind to the model's result"}
+	notBlind  = study.Code{Value: "NOTBLIND", Scheme: privateScheme, Meaning: "Not blind to the model's result"}
+	notShown  = study.Code{Value: "NOTSHOWN", Scheme: privateScheme, Meaning: "Not shown to the expert"}
 )
 
 func decisionCode(d decision.Decision) study.Code {
@@ -96,6 +115,10 @@ func verdictCode(v decision.Verdict) study.Code {
 	return map[decision.Verdict]study.Code{
 		decision.VerdictBelow: below, decision.VerdictAbove: above, decision.VerdictBetween: between, decision.VerdictUnusable: unusable,
 	}[v]
+}
+
+func methodCode(m report.Method) study.Code {
+	return map[report.Method]study.Code{report.Typed: typed, report.CorrectedSegmentation: corrected, report.SampledSlices: sampled}[m]
 }
 
 func reasonCode(reason decision.Reason) study.Code { return private(reason.Code(), reason.Explain()) }

@@ -27,7 +27,7 @@ func sct(value, meaning string) study.Code {
 func flagged() report.Report {
 	return report.Report{
 		Instance:       study.Instance{SeriesUID: "2.25.10", ClassUID: dicom.EnhancedSRStorage, UID: "2.25.11"},
-		InstanceNumber: 1, CreatedAt: created, Software: "0.1.0",
+		InstanceNumber: 1, CreatedAt: created, Software: "0.1.0", Model: "kidney-net (nnU-Net 2.5)",
 		Identity: study.Identity{
 			PatientID: "P1", PatientName: "Synthetic^Case", StudyUID: "2.25.1", StudyID: "1",
 			StudyDate: "20260301", StudyTime: "090000", AccessionNumber: "A1",

@@ -51,9 +51,10 @@ func newDocument(r report.Report) document {
 	return d
 }
 
-// root is TID 1500, Measurement Report.
+// root is TID 1500, Measurement Report. The conclusion extends the template, and
+// comes first so that a reader meets it before any number.
 func (d document) root() item {
-	children := []item{codeItem(hasConceptMod, language, english)}
+	children := []item{textItem(contains, conclusion, d.Conclusion()), codeItem(hasConceptMod, language, english)}
 	children = append(children, d.observers()...)
 	procedure := d.Profile.Procedure
 	if !writable(procedure) {
@@ -243,13 +244,41 @@ func (d document) expert() []item {
 	items := []item{codeItem(contains, expertDecision, verdictCode(v.Verdict))}
 	if v.Ratio != nil {
 		items = append(items, numItem(contains, expertRatio, v.Ratio, unitRatio, valueUnknown))
+		items = append(items, expertMeasurement(v)...)
+	}
+	if v.WithoutImages {
+		items = append(items, codeItem(contains, expertImages, notShown))
 	}
 	return append(items, textItem(contains, comment, v.Comment))
+}
+
+// expertMeasurement says what the expert's ratio was made from. Its concepts are its
+// own, so that a receiver that looks for the model's volumes or bounds finds only those.
+func expertMeasurement(v *report.Verification) (items []item) {
+	if s := v.Sample; s != nil && s.Lower < s.Upper {
+		items = append(items,
+			numItem(contains, expertLower, &s.Lower, unitRatio, valueUnknown),
+			numItem(contains, expertUpper, &s.Upper, unitRatio, valueUnknown))
+	}
+	if v.NumeratorML != nil && v.DenominatorML != nil {
+		items = append(items,
+			numItem(contains, expertNumerator, v.NumeratorML, unitML, valueUnknown),
+			numItem(contains, expertDenominator, v.DenominatorML, unitML, valueUnknown))
+	}
+	items = append(items, codeItem(contains, expertMethod, methodCode(v.Method)))
+	if v.Sample != nil {
+		items = append(items, numItem(contains, expertSlices, new(float64(v.Sample.Slices)), unitSlices, valueUnknown))
+	}
+	if v.Blind {
+		return append(items, codeItem(contains, expertBlinding, blind))
+	}
+	return append(items, codeItem(contains, expertBlinding, notBlind))
 }
 
 // cautions is what a reader must know before using the ratio.
 func (d document) cautions() []item {
 	items := []item{
+		textItem(contains, segmentationModel, d.Model),
 		textItem(contains, numeratorRegion, d.Result.Numerator),
 		textItem(contains, denominatorRegion, d.Result.Denominator),
 	}

@@ -36,7 +36,7 @@ var variants = []struct {
 		"CILOW": {"0.18"}, "CIHIGH": {"0.31"}, "CILEVEL": {"68"}, "THRESHOLD": {"0.25"},
 		"DECISION": {"REVIEW"}, "REASON": {"CROSSESTHRESHOLD"}, "EXPERT": nil, "370129005": {"PROBVOL", "PROBVOL"},
 		"WARNING": {measure.IllustrativeWarning}, "NOTICE": {report.Notice},
-		"NUMREGION": {"tumour"}, "DENREGION": {"both kidneys with their masses"},
+		"MODEL": {"kidney-net (nnU-Net 2.5)"}, "NUMREGION": {"tumour"}, "DENREGION": {"both kidneys with their masses"},
 		"111002": {"profile=tkr-kits", "profile=tkr-kits", "profile=tkr-kits; method=care-vbias; calibration=sha256:0123abcd; alpha=0.02; delta=0.3"},
 		"TID":    {"1411", "1411", "1411"}, segments: {ofSEG + "1", ofSEG + "4", ofSEG + "4"}, "121071": {"64033007", "4147007", "4147007"},
 		"Preliminary Flag": {"PRELIMINARY"}, "Verification Flag": {"UNVERIFIED"}, "Predecessor Docs": nil,
@@ -102,18 +102,29 @@ var variants = []struct {
 	}, want{"TKR": {"0.24"}, "TID": {"1501", "1501", "1501"}, segments: nil}},
 	{"signed as above", func(r *report.Report) {
 		sign(r, decision.VerdictAbove)
-		r.Verification.Ratio, r.Verification.Comment = new(0.29), "Larger than outlined."
+		r.Verification.Ratio, r.Verification.Comment, r.Verification.Method = new(0.29), "Larger than outlined.", report.Typed
 	}, want{
+		"EXPERTMETHOD": {"TYPED"}, "EXPERTBLINDING": {"NOTBLIND"}, "EXPERTNUM": nil, "EXPERTLOW": nil, "EXPERTIMAGES": nil,
 		"TKR": {"0.24"}, "CILOW": {"0.18"}, "CIHIGH": {"0.31"}, "DECISION": {"REVIEW"},
 		"EXPERT": {"ABOVE"}, "EXPERTRATIO": {"0.29"}, "121106": {"Larger than outlined."}, "121008": {"Test^Reviewer"},
 		"Preliminary Flag": {"FINAL"}, "Verification Flag": {"VERIFIED"}, "Predecessor Docs": {"1"},
 		"Verifying Observers": {"2026-03-01 23:30:05 -05:00, Test^Reviewer, Test Hospital"},
 	}},
+	{"measured blind on sampled slices", func(r *report.Report) {
+		sign(r, decision.VerdictAbove)
+		v := r.Verification
+		v.Ratio, v.NumeratorML, v.DenominatorML, v.Blind, v.WithoutImages = new(0.3), new(120.0), new(400.5), true, true
+		v.Method, v.Sample = report.SampledSlices, &report.Sample{Slices: 11, Lower: 0.28, Upper: 0.32}
+	}, want{
+		"NUMERATOR": {"96"}, "DENOMINATOR": {"400"}, "CILOW": {"0.18"}, volumes: {"304", "96"}, "EXPERTRATIO": {"0.3"},
+		"EXPERTNUM": {"120"}, "EXPERTDEN": {"400.5"}, "EXPERTLOW": {"0.28"}, "EXPERTHIGH": {"0.32"}, "EXPERTSLICES": {"11"},
+		"EXPERTMETHOD": {"SAMPLEDSLICES"}, "EXPERTBLINDING": {"BLIND"}, "EXPERTIMAGES": {"NOTSHOWN"},
+	}},
 	{"amended to below, with no organisation", func(r *report.Report) {
 		sign(r, decision.VerdictAbove)
 		sign(r, decision.VerdictBelow)
 		r.Verification.Organization = ""
-	}, want{"EXPERT": {"BELOW"}, "EXPERTRATIO": nil, "121106": nil, "121009": nil, "Predecessor Docs": {"2"}}},
+	}, want{"EXPERT": {"BELOW"}, "EXPERTRATIO": nil, "EXPERTBLINDING": nil, "121106": nil, "121009": nil, "Predecessor Docs": {"2"}}},
 	{"retracted", func(r *report.Report) {
 		replace(r)
 		r.Retraction = "Wrong patient."
@@ -147,6 +158,9 @@ func TestEveryVariantIsValidAndSaysWhatItShould(t *testing.T) {
 				}
 			}
 			document := validators.DSRDump(t, file)
+			if first := document.Items[1]; first.Concept != "121077" || !slices.Equal(document.Values("121077"), []string{r.Conclusion()}) {
+				t.Errorf("the report opens with %+v, and not with %q", first, r.Conclusion())
+			}
 			for key, values := range variant.want {
 				if diff := cmp.Diff(values, read(document, key), cmpopts.EquateEmpty()); diff != "" {
 					t.Errorf("%s (-want +got):\n%s", key, diff)
@@ -157,7 +171,7 @@ func TestEveryVariantIsValidAndSaysWhatItShould(t *testing.T) {
 	t.Run("PixelMed", func(t *testing.T) {
 		for i, warnings := range validators.PixelMed(t, files...) {
 			for _, warning := range warnings {
-				if !strings.HasSuffix(warning, "Content Item not in template") || !containsAny(warning, "99CAREPACS", `"Comment"`) {
+				if !strings.HasSuffix(warning, "Content Item not in template") || !containsAny(warning, "99CAREPACS", `"Comment"`, `"Conclusion"`) {
 					t.Errorf("%s: a new warning: %s", variants[i].name, warning)
 				}
 			}

@@ -63,6 +63,12 @@ func (c *canvas) text(x, y int, face font.Face, colour color.RGBA, s string) {
 	drawer.DrawString(s)
 }
 
+// caption draws one line on black, so that it can be read over an image.
+func (c *canvas) caption(x, y int, face font.Face, colour color.RGBA, s string) {
+	c.fill(image.Rect(x-2, y, x+textWidth(face, s)+2, y+face.Metrics().Height.Ceil()+1), black)
+	c.text(x, y, face, colour, s)
+}
+
 func (c *canvas) centred(x, y int, face font.Face, colour color.RGBA, s string) {
 	c.text(x-textWidth(face, s)/2, y, face, colour, s)
 }

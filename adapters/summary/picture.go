@@ -51,12 +51,18 @@ func picture(r report.Report, key *keySlice, absence string) (*image.RGBA, error
 
 	panel := image.Rect(margin, bodyTop, margin+panelSide, bodyTop+panelSide)
 	c.fill(panel, black)
-	if key == nil {
-		c.centred(margin+panelSide/2, bodyTop+panelSide/2, c.body, grey, absence)
-	} else {
+	below := column{c, margin, margin + panelSide, panel.Max.Y + 10}
+	switch {
+	case r.Image != nil:
+		drawOutlines(c, panel, r.Image)
+		outlineLegend(below, r)
+	case key != nil:
 		key.draw(c, panel)
+		legend(below, r)
+	default:
+		c.centred(margin+panelSide/2, bodyTop+panelSide/2, c.body, grey, absence)
+		legend(below, r)
 	}
-	legend(column{c, margin, margin + panelSide, panel.Max.Y + 10}, r)
 	findings(column{c, textLeft, width - margin, bodyTop - 4}, r)
 	return c.RGBA, nil
 }
@@ -74,23 +80,24 @@ func (t *column) write(face font.Face, colour color.RGBA, maxLines int, s string
 	}
 }
 
+// regionsOf describes the model's numerator, and then its denominator.
+func regionsOf(r report.Report) [2]string {
+	describe := func(name, holds string, volumeML *float64) string {
+		if volumeML == nil {
+			return name + ", volume unknown: " + holds
+		}
+		return fmt.Sprintf("%s, %.2f mL: %s", name, *volumeML, holds)
+	}
+	m := r.Result
+	return [2]string{describe("Numerator", m.Numerator, m.NumeratorML), describe("Denominator", m.Denominator, m.DenominatorML)}
+}
+
 func legend(t column, r report.Report) {
 	left := t.left
 	t.left += 22
-	for _, region := range []struct {
-		colour      color.RGBA
-		name, holds string
-		volumeML    *float64
-	}{
-		{numerator, "Numerator", r.Result.Numerator, r.Result.NumeratorML},
-		{denominator, "Denominator", r.Result.Denominator, r.Result.DenominatorML},
-	} {
-		size := "volume unknown"
-		if region.volumeML != nil {
-			size = fmt.Sprintf("%.2f mL", *region.volumeML)
-		}
-		t.fill(image.Rect(left, t.y+1, left+14, t.y+15), region.colour)
-		t.write(t.small, white, 2, region.name+", "+size+": "+region.holds)
+	for i, colour := range []color.RGBA{numerator, denominator} {
+		t.fill(image.Rect(left, t.y+1, left+14, t.y+15), colour)
+		t.write(t.small, white, 2, regionsOf(r)[i])
 	}
 	if !r.Result.Mask {
 		t.write(t.small, grey, 1, "The stronger the colour, the higher the probability.")
@@ -130,6 +137,9 @@ func findings(t column, r report.Report) {
 		reasons = append(reasons, reason.Explain()+".")
 	}
 	t.write(t.body, white, 4, strings.Join(reasons, " "))
+	if r.Image != nil {
+		t.write(t.small, amber, 4, strings.Join(r.Image.Notes, " "))
+	}
 	t.y += 8
 	cautions(&t, result.Warnings)
 }
@@ -165,6 +175,7 @@ func expert(t *column, r report.Report, answer standing.Answer) {
 	case answer.Ratio != nil:
 		t.write(t.large, white, 1, r.Result.Biomarker+" "+decision.Figure(3, r.Result.Thresholds, *answer.Ratio))
 		t.write(t.heading, pale, 1, side+", measured by an expert")
+		t.write(t.small, white, 2, howMeasured(r))
 	default:
 		t.write(t.large, white, 1, side)
 		t.write(t.heading, pale, 1, "An expert's verdict, with no measurement")
@@ -180,6 +191,28 @@ func expert(t *column, r report.Report, answer standing.Answer) {
 	} else {
 		t.write(t.small, white, 3, v.Comment)
 	}
+}
+
+// howMeasured gives the expert's volumes, and the way in which they were measured.
+func howMeasured(r report.Report) string {
+	v := r.Verification
+	var parts []string
+	if v.NumeratorML != nil && v.DenominatorML != nil {
+		parts = append(parts, fmt.Sprintf("%.2f of %.2f mL", *v.NumeratorML, *v.DenominatorML))
+	}
+	if v.Method == report.CorrectedSegmentation {
+		parts = append(parts, "From a corrected segmentation")
+	}
+	if s := v.Sample; s != nil {
+		parts = append(parts, fmt.Sprintf("From %d corrected slices", s.Slices))
+		if thresholds := r.Result.Thresholds; s.Lower < s.Upper {
+			parts = append(parts, decision.Figure(3, thresholds, s.Lower)+" to "+decision.Figure(3, thresholds, s.Upper))
+		}
+	}
+	if v.Blind {
+		parts = append(parts, "Blind")
+	}
+	return strings.Join(parts, " · ")
 }
 
 // decimalPlaces is the same for the ratio and both bounds.

@@ -30,14 +30,14 @@ const seriesNumber = 9002
 // share its series with structured reports; its class is set here.
 //
 // The source holds the case's voxels, to be read with the options that they were
-// measured with. Where it is nil, the summary has no key slice.
+// measured with. It is not read where r.Image is set. Without either, the summary has no key slice.
 func Encode(ctx context.Context, r report.Report, source voxel.Source, options sums.Options) ([]byte, error) {
 	if err := r.Validate(); err != nil {
 		return nil, fmt.Errorf("cannot write the summary: %w", err)
 	}
 	var key *keySlice
 	absence := "The segmentation is no longer kept."
-	if source != nil && r.Retraction == "" {
+	if source != nil && r.Image == nil && r.Retraction == "" {
 		var err error
 		if key, err = findKeySlice(ctx, source, r.Profile, options); err != nil {
 			return nil, fmt.Errorf("cannot draw the key slice: %w", err)
@@ -53,9 +53,9 @@ func Encode(ctx context.Context, r report.Report, source voxel.Source, options s
 		pixels = append(pixels, drawn.Pix[i:i+3]...)
 	}
 
-	// The picture names no patient, but what people typed into it may.
+	// The picture names no patient, but what people typed into it may, and so may a source image.
 	annotated := "NO"
-	if r.Verification != nil || r.Retraction != "" {
+	if r.Image != nil || r.Verification != nil || r.Retraction != "" {
 		annotated = "YES"
 	}
 	r.Instance.ClassUID = dicom.SecondaryCaptureStorage

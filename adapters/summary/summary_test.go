@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"image"
 	"image/color"
 	"image/png"
@@ -280,5 +281,42 @@ func TestRoundingNeverPutsABoundOnTheThreshold(t *testing.T) {
 		if r.Result.Upper = upper; decimalPlaces(r) != want {
 			t.Errorf("%v is shown to %d places, want %d", upper, decimalPlaces(r), want)
 		}
+	}
+}
+
+// The image's pixels are 1 mm wide and 2 mm high. Oedema is a square of 60 mm, with necrosis in its top right quarter.
+func TestOutlinesLieOverTheSourceImageInTheViewersColours(t *testing.T) {
+	k := &report.KeyImage{
+		Columns: 200, Rows: 100, ColumnMM: 1, RowMM: 2, Letters: [4]string{"R", "L", "A", "P"},
+		Greys: bytes.Repeat([]byte{90}, 200*100), Labels: make([]byte, 200*100),
+		Classes: []report.KeyClass{{Name: "necrosis", Numerator: true}, {Name: "oedema", Colour: 1}},
+	}
+	for i := range k.Labels {
+		if at := image.Pt(i%200, i/200); at.In(image.Rect(100, 30, 130, 45)) {
+			k.Labels[i], k.Greys[i] = 1, 201
+		} else if at.In(image.Rect(70, 30, 130, 60)) {
+			k.Labels[i] = 2
+		}
+	}
+	r := flagged(t)
+	r.Image = k
+	file := encode(t, r, nil)
+	validators.DCIODVFY(t, file)
+	picture := shown(t, file)
+	necrosis, oedema := extent(picture, panelBox, palette[0]), extent(picture, panelBox, palette[1])
+	if bright := extent(picture, panelBox.Inset(40), color.RGBA{201, 201, 201, 255}); !bright.In(necrosis) || bright.Dy() < necrosis.Dy()*9/10 {
+		t.Errorf("the image's bright part lies at %v, and its outline at %v", bright, necrosis)
+	}
+	if oedema.Dx() != oedema.Dy() || necrosis.Max.X != oedema.Max.X || necrosis.Min.Y != oedema.Min.Y || math.Abs(float64(2*necrosis.Dx()-oedema.Dx())) > 4 {
+		t.Errorf("the necrosis lies at %v, and the oedema at %v", necrosis, oedema)
+	}
+
+	script, err := os.ReadFile("../../web/static/paint.js")
+	var colours []string
+	for _, c := range palette {
+		colours = append(colours, fmt.Sprintf("[%d, %d, %d]", c.R, c.G, c.B))
+	}
+	if want := "palette = [" + strings.Join(colours, ", ") + "]"; err != nil || !bytes.Contains(script, []byte(want)) {
+		t.Errorf("the viewer does not have %s (%v)", want, err)
 	}
 }

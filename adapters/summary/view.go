@@ -76,13 +76,21 @@ func (k *keySlice) draw(c *canvas, panel image.Rectangle) {
 		c.text(panel.Min.X+8, panel.Max.Y-24, c.small, grey, "Orientation and scale unknown")
 		return
 	}
-	c.centred(panel.Min.X+14, middle.Y-10, c.body, white, v.edges[0])
-	c.centred(panel.Max.X-14, middle.Y-10, c.body, white, v.edges[1])
-	c.centred(middle.X, panel.Min.Y+6, c.body, white, v.edges[2])
-	c.centred(middle.X, panel.Max.Y-26, c.body, white, v.edges[3])
-	barMM := math.Pow10(int(math.Floor(math.Log10(perPixel * 160))))
-	c.fill(image.Rect(panel.Min.X+10, panel.Max.Y-12, panel.Min.X+10+int(barMM/perPixel), panel.Max.Y-10).Intersect(panel), white)
-	c.text(panel.Min.X+10, panel.Max.Y-32, c.small, grey, fmt.Sprintf("%g mm", barMM))
+	annotate(c, panel, v.edges, perPixel)
+}
+
+// annotate names the patient's sides at the left, right, top and bottom, and draws a scale.
+func annotate(c *canvas, panel image.Rectangle, edges [4]string, mmPerPixel float64) {
+	middle := panel.Min.Add(panel.Max).Div(2)
+	c.caption(panel.Min.X+8, middle.Y-10, c.body, white, edges[0])
+	c.caption(panel.Max.X-8-textWidth(c.body, edges[1]), middle.Y-10, c.body, white, edges[1])
+	c.caption(middle.X-textWidth(c.body, edges[2])/2, panel.Min.Y+6, c.body, white, edges[2])
+	c.caption(middle.X-textWidth(c.body, edges[3])/2, panel.Max.Y-26, c.body, white, edges[3])
+	barMM := math.Pow10(int(math.Floor(math.Log10(mmPerPixel * 160))))
+	bar := image.Rect(panel.Min.X+10, panel.Max.Y-12, panel.Min.X+10+int(barMM/mmPerPixel), panel.Max.Y-10)
+	c.fill(bar.Inset(-1).Intersect(panel), black)
+	c.fill(bar.Intersect(panel), white)
+	c.caption(panel.Min.X+10, panel.Max.Y-32, c.small, grey, fmt.Sprintf("%g mm", barMM))
 }
 
 // bounds is the box around the voxels that can be seen, or the whole slice.

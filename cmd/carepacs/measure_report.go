@@ -69,6 +69,7 @@ func (r *measureReport) write(cmd *cobra.Command, c measureCase, o input.Options
 		Instance: study.Instance{SeriesUID: study.NewUID(), UID: study.NewUID()}, InstanceNumber: 1,
 		CreatedAt: time.Now(), Software: version.String(),
 		Identity: identity, Profile: p, Result: result, Evidence: report.NewEvidence(p, headers...),
+		Model: report.ModelName("", headers[0].Model),
 	})
 	if err != nil {
 		return fmt.Errorf("%s: %w", r.path, err)

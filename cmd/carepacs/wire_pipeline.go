@@ -8,11 +8,14 @@ import (
 	"time"
 
 	"carepacs/adapters/dicom"
+	"carepacs/adapters/images"
+	"carepacs/adapters/scratch"
 	"carepacs/adapters/sr"
 	"carepacs/adapters/stored"
 	"carepacs/configs"
 	"carepacs/core/measure"
 	"carepacs/core/pipeline"
+	"carepacs/core/viewer"
 	"carepacs/internal/version"
 	"carepacs/storage/blob"
 )
@@ -41,6 +44,12 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,
 		SpotCheckShare: s.config.Oversight.SpotCheckShare, DriftAlarmLevel: s.config.Oversight.DriftAlarmLevel,
 		Software: version.String(), Observer: s.observer, Logger: s.log,
+	}
+	if archives := s.network.archives; len(archives) > 0 {
+		options.KeyImages = viewer.Stills{Options: viewer.Options{
+			Store: s.store, Files: s.files, Images: images.Archive{SeriesFetcher: archives}, CacheBytes: s.config.Review.ImageCacheMB << 20,
+			NewScratch: func() (viewer.Scratch, error) { return scratch.File(s.dataDir) },
+		}}
 	}
 	for _, configured := range s.config.Models {
 		model, err := loadModel(configured)

@@ -40,6 +40,8 @@ type Options struct {
 	// EncodeRejection is needed where a peer takes rejection notes.
 	EncodeRejection func(report.Rejection) ([]byte, error)
 	Studies         archive.StudyFinder
+	// KeyImages, where set, puts summary pictures over the source images.
+	KeyImages KeyImages
 	// Announce, where set, is told of each result that asks for review.
 	Announce func(context.Context, record.Result) error
 
@@ -153,6 +155,8 @@ func (p *Pipeline) Work(ctx context.Context, job record.Job) error {
 		return p.identify(ctx, job.ID)
 	case record.SummariseJob:
 		return p.summarise(ctx, job.ID)
+	case record.IllustrateJob:
+		return p.illustrate(ctx, job.ID)
 	case record.DeliverJob:
 		return p.deliver(ctx, job.ID)
 	case record.AnnounceJob:

@@ -85,7 +85,7 @@ func (p *Pipeline) publish(ctx context.Context, c record.Case, s statement, repl
 		}
 	}
 	if slices.ContainsFunc(p.with.Peers, wantsSummary) {
-		return p.store.Enqueue(ctx, record.Job{Kind: record.SummariseJob, ID: id})
+		return p.store.Enqueue(ctx, p.pictureJob(id))
 	}
 	return nil
 }

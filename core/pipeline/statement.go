@@ -55,6 +55,7 @@ func (s statement) report(c record.Case, d record.Document) report.Report {
 	r := report.Report{
 		Instance: d.Instance, InstanceNumber: d.Number, CreatedAt: d.CreatedAt.Local(), Software: s.result.Software,
 		Identity: c.Identity, Profile: s.settings.Profile, Result: s.result.Measurement, Evidence: c.Evidence, Retraction: s.retraction,
+		Model: report.ModelName(s.result.Model, s.result.Totals.Model),
 	}
 	if d.Withdraws != nil && !sameFiling(d.Withdraws.Identity, c.Identity) {
 		r.Identity, r.Evidence = d.Withdraws.Identity, report.Evidence{}

@@ -3,28 +3,79 @@ package pipeline
 import (
 	"context"
 	"slices"
+	"time"
 
 	"carepacs/core/lifecycle"
 	"carepacs/core/measure"
 	"carepacs/core/record"
+	"carepacs/core/report"
 	"carepacs/core/study"
+	"carepacs/core/sums"
 )
 
 const secondaryCaptureClassUID = "1.2.840.10008.5.1.4.1.1.7"
 
+// imageWait is how long after a report its picture may wait for the source images.
+// It counts from the report, so a PACS that hangs cannot build up a backlog of pictures.
+const imageWait = 2 * time.Minute
+
+// KeyImages fetches the source image that best shows a case's result.
+type KeyImages interface {
+	KeyImage(ctx context.Context, c record.Case) (*report.KeyImage, error)
+}
+
 func wantsSummary(peer Peer) bool { return peer.Summary }
+
+// pictureJob returns the job that draws the picture of a report with an answer.
+func (p *Pipeline) pictureJob(documentID int64) record.Job {
+	if p.with.KeyImages == nil {
+		return record.Job{Kind: record.SummariseJob, ID: documentID}
+	}
+	return record.Job{Kind: record.IllustrateJob, ID: documentID}
+}
+
+// illustrate draws a report's picture over a source image. It waits on the PACS, so it
+// has a queue of its own. Where no image can be had, it leaves the picture to summarise.
+func (p *Pipeline) illustrate(ctx context.Context, documentID int64) error {
+	source, c, wanted, err := p.toDraw(ctx, documentID)
+	if err != nil || !wanted {
+		return err
+	}
+	if deadline := source.CreatedAt.Add(imageWait); p.with.KeyImages != nil && time.Now().Before(deadline) {
+		limited, cancel := context.WithDeadline(ctx, deadline)
+		defer cancel()
+		shown := c
+		shown.ResultID = source.ResultID // a verdict may stand over a later result
+		if image, err := p.with.KeyImages.KeyImage(limited, shown); err == nil {
+			return p.sendPicture(ctx, c, source, image)
+		}
+		// The cause may quote the PACS, and so the patient.
+		p.log.Info("a summary picture is drawn without source images; the case's page says why", "case", c.ID)
+	}
+	return p.store.Enqueue(ctx, record.Job{Kind: record.SummariseJob, ID: documentID})
+}
+
+// toDraw returns a report and its case, and whether a picture of it is still wanted.
+func (p *Pipeline) toDraw(ctx context.Context, documentID int64) (source record.Document, c record.Case, wanted bool, err error) {
+	if source, err = p.store.Document(ctx, documentID); err != nil {
+		return source, c, false, err
+	}
+	c, err = p.store.Case(ctx, source.CaseID)
+	return source, c, err == nil && worthDrawing(source, c), err
+}
 
 // summarise draws the picture that goes with a structured report. It is a job of
 // its own, so that it never holds the report up.
 func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
-	source, err := p.store.Document(ctx, documentID)
-	if err != nil {
+	source, c, wanted, err := p.toDraw(ctx, documentID)
+	if err != nil || !wanted {
 		return err
 	}
-	c, err := p.store.Case(ctx, source.CaseID)
-	if err != nil || !worthDrawing(source, c) {
-		return err
-	}
+	return p.sendPicture(ctx, c, source, nil)
+}
+
+// sendPicture draws a report, over the image if there is one. It sends nothing if the report has been replaced meanwhile.
+func (p *Pipeline) sendPicture(ctx context.Context, c record.Case, source record.Document, image *report.KeyImage) (err error) {
 	filing := filingOf(source, c)
 	picture := source
 	picture.Kind = record.Summary
@@ -34,7 +85,7 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 	if source.IsWithdrawal() {
 		picture.Withdraws = &filing
 	}
-	if picture.Content, err = p.draw(ctx, c, picture); err != nil {
+	if picture.Content, err = p.draw(ctx, c, picture, image); err != nil {
 		return err
 	}
 
@@ -53,13 +104,18 @@ func (p *Pipeline) summarise(ctx context.Context, documentID int64) error {
 	})
 }
 
-func (p *Pipeline) draw(ctx context.Context, c record.Case, picture record.Document) ([]byte, error) {
+func (p *Pipeline) draw(ctx context.Context, c record.Case, picture record.Document, image *report.KeyImage) ([]byte, error) {
 	s, err := p.statementOf(ctx, picture.ResultID, picture.ReviewID)
 	if err != nil {
 		return nil, err
 	}
 	if picture.IsWithdrawal() {
 		s.retraction, s.result.Inputs = "The structured report gives the reason.", nil
+	}
+	if image != nil {
+		r := s.report(c, picture)
+		r.Image = image
+		return p.with.Reader.Draw(ctx, nil, r, sums.Options{})
 	}
 	measurer, err := measure.New(s.settings) // so that the picture shows the probabilities that were summed
 	if err != nil {

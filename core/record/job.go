@@ -7,17 +7,18 @@ type JobKind string
 
 // The kinds of job, and what Job.ID is for each.
 const (
-	SortJob      JobKind = "sort"      // an object: find its cases
-	MeasureJob   JobKind = "measure"   // a case
-	IdentifyJob  JobKind = "identify"  // a case: find its study in the PACS
-	SummariseJob JobKind = "summarise" // a structured report: draw its picture
-	DeliverJob   JobKind = "deliver"   // a delivery
-	AnnounceJob  JobKind = "announce"  // a result: call the webhook
+	SortJob       JobKind = "sort"       // an object: find its cases
+	MeasureJob    JobKind = "measure"    // a case
+	IdentifyJob   JobKind = "identify"   // a case: find its study in the PACS
+	SummariseJob  JobKind = "summarise"  // a structured report: draw its picture
+	IllustrateJob JobKind = "illustrate" // a structured report: draw its picture over a source image
+	DeliverJob    JobKind = "deliver"    // a delivery
+	AnnounceJob   JobKind = "announce"   // a result: call the webhook
 )
 
 // JobKinds lists every kind.
 func JobKinds() []JobKind {
-	return []JobKind{SortJob, MeasureJob, IdentifyJob, SummariseJob, DeliverJob, AnnounceJob}
+	return []JobKind{SortJob, MeasureJob, IdentifyJob, SummariseJob, DeliverJob, AnnounceJob, IllustrateJob}
 }
 
 // Job is work to be done at least once. It is enqueued in the transaction that

@@ -14,6 +14,7 @@ import (
 	"carepacs/core/profile"
 	"carepacs/core/standing"
 	"carepacs/core/study"
+	"carepacs/core/voxel"
 )
 
 const (
@@ -38,6 +39,10 @@ type Report struct {
 	Profile  profile.Profile
 	Result   measure.Result
 	Evidence Evidence
+	// Model names the segmentation model, or is empty. [ModelName] writes it.
+	Model string
+	// Image, where set, is the source image on which a summary picture draws its outlines.
+	Image *KeyImage
 
 	// Predecessors are the reports that this one replaces.
 	Predecessors []study.Instance
@@ -123,4 +128,44 @@ type Verification struct {
 	Verdict      decision.Verdict
 	Ratio        *float64
 	Comment      string
+
+	// NumeratorML and DenominatorML are the expert's volumes, where they gave any.
+	NumeratorML, DenominatorML *float64
+	// Method says how Ratio was measured. It is empty where that is not known.
+	Method Method
+	// Sample is set for the method SampledSlices.
+	Sample *Sample
+	// Blind says that the expert measured before they were shown the model's figures.
+	Blind bool
+	// WithoutImages says that the source images were not shown to the expert.
+	WithoutImages bool
+}
+
+// Method is a way in which an expert measures.
+type Method string
+
+// The methods.
+const (
+	Typed                 Method = "typed"
+	CorrectedSegmentation Method = "corrected-segmentation"
+	SampledSlices         Method = "sampled-slices"
+)
+
+// Sample describes a measurement that was estimated from corrected slices.
+type Sample struct {
+	Slices int
+	// Lower and Upper bound the error of sampling. They are equal where every slice was corrected.
+	Lower, Upper float64
+}
+
+// ModelName joins a model's name in the configuration with what its file says. Either may be empty.
+func ModelName(configured string, stated voxel.Model) string {
+	own := strings.TrimSpace(stated.Name + " " + stated.Version)
+	switch {
+	case stated.Name == "":
+		return configured
+	case configured == "" || configured == stated.Name:
+		return own
+	}
+	return configured + " (" + own + ")"
 }

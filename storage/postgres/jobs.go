@@ -34,7 +34,7 @@ func QueueOf(job record.Job) string {
 	switch job.Kind {
 	case record.DeliverJob:
 		return "deliver_" + record.Hash([]byte(job.Peer))[7:23] // River allows few characters in a name
-	case record.IdentifyJob, record.AnnounceJob:
+	case record.IdentifyJob, record.AnnounceJob, record.IllustrateJob:
 		return string(job.Kind)
 	default:
 		return "voxels"

@@ -31,6 +31,8 @@ const (
 	stopTimeout = 10 * time.Second
 	// callers is how many jobs may wait on one other machine at once.
 	callers = 4
+	// illustrators is how many series are fetched at once for summary pictures. Each holds a case's maps in memory.
+	illustrators = 2
 )
 
 // Options set a node up.
@@ -50,9 +52,10 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 	workers := river.NewWorkers()
 	river.AddWorker(workers, &worker{node: node, handle: options.Work})
 	queues := map[string]river.QueueConfig{
-		postgres.QueueOf(record.Job{Kind: record.MeasureJob}):  {MaxWorkers: options.Workers},
-		postgres.QueueOf(record.Job{Kind: record.IdentifyJob}): {MaxWorkers: callers},
-		postgres.QueueOf(record.Job{Kind: record.AnnounceJob}): {MaxWorkers: callers},
+		postgres.QueueOf(record.Job{Kind: record.MeasureJob}):    {MaxWorkers: options.Workers},
+		postgres.QueueOf(record.Job{Kind: record.IdentifyJob}):   {MaxWorkers: callers},
+		postgres.QueueOf(record.Job{Kind: record.AnnounceJob}):   {MaxWorkers: callers},
+		postgres.QueueOf(record.Job{Kind: record.IllustrateJob}): {MaxWorkers: illustrators},
 	}
 	for _, peer := range options.Peers {
 		queues[postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer})] = river.QueueConfig{MaxWorkers: callers}
