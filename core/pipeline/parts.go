@@ -27,6 +27,10 @@ func (a arrival) caseKey(model preparedModel) (key string, assembled bool) {
 	return key, true
 }
 
+// unknownSegment stands for a segment that the profile does not account for. Its
+// object is measured with the rest, which sends the case to review unless it is empty.
+const unknownSegment = "?"
+
 // part returns the object's place in a case. An object that is set aside has no profile.
 func (a arrival) part(contentKey string, p *profile.Profile) record.Part {
 	part := record.Part{Object: a.Object, ContentKey: contentKey}
@@ -40,6 +44,9 @@ func (a arrival) part(contentKey string, p *profile.Profile) record.Part {
 		if described {
 			part.Segments = append(part.Segments, p.Segments[i].Name)
 		}
+	}
+	if len(part.Segments) == 0 && p.Doubts(&a.Header) {
+		part.Segments = []string{unknownSegment}
 	}
 	for _, segment := range slices.Concat(a.Header.Layers, a.Header.Labels) {
 		if !segment.Background {

@@ -170,6 +170,18 @@ func TestPartsAreJoinedBySourceSeriesAndNotByStudy(t *testing.T) {
 	}
 }
 
+func TestAnUnknownLesionInAnObjectOfItsOwnIsNotPassedOver(t *testing.T) {
+	r := newRig(t, perSegment)
+	r.send(split(tumour(1, 0.05))...)
+	r.results(1, 1)
+	lesion := split(tumour(1, 0.05))[0]
+	lesion.Segments[0].Label, lesion.Segments[0].Type = "Non-Enhancing Lesion", study.Code{}
+	r.send(lesion)
+	if m := r.results(2, 2)[1].Measurement; !slices.Contains(m.Reasons, decision.UnclearSegments) {
+		t.Errorf("got %+v", m)
+	}
+}
+
 func TestLatePartSupersedes(t *testing.T) {
 	r := newRig(t, perSegment)
 	parts := split(tumour(1, 0.55))
