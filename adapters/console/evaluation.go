@@ -26,6 +26,11 @@ func Evaluation(w io.Writer, r *evaluation.Report) error {
 	t.table(r.ThirdsTable())
 	t.line("")
 	t.table(r.SizesTable())
+	if r.ExpertSampling != nil {
+		t.line("")
+		t.line("%s", r.SamplingText())
+		t.table(r.SamplingTable())
+	}
 	if len(r.LeftOut) > 0 {
 		t.line("")
 	}

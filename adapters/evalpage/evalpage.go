@@ -98,6 +98,9 @@ func sections(r *evaluation.Report) []section {
 		Text:   "A temperature over 1 softens the probabilities, and one under 1 sharpens them. If one is clearly best, confirm it on other cases.",
 		Charts: temperatureCharts(s), Omitted: omitted(evaluation.StudyTemperature),
 	}}
+	if r.ExpertSampling != nil {
+		all = append(all, section{Title: "The expert's slices", Text: r.SamplingText(), Tables: []evaluation.Table{r.SamplingTable()}})
+	}
 	for i := range all {
 		if len(all[i].Tables)+len(all[i].Charts) == 0 {
 			all[i].Text = ""

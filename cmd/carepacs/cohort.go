@@ -53,6 +53,8 @@ type cohortRequest struct {
 	compare sums.CompareOptions
 	seed    uint64
 
+	// pairs are the images that were read, for a study that needs them again.
+	pairs []cohortfile.Pair
 	// unread counts the files that could not be read, and have been reported.
 	unread int
 }
@@ -220,6 +222,6 @@ func (r *cohortRequest) readImages(cmd *cobra.Command, pairs []cohortfile.Pair) 
 	for _, fault := range faults {
 		printError(cmd.ErrOrStderr(), fault)
 	}
-	r.unread = len(faults)
+	r.pairs, r.unread = pairs, len(faults)
 	return cases, nil
 }

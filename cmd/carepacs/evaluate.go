@@ -24,6 +24,8 @@ type evaluateFlags struct {
 	methods []string
 	html    string
 	json    bool
+	// expertSlices is 0 unless an expert's measuring is to be simulated.
+	expertSlices int
 }
 
 func newEvaluateCommand() *cobra.Command {
@@ -47,6 +49,7 @@ func newEvaluateCommand() *cobra.Command {
 	f.IntVar(&o.CalibrationSize, "calibration-size", 0, "calibration cases in each split (default: half, up to 100)")
 	f.IntVar(&o.Splits, "splits", 500, "how many random splits")
 	f.Uint64Var(&o.Seed, "seed", 1, "seed for the splits and for resampling")
+	f.IntVar(&e.expertSlices, "expert-slices", 0, "also simulate an expert who corrects about `K` slices of each case, such as 8")
 	f.BoolVar(&e.json, "json", false, "print JSON")
 	f.StringVar(&e.html, "html", "", "also run the studies, and write them to this `file` as one page")
 	return cmd
@@ -65,6 +68,9 @@ func (e *evaluateFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	report, err := evaluation.Run(cmd.Context(), cases, e.options)
+	if err == nil && e.expertSlices > 0 {
+		err = e.simulateExpert(cmd.Context(), cases, report)
+	}
 	if err != nil {
 		console.Warn(cmd.ErrOrStderr(), cases.Warnings...) // they may be the cause
 		return err
@@ -95,6 +101,11 @@ func (e *evaluateFlags) prepare(cmd *cobra.Command) error {
 	}
 	if err := o.Validate(); err != nil {
 		return usageError{err}
+	}
+	if cmd.Flags().Changed("expert-slices") {
+		if err := e.checkExpertSlices(); err != nil {
+			return err
+		}
 	}
 
 	e.cohort.seed = o.Seed

@@ -13,6 +13,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/interval"
 	"carepacs/core/measure"
+	"carepacs/core/sampling"
 	"carepacs/core/voxel"
 )
 
@@ -90,6 +91,8 @@ type Report struct {
 	BareRatio Errors       `json:"bare_ratio"`
 	Sizes     Thirds[Size] `json:"sizes"`
 	Studies   *Studies     `json:"studies,omitempty"`
+	// ExpertSampling is set by a caller who has simulated an expert's measuring.
+	ExpertSampling *sampling.Simulation `json:"expert_sampling,omitempty"`
 	// LeftOut lists the methods and studies that the cohort cannot support.
 	LeftOut  []Omission `json:"left_out"`
 	Warnings []string   `json:"warnings"`

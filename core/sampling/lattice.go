@@ -9,8 +9,11 @@ import (
 	"slices"
 )
 
-// DefaultSlices is how many lattice slices fall within the extent, unless a site sets another number.
-const DefaultSlices = 8
+// How many lattice slices fall within the extent unless a site sets another number, and the fewest that it may set.
+const (
+	DefaultSlices = 8
+	FewestSlices  = 4
+)
 
 // Extent is a range of slices, with both ends included.
 type Extent struct {

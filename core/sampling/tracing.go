@@ -143,6 +143,9 @@ func (t *Tracing) counts() map[int]Count {
 	return counts
 }
 
+// Confirmed counts the slices that are confirmed.
+func (t *Tracing) Confirmed() int { return len(t.counts()) }
+
 // Asked lists the slices that must be confirmed. It grows while the slice at either end holds tissue.
 func (t *Tracing) Asked() []int {
 	return t.Lattice.Asked(t.Extent, slices.Collect(maps.Keys(t.Slices)), t.counts())
