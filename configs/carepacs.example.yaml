@@ -136,6 +136,8 @@ http:
   # Opens the study in the site's own viewer.
   #viewer_url: "https://viewer.example.org/viewer?StudyInstanceUIDs={study_uid}"
   #image_cache_mb: 4096
+  # How many slices an expert corrects within a tumour's extent.
+  #expert_slices: 8
 
 # Folders to watch for files. NIfTI and npz files need a JSON sidecar to find their study.
 #folders:

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"carepacs/core/review"
+	"carepacs/core/sampling"
 )
 
 // HTTP is the listener for pages and the API.
@@ -63,6 +64,8 @@ type Review struct {
 	ViewerURL string `json:"viewer_url"`
 	// ImageCacheMB caps the disk space for source images and maps that are ready to show.
 	ImageCacheMB int64 `json:"image_cache_mb"`
+	// ExpertSlices is how many slices are sampled within a tumour's extent, for an expert to correct.
+	ExpertSlices int `json:"expert_slices"`
 }
 
 func (c *Config) defaultWeb() {
@@ -71,7 +74,7 @@ func (c *Config) defaultWeb() {
 		IdleTimeout: 30 * time.Minute, SessionLifetime: 12 * time.Hour,
 		OIDC: OIDC{Scopes: []string{"profile", "email"}, GroupsClaim: "groups"},
 	}
-	c.Review.ImageCacheMB = 4096
+	c.Review.ImageCacheMB, c.Review.ExpertSlices = 4096, sampling.DefaultSlices
 }
 
 func (c *Config) validateWeb() error {
@@ -90,6 +93,8 @@ func (c *Config) validateWeb() error {
 		return errors.New("auth.session_lifetime must be at least auth.idle_timeout")
 	case c.Review.ImageCacheMB < 16 || c.Review.ImageCacheMB > 1<<24:
 		return errors.New("review.image_cache_mb must be from 16 to 16777216")
+	case c.Review.ExpertSlices < sampling.FewestSlices:
+		return fmt.Errorf("review.expert_slices must be at least %d", sampling.FewestSlices)
 	}
 	if err := review.LinkPattern(c.Review.ViewerURL).Validate(); err != nil {
 		return fmt.Errorf("review.viewer_url %w", err)

@@ -28,6 +28,8 @@ type casePage struct {
 	Seal       string
 	ViewerLink template.URL
 	Panel      template.HTML
+	// CanMeasure offers the measuring tool.
+	CanMeasure bool
 	// Merged is the case that a notice of a merge is about, or nil.
 	Merged *record.Case
 }
@@ -57,19 +59,21 @@ func (s *Server) casePage(c *gin.Context) error {
 	}
 	form := newReviewForm(d)
 	form.Queue, form.CorrectionID = queueOf(c.Query("queue"), d.Case), number(c.Query("correction"))
+	form.AttachmentID, form.sampled = number(c.Query("attachment")), c.Query("sampled")
+	if kept := keepable(d); kept != nil {
+		// Its figures are never offered for typing over, which would lose the record of how they were made.
+		if form.Ratio, form.Numerator, form.Denominator = "", "", ""; form.sampled != "no" {
+			form.KeptID = kept.ID
+		}
+	}
 	return s.showCase(c, http.StatusOK, d, form)
 }
 
 func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form reviewForm) (err error) {
 	p := casePage{Dossier: d, Form: form, Stamp: stampOf(d.Case), Seal: s.imagesSeal(c, d.Case.ID)}
 	p.ViewerLink = template.URL(s.with.ViewerLink.For(d.Case)) // its scheme was checked with the configuration
-	if form.CorrectionID != 0 && user(c).Has(access.Reviewer) {
-		p.Form.Correction, err = s.with.Reviews.Sum(c.Request.Context(), d, form.CorrectionID)
-		if entry, ok := errors.AsType[*review.EntryError](err); ok {
-			p.Form.CorrectionID, p.Form.Fault = 0, sentence(entry.Fault)
-		} else if err != nil {
-			return err
-		}
+	if err := s.offerMeasurement(c, &p); err != nil {
+		return err
 	}
 	if d.Case.MergeOf != 0 && !d.Case.Erased {
 		merged, err := s.with.Store.Case(c.Request.Context(), d.Case.MergeOf)

@@ -37,9 +37,10 @@ func (s *Server) viewedCase(c *gin.Context) (record.Case, error) {
 }
 
 // viewOf reads what a viewer asks to be shown.
-func (*Server) viewOf(c *gin.Context, _ record.Case) (view viewer.View, err error) {
+func (s *Server) viewOf(c *gin.Context, k record.Case) (view viewer.View, err error) {
 	view = viewer.View{Series: c.DefaultQuery("series", viewer.SourceSeries), Onto: c.Query("onto"), Plane: viewer.Plane(c.Query("plane"))}
-	return view, nil
+	view.Correction, err = s.correctionIn(c, k)
+	return view, err
 }
 
 func (s *Server) scene(c *gin.Context) error {

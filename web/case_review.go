@@ -20,23 +20,29 @@ type reviewForm struct {
 	Ratio, Numerator, Denominator string
 	Comment                       string
 	Queue                         review.Tab
-	// Correction has the sums of the corrected segmentation that CorrectionID names.
+	// Correction has the sums of the corrected segmentation that CorrectionID or AttachmentID names.
 	CorrectionID int64
 	Correction   review.Measurement
+	measurementChoice
 
 	Fault string
 	// Queried asks the reviewer to insist on a verdict that their ratio speaks against.
 	Queried bool
 }
 
+// standingMeasurement returns the expert's measurement that a new review may start from, or nil.
+func standingMeasurement(d review.Dossier) *record.Review {
+	m := d.Measured()
+	if m != nil && slices.Contains(d.Result.Measurement.Reasons, decision.ChangedSinceReview) {
+		return nil // it may be of another segmentation or patient, so it must be given anew
+	}
+	return m
+}
+
 // newReviewForm starts from what stands, since an amendment replaces a review as a whole.
 func newReviewForm(d review.Dossier) (f reviewForm) {
 	figure := func(value *float64) string { return strconv.FormatFloat(*value, 'g', 10, 64) }
-	m := d.Measured()
-	if m != nil && slices.Contains(d.Result.Measurement.Reasons, decision.ChangedSinceReview) {
-		m = nil // it may be of another segmentation or patient, so it must be given anew
-	}
-	if m != nil && m.NumeratorML != nil {
+	if m := standingMeasurement(d); m != nil && m.NumeratorML != nil {
 		f.Numerator, f.Denominator = figure(m.NumeratorML), figure(m.DenominatorML)
 	} else if m != nil {
 		f.Ratio = figure(m.Ratio)
@@ -48,7 +54,9 @@ func newReviewForm(d review.Dossier) (f reviewForm) {
 }
 
 // Open reports whether the form has something in it that must not stay folded away.
-func (f reviewForm) Open() bool { return f.Fault != "" || f.CorrectionID != 0 }
+func (f reviewForm) Open() bool {
+	return f.Fault != "" || f.FromFile() || f.Outcome != nil || f.sampled == "no"
+}
 
 // MaxComment is for the comment's field.
 func (reviewForm) MaxComment() int { return review.MaxComment }
@@ -74,13 +82,14 @@ func (s *Server) submitReview(c *gin.Context) error {
 	form := reviewForm{
 		Verdict: decision.Verdict(field("verdict")), Ratio: field("ratio"), Numerator: field("numerator_ml"), Denominator: field("denominator_ml"),
 		Comment: field("comment"), Queue: queueOf(field("queue"), k), CorrectionID: number(field("correction")),
+		measurementChoice: choiceIn(field),
 	}
 	submission := review.Submission{
 		CaseID: k.ID, Verdict: form.Verdict, CorrectionID: form.CorrectionID, Comment: form.Comment, Insist: field("insist") != "",
 		Seen: seenIn(c),
 	}
 	var recorded record.Review
-	if submission.Measurement, err = review.ParseMeasurement(form.Ratio, form.Numerator, form.Denominator); err == nil {
+	if submission.Measurement, err = s.measurementIn(c, form); err == nil {
 		recorded, err = s.with.Reviews.Submit(c.Request.Context(), user(c), submission)
 	}
 	if err != nil {

@@ -74,8 +74,9 @@ type tick struct {
 }
 
 // Ticks label the thresholds, and the round numbers that are clear of them.
-func (p casePage) Ticks() (ticks []tick) {
-	thresholds := p.Result.Measurement.Thresholds
+func (p casePage) Ticks() []tick { return ticksFor(p.Result.Measurement.Thresholds) }
+
+func ticksFor(thresholds []float64) (ticks []tick) {
 	for _, t := range thresholds {
 		ticks = append(ticks, tick{percentText(t), decision.List([]float64{t}), true})
 	}

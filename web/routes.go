@@ -73,6 +73,8 @@ func (s *Server) routes() []route {
 		{method: get, path: "/cases/:id/series", kind: script, who: readers, handle: s.seriesList},
 		{method: get, path: "/cases/:id/scene", kind: script, who: readers, handle: s.scene},
 		{method: get, path: "/cases/:id/slices/:index", kind: script, who: readers, handle: s.slice},
+		{method: get, path: "/cases/:id/sides", kind: script, who: readers, handle: s.sides},
+		{method: get, path: "/cases/:id/reviews/:review/slices", kind: script, who: readers, handle: s.recordedTracing},
 		{method: post, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.enterCase},
 		{method: http.MethodDelete, path: "/cases/:id/presence", kind: poll, who: readers, handle: s.leaveCase},
 		{method: post, path: "/cases/:id/review", who: signers, handle: s.submitReview},
@@ -88,6 +90,23 @@ func (s *Server) routes() []route {
 		{method: post, path: "/api/v1/cases", kind: api, who: submitters, handle: mount(s.with.Upload), streams: true},
 		{method: post, path: "/dicom-web/studies", kind: api, who: submitters, handle: mount(s.with.STOW), streams: true},
 		{method: post, path: "/dicom-web/studies/:study", kind: api, who: submitters, handle: mount(s.with.STOW), streams: true},
+	}
+}
+
+// measuringRoutes are served where the server has what they need.
+func (s *Server) measuringRoutes() []route {
+	if s.with.Measuring == nil {
+		return nil
+	}
+	const get, post = http.MethodGet, http.MethodPost
+	return []route{
+		{method: get, path: "/cases/:id/measurement", kind: script, who: signers, handle: s.draft},
+		{method: post, path: "/cases/:id/measurement", kind: script, who: signers, handle: s.beginDraft},
+		{method: http.MethodDelete, path: "/cases/:id/measurement", kind: script, who: signers, handle: s.discardDraft},
+		{method: http.MethodPut, path: "/cases/:id/measurement/slices/:index", kind: script, who: signers, handle: s.putSlice, streams: true},
+		{method: post, path: "/cases/:id/measurement/halve", kind: script, who: signers, handle: s.halveDraft},
+		{method: get, path: "/cases/:id/files/:number", who: signers, handle: s.downloadFile},
+		{method: post, path: "/cases/:id/attachments", kind: script, who: signers, handle: s.attachFile, streams: true},
 	}
 }
 

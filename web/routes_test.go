@@ -27,6 +27,11 @@ var whoMay = map[string]string{
 	"GET /cases/:id/series": readingRoles, "GET /cases/:id/scene": readingRoles, "GET /cases/:id/slices/:index": readingRoles,
 	"POST /cases/:id/presence": readingRoles, "DELETE /cases/:id/presence": readingRoles,
 
+	"GET /cases/:id/sides": readingRoles, "GET /cases/:id/reviews/:review/slices": readingRoles,
+	"GET /cases/:id/measurement": "reviewer", "POST /cases/:id/measurement": "reviewer", "DELETE /cases/:id/measurement": "reviewer",
+	"PUT /cases/:id/measurement/slices/:index": "reviewer", "POST /cases/:id/measurement/halve": "reviewer",
+	"GET /cases/:id/files/:number": "reviewer", "POST /cases/:id/attachments": "reviewer",
+
 	"POST /cases/:id/review": "reviewer",
 	"POST /cases/:id/retry":  "reviewer admin", "POST /cases/:id/resend": "reviewer admin",
 	"POST /cases/:id/dismiss": "reviewer admin", "POST /cases/:id/accept-merge": "admin",

@@ -17,6 +17,7 @@ import (
 
 	"carepacs/core/access"
 	"carepacs/core/archive"
+	"carepacs/core/measuring"
 	"carepacs/core/pipeline"
 	"carepacs/core/record"
 	"carepacs/core/review"
@@ -31,6 +32,9 @@ type Options struct {
 	Reviews  *review.Service
 	Pipeline Pipeline
 	Viewer   *viewer.Viewer
+	// Measuring and Files serve a reviewer who corrects slices here, or a file elsewhere. Both or neither may be nil.
+	Measuring *measuring.Service
+	Files     *measuring.Files
 	// SingleSignOn is nil where there is none.
 	SingleSignOn SingleSignOn
 	// Studies is nil where no peer answers queries.
@@ -105,7 +109,7 @@ func New(options Options) (*Server, error) {
 			return nil, err
 		}
 	}
-	s.table = append(s.routes(), s.oversightRoutes()...)
+	s.table = slices.Concat(s.routes(), s.measuringRoutes(), s.oversightRoutes())
 	for _, r := range s.table {
 		s.engine.Handle(r.method, r.path, s.serve(r))
 	}

@@ -3,6 +3,7 @@ package web
 import (
 	"bytes"
 	"context"
+	"errors"
 	"html"
 	"io"
 	"log/slog"
@@ -30,6 +31,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/intake"
 	"carepacs/core/measure"
+	"carepacs/core/measuring"
 	"carepacs/core/pipeline"
 	"carepacs/core/profile"
 	"carepacs/core/quality"
@@ -53,6 +55,8 @@ type site struct {
 	store    *postgres.Store
 	pipeline *pipeline.Pipeline
 	queue    *heldJobs
+	blobs    *blob.Disk
+	files    *stored.Files
 	logged   bytes.Buffer
 	// pacs is what a look-up finds.
 	pacs listedStudies
@@ -85,8 +89,10 @@ type nearReader struct {
 
 func (r nearReader) Describe(ctx context.Context, input record.Input) (d pipeline.Description, err error) {
 	source, err := r.files.Open(ctx, []record.Input{input})
-	if err != nil {
+	if errors.Is(err, record.ErrExpired) {
 		return d, err
+	} else if err != nil {
+		return d, &record.UnreadableError{Cause: err.Error()}
 	}
 	defer source.Close()
 	d.Header = *source.Header()
@@ -146,6 +152,9 @@ func newSite(tb testing.TB, spotCheckShare float64, changes ...func(*Options)) *
 			Metrics: http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}),
 		},
 	}
+	s.blobs, s.files = blobs, reader.files
+	options.Measuring = &measuring.Service{Store: s.store, Viewer: options.Viewer}
+	options.Files = &measuring.Files{Store: s.store, Blobs: blobs, Reader: reader, Open: reader.files.Bytes, MaxFileBytes: 1 << 30}
 	for _, change := range changes {
 		change(&options)
 	}

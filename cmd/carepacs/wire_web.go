@@ -12,6 +12,7 @@ import (
 	"carepacs/adapters/scratch"
 	"carepacs/adapters/sso"
 	"carepacs/core/access"
+	"carepacs/core/measuring"
 	"carepacs/core/review"
 	"carepacs/core/viewer"
 	"carepacs/internal/version"
@@ -44,6 +45,8 @@ func newWebHandler(ctx context.Context, s *service, oversight web.Oversight) (ht
 		options.Studies, viewing.Images = archives, images.Archive{SeriesFetcher: archives}
 	}
 	options.Viewer = viewer.New(ctx, viewing)
+	options.Measuring = &measuring.Service{Store: s.store, Viewer: options.Viewer, Slices: config.Review.ExpertSlices}
+	options.Files = &measuring.Files{Store: s.store, Blobs: s.blobs, Reader: s.workers, Open: s.files.Bytes, MaxFileBytes: config.Service.MaxFileMB << 20}
 	if config.Auth.OIDC.Issuer != "" {
 		if options.SingleSignOn, err = s.singleSignOn(); err != nil {
 			return nil, err

@@ -125,6 +125,9 @@ func (p Replayer) replay(ctx context.Context, measurer *measure.Measurer, r *rec
 	}
 	out.Differences = append(differences("totals.", plain(r.Totals), plain(totals)),
 		differences("", plain(r.Measurement), plain(measurer.Assess(totals, imposed...)))...)
+	if err := p.replayTracings(ctx, &out); err != nil {
+		return out, err
+	}
 	if out.Differences != nil {
 		out.Finding = Different
 	}

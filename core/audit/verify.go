@@ -91,6 +91,9 @@ func Verify(ctx context.Context, store Evidence, kept ...Head) (Verification, er
 		if err := v.checkRecords(ctx, store); err != nil {
 			return err
 		}
+		if err := v.checkTracings(ctx, store); err != nil {
+			return err
+		}
 		if err := store.ScanCases(ctx, v.checkCase); err != nil {
 			return err
 		}

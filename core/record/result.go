@@ -77,7 +77,9 @@ type Review struct {
 	DenominatorML *float64         `json:"denominator_ml,omitempty"`
 	// MeasuredFrom is the expert's corrected segmentation, where one was attached.
 	MeasuredFrom *Input `json:"measured_from,omitempty"`
-	Comment      string `json:"comment,omitempty"`
+	// Sampled is set where the measurement was estimated from slices that the expert corrected.
+	Sampled *Sampled `json:"sampled,omitempty"`
+	Comment string   `json:"comment,omitempty"`
 }
 
 // Retraction withdraws a result.

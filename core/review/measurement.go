@@ -28,6 +28,9 @@ type Measurement struct {
 	// From is the corrected segmentation that they were summed from, and Warnings are that file's.
 	From     *record.Input
 	Warnings []string
+	// Sampled is set where they were estimated from corrected slices. tracing has those slices, unless they are stored already.
+	Sampled *record.Sampled
+	tracing []byte
 }
 
 const (
@@ -102,7 +105,11 @@ func (s *Service) Sum(ctx context.Context, d Dossier, correctionID int64) (Measu
 	if err != nil {
 		return Measurement{}, err
 	}
-	input := parts[0].Object.Input()
+	return s.SumFile(ctx, d, parts[0].Object.Input())
+}
+
+// SumFile measures a corrected segmentation under a dossier's profile. It records nothing.
+func (s *Service) SumFile(ctx context.Context, d Dossier, input record.Input) (Measurement, error) {
 	// The model's temperature and the like are not for an expert's file.
 	reading, err := s.Summer.Sum(ctx, []record.Input{input}, d.Settings.Profile, sums.Options{})
 	t := reading.Totals

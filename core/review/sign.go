@@ -72,6 +72,9 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 		if review, err = sub.review(d, by, s.Organization); err != nil {
 			return err
 		}
+		if err := s.keepTracing(ctx, d.Case.ID, sub.Measurement); err != nil {
+			return err
+		}
 		change, err := owner.ApplyLocked(ctx, d.Case, lifecycle.Reviewed{Review: review})
 		if err != nil {
 			return err
@@ -102,7 +105,7 @@ func (sub Submission) review(d Dossier, by access.User, organization string) (re
 	m := sub.Measurement
 	r := record.Review{
 		CaseID: d.Case.ID, ResultID: d.Case.ResultID, Reviewer: by.Name, ReviewerName: by.FullName, Organization: organization,
-		Verdict: sub.Verdict, Ratio: m.Ratio, NumeratorML: m.NumeratorML, DenominatorML: m.DenominatorML, MeasuredFrom: m.From,
+		Verdict: sub.Verdict, Ratio: m.Ratio, NumeratorML: m.NumeratorML, DenominatorML: m.DenominatorML, MeasuredFrom: m.From, Sampled: m.Sampled,
 		Comment: cleanComment(sub.Comment), Amends: d.Case.ReviewID,
 	}
 	if why := d.staleFor(sub.Seen); why != "" {

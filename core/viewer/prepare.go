@@ -76,6 +76,11 @@ func (v *Viewer) prepare(c record.Case, view View, into *entry) (err error) {
 		return err
 	}
 	p.scene.describe(into.stack, p.maps.grid.Placement != nil)
+	if p.scene.Series != "" && p.scene.Window == 0 {
+		if p.scene.Level, p.scene.Window, err = into.ownWindow(); err != nil {
+			return err
+		}
+	}
 	seen := p.footprintOf(into.stack[0].plane)
 	p.scene.Box, p.scene.WholeBox = seen.frame(seen.tumour), seen.frame(seen.whole)
 	into.scene, into.source.grid, into.sides = p.scene, p.maps.grid, p.maps.across.sides(p.maps.grid)

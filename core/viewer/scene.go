@@ -44,7 +44,7 @@ type Scene struct {
 	// Regions is set where each segment lies within the one before it.
 	Regions bool `json:"regions"`
 
-	// Level and Window are the images' own suggestion. Window is 0 where they make none.
+	// Level and Window are the images' own suggestion, or else suit the tumour's largest slice. Window is 0 for maps alone.
 	Level    float64 `json:"level"`
 	Window   float64 `json:"window"`
 	Inverted bool    `json:"inverted"`
@@ -91,7 +91,7 @@ func mainStack(shots []shot) (stack []shot, doubled int) {
 
 // describe fills in what a scene takes from its slices.
 func (scene *Scene) describe(stack []shot, placed bool) {
-	p, largest := stack[0].plane, stack[len(stack)/2]
+	p, largest := stack[0].plane, largestOf(stack)
 	scene.Columns, scene.Rows, scene.ColumnMM, scene.RowMM = p.columns, p.rows, p.right.Length(), p.down.Length()
 	if placed {
 		scene.Letters = [4]string{letters(p.right, -1), letters(p.right, 1), letters(p.down, -1), letters(p.down, 1)}
@@ -100,11 +100,30 @@ func (scene *Scene) describe(stack []shot, placed bool) {
 	scene.Right, scene.Down = p.right, p.down
 	for _, s := range stack {
 		scene.Sizes, scene.Doubts, scene.Origins = append(scene.Sizes, s.size), append(scene.Doubts, s.doubt), append(scene.Origins, s.plane.origin)
+	}
+	scene.Level, scene.Window, scene.Inverted = largest.window.Centre, largest.window.Width, largest.inverted
+}
+
+// largestOf returns the slice with the most tumour, or the middle one if none has any.
+func largestOf(stack []shot) shot {
+	largest := stack[len(stack)/2]
+	for _, s := range stack {
 		if s.size > largest.size {
 			largest = s
 		}
 	}
-	scene.Level, scene.Window, scene.Inverted = largest.window.Centre, largest.window.Width, largest.inverted
+	return largest
+}
+
+// ownWindow is for images that suggest none. It leaves room above all but the brightest thousandth of the largest slice.
+func (e *entry) ownWindow() (level, window float64, err error) {
+	p, err := e.readPicture(largestOf(e.stack), 1)
+	if err != nil {
+		return 0, 0, err
+	}
+	slices.Sort(p.numbers)
+	window = 1.2 * float64(p.scale) * float64(max(1, p.numbers[len(p.numbers)*999/1000]))
+	return float64(p.offset) + window/2, window, nil
 }
 
 // shareShown is the share of the segmentation that lies within a stack's slices:

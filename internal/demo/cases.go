@@ -10,6 +10,8 @@ import (
 const (
 	calibrationCases = 40
 	imageSize        = 128
+	// studyToMeasure is the accession number of a flagged case whose bare ratio is on the wrong side.
+	studyToMeasure = "SYNA0003"
 )
 
 // A series is one of a phantom's MR series.

@@ -151,7 +151,9 @@ func (d *demo) stayOpen(ctx context.Context) error {
 		"--full-name", "Demo^Account", "--role", "admin,reviewer,auditor,submitter"); err != nil {
 		return err
 	}
-	fmt.Fprintf(d.out, "\nThe worklist is open:\n  address   http://%s/\n  user      %s\n  password  %s\n\nPress Ctrl-C to stop.\n", d.httpAddress, account, d.password)
+	fmt.Fprintf(d.out, "\nTo correct the model as an expert would, open study %s and press Measure.\n", studyToMeasure)
+	fmt.Fprintf(d.out, "\nThe worklist is open:\n  address   http://%s/\n  user      %s\n  password  %s\n\n", d.httpAddress, account, d.password)
+	fmt.Fprintln(d.out, "Press Ctrl-C to stop.")
 	<-ctx.Done()
 	if cause := context.Cause(ctx); errors.Is(cause, errServiceEnded) {
 		return cause

@@ -187,6 +187,13 @@ func TestDemoWithOrthancStaysOpenForAnOrdinaryUserUntilCtrlC(t *testing.T) {
 		t.Errorf("signing in did not lead to the flagged cases:\n%s", page)
 	}
 
+	// The case that the demo suggests can be measured on its images.
+	_, listing := read(client.Get(address + "?q=" + d.find(`open study (\S+) and press Measure`))) //nolint:bodyclose // read does
+	token, path := regexp.MustCompile(`name="csrf" content="([^"]+)`).FindStringSubmatch(listing)[1], regexp.MustCompile(`cases/\d+`).FindString(listing)
+	if _, draft := read(client.PostForm(address+path+"/measurement", url.Values{"csrf": {token}})); !strings.Contains(draft, `"images":true`) { //nolint:bodyclose // read does
+		t.Errorf("measuring %s gives %s", path, draft)
+	}
+
 	if status, _ := read(client.Get("http://" + orthanc + "studies")); status != http.StatusUnauthorized { //nolint:bodyclose // read does
 		t.Errorf("Orthanc answers %d without a password", status)
 	}
@@ -203,7 +210,7 @@ func TestDemoWithOrthancStaysOpenForAnOrdinaryUserUntilCtrlC(t *testing.T) {
 		}
 	}
 	for _, modalities := range studies {
-		if slices.Sort(modalities); !slices.Equal(modalities, []string{"MR", "SEG", "SR"}) {
+		if slices.Sort(modalities); !slices.Equal(modalities, []string{"MR", "MR", "SEG", "SR"}) {
 			t.Errorf("a study in Orthanc holds %v", modalities)
 		}
 	}

@@ -76,7 +76,7 @@ func lesionModel(seed uint64) seg.Segmentation {
 	var inside []byte
 	model.Grid, inside = cube(voxel.Vector{2, 0, 0}, voxel.Vector{0, -2, 0}, voxel.Vector{0, 0, -4})
 	model.Segments = []seg.Segment{{Label: model.Segments[0].Label, Type: model.Segments[0].Type, Values: inside}}
-	model.Object.Sources = nil
+	model.Object.Sources = model.Object.Sources[:1] // enough to name the series
 	return model
 }
 
@@ -85,19 +85,15 @@ func TestTwoSeriesPlanesAndRuler(t *testing.T) {
 	w := newWorkstation(t)
 	w.servePhantoms("dicomweb: "+w.pacs.DICOMweb, "")
 	model := lesionModel(1)
-	who, frame, first, second := model.Object.Identity, model.Object.FrameOfReferenceUID, study.DeriveUID("first"), study.DeriveUID("second")
+	who, frame, first, second := model.Object.Identity, model.Object.FrameOfReferenceUID, model.Object.SourceSeriesUID, study.DeriveUID("second")
 	w.pacs.Add(lesionSeries(t, who, first, frame, v{1, 0, 0}, v{0, 2, 0}, v{0, 0, 2})...)
 	w.pacs.Add(lesionSeries(t, who, second, frame, v{-2, 0, 0}, v{0, 1, 0}, v{0, 0, -4})...)
-	model.Object.SourceSeriesUID = ""
 	w.pacs.Add(w.encode(model))
 	w.pacs.Await(1, map[string]string{"Modality": "SR"})
 	w.Resize(laptopWidth, laptopHeight)
 	w.Open(w.node.URL + "/cases/1")
 	w.signIn("tester", "Test^Reviewer")
 	w.Await(`document.querySelector("#series")?.checkVisibility()`)
-	if browser.Eval[string](w.Browser, `document.querySelector("#viewer").dataset.series`) != first {
-		w.Press("s")
-	}
 	w.awaitSlice(first)
 	if text := w.Texts("#viewer")[0]; strings.Contains(text, "Probability") || strings.Contains(text, "ncertain") {
 		t.Errorf("a mask is shown with %q", text)
@@ -121,7 +117,6 @@ func TestTwoSeriesPlanesAndRuler(t *testing.T) {
 	w.awaitSlice(first)
 
 	w.Click("#two")
-	browser.Eval[bool](w.Browser, fmt.Sprintf(`(e => { e.value = %q; return e.dispatchEvent(new Event("change")) })(document.querySelector("#series-beside"))`, second))
 	w.Press("f")
 	for _, plane := range []struct {
 		name              string

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"carepacs/adapters/dicom"
+	"carepacs/core/study"
 	"carepacs/internal/phantom"
 	"carepacs/internal/rig/browser"
 	"carepacs/internal/rig/service"
@@ -18,16 +19,18 @@ import (
 	"carepacs/internal/rig/validators"
 )
 
-func TestClinicianSignsARealCaseByKeyboard(t *testing.T) {
-	const name = "Brats18_CBICA_AQP_1"
+// realCase has a model's ratio of 0.252, and a true one of 0.224.
+const realCase = "Brats18_CBICA_AQP_1"
+
+// serveRealCase puts the real case's MR series and SEG in the PACS, and returns the SEG's description and its first report.
+func (w *workstation) serveRealCase(calibrationCases int) (source study.Object, preliminary []byte) {
+	t, name := w.t, realCase
 	cohort := shareddata.Path(t, "cohorts", "brats")
-	w := newWorkstation(t)
 	manifest := "case,prediction,truth\n"
 	others, _ := filepath.Glob(filepath.Join(cohort, "pred", "*.nii.gz"))
-	for _, file := range others {
-		if base := filepath.Base(file); !strings.HasPrefix(base, name) {
-			manifest += fmt.Sprintf("%s,%s,%s\n", base, file, filepath.Join(cohort, "truth", base))
-		}
+	others = slices.DeleteFunc(others, func(file string) bool { return strings.Contains(file, name) })
+	for _, file := range others[:calibrationCases] {
+		manifest += fmt.Sprintf("%s,%s,%s\n", filepath.Base(file), file, filepath.Join(cohort, "truth", filepath.Base(file)))
 	}
 	service.Run(t, "calibrate", "--profile", "ntr-brats", "--manifest", w.node.WriteFile("others.csv", []byte(manifest)),
 		"--model", "unet2d", "-o", filepath.Join(w.node.Dir, "brats.json"))
@@ -45,11 +48,16 @@ oversight: {spot_check_share: 0}`, w.pacs.Address)).Start()
 	if err != nil {
 		t.Fatal(err)
 	}
-	source := dicom.Describe(parsed.DataSet)
+	source = dicom.Describe(parsed.DataSet)
 	w.pacs.AddFiles(filepath.Join(cohort, "mr", name, "*"))
 	w.pacs.Add(file)
+	return source, w.pacs.Await(1, map[string]string{"Modality": "SR"})[0]
+}
+
+func TestClinicianSignsARealCaseByKeyboard(t *testing.T) {
+	w := newWorkstation(t)
+	source, preliminary := w.serveRealCase(20)
 	reports := map[string]string{"Modality": "SR", "StudyInstanceUID": source.Identity.StudyUID}
-	preliminary := w.pacs.Await(1, reports)[0]
 
 	w.Open(w.node.URL)
 	w.signIn("tester", "Test^Reviewer")

@@ -17,6 +17,7 @@ func (s *Store) PatientCases(ctx context.Context, patientID string) ([]int64, er
 // measured from an object that a repeat has since replaced among the parts.
 const objectsOfCases = `
 	SELECT object_id FROM parts WHERE case_id = ANY ($1)
+	UNION SELECT object_id FROM attachments WHERE case_id = ANY ($1)
 	UNION SELECT (input->>'object_id')::bigint FROM results, json_array_elements(content->'inputs') input WHERE case_id = ANY ($1)
 	UNION SELECT (content->'measured_from'->>'object_id')::bigint FROM reviews WHERE case_id = ANY ($1)`
 
@@ -43,6 +44,8 @@ func (s *Store) ScrubCase(ctx context.Context, id int64) (reports, undelivered i
 		WITH the_case AS (UPDATE cases SET key = 'erased ' || id WHERE id = $1),
 		its_parts AS (
 			UPDATE parts SET content_key = 'erased ' || gen_random_uuid(), instance = '{}', labels = 'null' WHERE case_id = $1),
+		its_drafts AS (DELETE FROM tracing_drafts WHERE case_id = $1),
+		its_tracings AS (UPDATE tracings SET content = NULL WHERE case_id = $1),
 		its_documents AS (
 			UPDATE documents SET content = NULL, withdraws = NULL, study_uid = '', series_uid = '', sop_uid = 'erased ' || id WHERE case_id = $1 RETURNING id),
 		its_deliveries AS (

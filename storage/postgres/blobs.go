@@ -23,12 +23,15 @@ func (s *Store) DropObject(ctx context.Context, id int64) error {
 	return s.exec(ctx, `DELETE FROM objects WHERE id = $1 AND NOT EXISTS (SELECT FROM parts WHERE object_id = $1)`, id)
 }
 
-// expirable holds for an object o from before $1 that has been sorted, and whose
-// cases wait for nothing. The reviewer of a scan may want its superseded segmentations.
+// objectUses pairs each object with the cases that it is a part of, or is attached to.
+const objectUses = `(SELECT case_id, object_id FROM parts UNION ALL SELECT case_id, object_id FROM attachments)`
+
+// expirable holds for an object o from before $1 that has been sorted or attached,
+// and whose cases wait for nothing. The reviewer of a scan may want its superseded segmentations.
 const expirable = `NOT o.expired AND o.received_at < $1
-	AND EXISTS (SELECT FROM parts WHERE object_id = o.id)
+	AND EXISTS (SELECT FROM ` + objectUses + ` p WHERE p.object_id = o.id)
 	AND NOT EXISTS (
-		SELECT FROM parts p JOIN cases c ON c.id = p.case_id WHERE p.object_id = o.id AND (
+		SELECT FROM ` + objectUses + ` p JOIN cases c ON c.id = p.case_id WHERE p.object_id = o.id AND (
 			c.state IN ('queued', 'failed', 'unmatched') OR c.measured_revision < c.revision
 			OR c.awaiting_review OR c.awaiting_spot_check
 			OR c.superseded_by IS NOT NULL AND EXISTS (SELECT FROM cases k WHERE k.study_uid = c.study_uid AND k.awaiting_review)

@@ -125,14 +125,10 @@ export function shapes(labels, scene) {
 }
 
 /**
- * A window for an image that suggests none: it leaves room above all but the brightest thousandth.
+ * The range of an image's values, from its lowest to its highest.
  * @param {Slice} slice
  */
-export function ownWindow({ image, offset, scale }) {
-  const sorted = image?.slice().sort() ?? [];
-  const window = 1.2 * scale * Math.max(1, sorted[Math.floor(0.999 * sorted.length)] ?? 0);
-  return { level: offset + window / 2, window };
-}
+export const rangeOf = ({ image, scale }) => scale * (image?.reduce((a, b) => Math.max(a, b), 0) ?? 0);
 
 /**
  * Draws the tumour's area along the stack, with the uncertainty as a line.

@@ -10,8 +10,8 @@ import { colourOf, greys, heat, likeliest, shapes } from "./paint.js";
 
 /**
  * The pixel at the middle of a pane, and the zoom, where 1 fits the slice. While `frames`
- * names a box, the camera follows that box through any change of scene or size.
- * @type {{column: number, row: number, zoom: number, frames: "slice" | "box" | "whole_box" | ""}}
+ * names a box, the camera follows that box through any change of scene or size. It then also keeps `including` in view.
+ * @type {{column: number, row: number, zoom: number, frames: "slice" | "box" | "whole_box" | "", including?: import("./slices.js").Box}}
  */
 export const camera = { column: 0, row: 0, zoom: 1, frames: "slice" };
 
@@ -95,11 +95,23 @@ export class Pane {
     if (!camera.frames) return;
     Object.assign(camera, { column: scene.columns / 2, row: scene.rows / 2, zoom: 1 });
     if (camera.frames === "slice") return;
-    const [left, top, right, bottom] = scene[camera.frames][2] ? scene[camera.frames] : scene.whole_box;
-    if (right === left) return;
+    const box = scene[camera.frames][2] ? scene[camera.frames] : scene.whole_box;
+    if (!box[2]) return;
+    const more = camera.including ?? box;
+    const [left, top, right, bottom] = [Math.min(box[0], more[0]), Math.min(box[1], more[1]), Math.max(box[2], more[2]), Math.max(box[3], more[3])];
     const { a, d } = this.matrix(scene);
     const zoom = 0.78 * Math.min(this.canvas.clientWidth / (a * (right - left)), this.canvas.clientHeight / (d * (bottom - top)));
     Object.assign(camera, { column: (left + right) / 2, row: (top + bottom) / 2, zoom: Math.min(Math.max(zoom, 1), 8) });
+  }
+
+  /**
+   * Reports whether the whole of a box is in view.
+   * @param {Scene} scene
+   * @param {import("./slices.js").Box} box
+   */
+  shows(scene, [left, top, right, bottom]) {
+    const { a, d, e, f } = this.matrix(scene);
+    return a * left + e > -1 && d * top + f > -1 && a * right + e < this.canvas.clientWidth + 1 && d * bottom + f < this.canvas.clientHeight + 1;
   }
 
   /**

@@ -3,7 +3,6 @@
 import { element } from "./session.js";
 import { Stack, demand, reason } from "./slices.js";
 import { fits, inPatient, inScene } from "./geometry.js";
-import { ownWindow } from "./paint.js";
 import { Pane, camera, probe } from "./stage.js";
 
 /** @typedef {import("./slices.js").Scene} Scene */
@@ -77,10 +76,7 @@ function render() {
   const round = (/** @type {number} */ value) => Number(value.toPrecision(4));
   for (const pane of wanted.second ? [main, beside] : [main]) {
     const slice = pane.stack?.get(view.index);
-    if (pane.stack && slice?.image && !pane.contrast.window) {
-      const { level, window } = pane.stack.scene.window ? pane.stack.scene : ownWindow(slice);
-      Object.assign(pane.contrast, { level, window });
-    }
+    if (pane.stack && !pane.contrast.window) Object.assign(pane.contrast, { level: pane.stack.scene.level, window: pane.stack.scene.window });
     const pen = pane.draw(slice, look, labels);
     if (pen) for (const tool of [view.tool, view.ruler]) tool?.decorate(pen, pane.matrix(scene), scene);
     pane.place.textContent = [

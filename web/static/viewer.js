@@ -1,7 +1,7 @@
 // The slice viewer's controls and keys.
 import { element, keys } from "./session.js";
 import { demand } from "./slices.js";
-import { colourOf, drawProfile, ownWindow } from "./paint.js";
+import { colourOf, drawProfile, rangeOf } from "./paint.js";
 import { camera } from "./stage.js";
 import { listen } from "./gestures.js";
 import { newRuler } from "./ruler.js";
@@ -59,7 +59,7 @@ events.addEventListener("render", () => {
   const slice = stack?.get(view.index);
   input("window").disabled = input("level").disabled = !stack?.scene.series;
   if (slice?.image && ranged !== contrast) {
-    const reach = Math.max(contrast.window, ownWindow(slice).window);
+    const reach = Math.max(contrast.window, rangeOf(slice));
     Object.assign(input("window"), { min: reach / 200, max: 3 * reach });
     Object.assign(input("level"), { min: contrast.level - 1.5 * reach, max: contrast.level + 1.5 * reach });
     ranged = contrast;

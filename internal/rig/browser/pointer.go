@@ -5,7 +5,11 @@ import (
 	"os"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 )
+
+// Right is the right arrow, for Press.
+const Right = kb.ArrowRight
 
 // Point is a place in the window, in CSS pixels.
 type Point struct{ X, Y float64 }
