@@ -99,7 +99,7 @@ func (s *Server) offerDraft(c *gin.Context, p *casePage) error {
 		f.Draft, f.Outcome = d.Revision, new(outcomeOf(d.Tracing, figures, nil, p.Result.Measurement))
 		// A verdict is suggested only where the interval settles it, and never to a form that was refused.
 		spotCheckAlone := p.TakesMeasurementAlone() && !p.Case.AwaitingReview
-		if c.Request.Method == http.MethodGet && !f.Outcome.TooClose() && !spotCheckAlone && p.TakesVerdict() {
+		if c.Request.Method == http.MethodGet && !f.Outcome.TooClose() && !figures.ReachesEnd() && !spotCheckAlone && p.TakesVerdict() {
 			f.Verdict = f.Outcome.Verdict()
 		}
 	}

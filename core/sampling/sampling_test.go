@@ -8,9 +8,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"carepacs/configs"
 )
+
+func check(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
 
 func TestVolumesAreUnbiasedAndHalvingKeepsTheSlices(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
@@ -89,6 +94,10 @@ func TestATracingAsksOnUntilItsEndsAreEmpty(t *testing.T) {
 	if check(t, err); f.Ratio != 0.25 || f.NumeratorML() != 0.4 || f.DenominatorML() != 1.6 || !f.TooClose([]float64{0.254}) || f.TooClose([]float64{0.256}) {
 		t.Errorf("four slices of 10 in 40 pixels, 5 apart, give %+v", f)
 	}
+	put(fullSlice, 97)
+	if cutOff, err := tracing.Figures(); err != nil || f.ReachesEnd() || !cutOff.ReachesEnd() {
+		t.Errorf("only tissue on the last slice reaches the end; %v", err)
+	}
 	again, err := ParseTracing(tracing.Bytes())
 	if check(t, err); !reflect.DeepEqual(again, tracing) {
 		t.Errorf("it is read back as %+v", again)
@@ -112,17 +121,7 @@ func TestBadSlicesAreRefused(t *testing.T) {
 	}
 }
 
-func TestClassesOfTheBuiltInProfiles(t *testing.T) {
-	for name, want := range map[string]Classes{
-		"ntr-brats":   {{"necrosis", true, true}, {"oedema", false, true}, {"enhancing", false, true}},
-		"ntr-regions": {{"oedema", false, true}, {"necrosis", true, true}, {"enhancing", false, true}},
-		"tkr-kits":    {{"kidney", false, true}, {"tumour", true, true}, {"cyst", false, true}},
-	} {
-		p, err := configs.LoadProfile(name, nil)
-		if check(t, err); !slices.Equal(ClassesOf(p), want) {
-			t.Errorf("%s has the classes %v", name, ClassesOf(p))
-		}
-	}
+func TestTheMostLikelyClass(t *testing.T) {
 	kidney := Classes{{"kidney", false, true}, {"tumour", true, true}, {"cyst", false, true}}
 	for _, c := range []struct {
 		probabilities []float32

@@ -184,6 +184,12 @@ func (t *Tracing) Figures() (Figures, error) {
 	return f, nil
 }
 
+// ReachesEnd reports whether the lattice's first or last slice holds tissue, so that the scan may cut some off.
+func (f Figures) ReachesEnd() bool {
+	indices := f.Lattice.Indices()
+	return f.Counts[indices[0]].Denominator > 0 || f.Counts[indices[len(indices)-1]].Denominator > 0
+}
+
 // NumeratorML is the numerator's volume.
 func (f Figures) NumeratorML() float64 { return estimate.VolumeML(f.NumeratorVoxels, f.VoxelMM3) }
 

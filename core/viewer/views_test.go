@@ -169,3 +169,15 @@ func TestEachKidneyHasItsOwnVolumes(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkCoronalViewOf512By300(b *testing.B) {
+	w := newWorld(b, 1<<32)
+	w.stackUp(512, vec{0.7, 0, 0}, vec{0, 0.7, 0}, vec{0, 0, 1}, 300)
+	for b.Loop() {
+		b.StopTimer()
+		w.c.ID++
+		w.slice(0)
+		b.StartTimer()
+		w.sceneOf(View{Series: SourceSeries, Plane: "coronal"})
+	}
+}

@@ -95,10 +95,8 @@ func TestExpertMeasuresARealCaseByPainting(t *testing.T) {
 		t.Errorf("the measuring view shows the model's ratio:\n%s", text)
 	}
 
-	// The first slice has only a stray piece, far from the tumour, and the view is widened to it.
-	w.nextFrame()
-	if caption := w.Texts("#whose")[0]; caption != "" {
-		t.Errorf("the first slice says %q", caption)
+	if zoom := browser.Eval[float64](w.Browser, `import("/static/stage.js").then(({camera}) => camera.zoom)`); zoom != 1 {
+		t.Errorf("the first slice is empty and far from the tumour, yet its zoom is %v", zoom)
 	}
 
 	w.Press("[[[[[[r")

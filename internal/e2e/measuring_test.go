@@ -118,7 +118,17 @@ func TestEachToolAndWorkThatSurvives(t *testing.T) {
 	}
 	release()
 	want("a dab of the brush", lesion, dab)
-	w.Press("e")
+	w.Press("z")
+	w.AwaitText("#whose", "out of view")
+	w.Press(browser.Up)
+	w.Await(fmt.Sprintf(`document.querySelector("#measuring").dataset.editable === "%d"`, index+1))
+	w.Press(browser.Down)
+	w.nextToCorrect()
+	if caption := w.Texts("#whose")[0]; caption != "" {
+		t.Errorf("on coming back, the view is not widened to the stray piece: %s", caption)
+	}
+	w.Press("re")
+	w.nextFrame()
 	w.Drag(browser.Pen, beside(20, -23), beside(0, -23), beside(40, -23))
 	want("the eraser, in the second pane", 24*6, dab)
 	w.PressWithControl('z')
@@ -211,7 +221,7 @@ func TestTooCloseOffersMoreSlices(t *testing.T) {
 	first := confirmAll()
 	w.AwaitText("#outcome", "too close to be sure")
 	w.shot("phantom-too-close")
-	w.Press(" ")
+	w.Press("m")
 	w.awaitStep("slices")
 	w.AwaitText("#progress", fmt.Sprint(first, " of "))
 	more := confirmAll()
@@ -221,6 +231,7 @@ func TestTooCloseOffersMoreSlices(t *testing.T) {
 	// A corrected NIfTI takes the place of the slices, and is drawn.
 	w.Press("d")
 	w.Click("#offered a")
+	w.Await(`document.querySelector("[name=ratio]")`)
 	w.Click("#elsewhere summary")
 	w.Choose("#correction-file", w.node.WriteFile("other.nii", niftiLabels(phantom.New(phantom.Options{Seed: 4}))))
 	w.AwaitText("#correction-status", "may be of another scan")

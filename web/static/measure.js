@@ -92,12 +92,18 @@ function nextAction() {
 /** @type {Uint8Array | undefined} The labels that the camera was last widened for. */
 let framed;
 
-/** Widens the view to all that a newly shown slice holds, so that no stray piece is confirmed unseen. */
+/**
+ * Widens the view to all that a newly shown slice holds, so that no stray piece is confirmed unseen.
+ * An empty slice that is far from the tumour is shown whole.
+ */
 function frameSlice() {
   const labels = editable();
   if (!draft || labels === framed || !labels && onGrid()) return;
   framed = labels;
-  camera.including = labels && boxOf(labels, draft.state.grid.columns);
+  const [{ grid, lattice }, sizes] = [draft.state, main.stack?.scene.sizes ?? []];
+  const place = lattice.indexOf(view.index);
+  const far = Math.max(...sizes.slice(lattice[place - 1] ?? 0, (lattice[place + 1] ?? grid.slices) + 1)) < Math.max(...sizes) / 20;
+  camera.including = labels && (boxOf(labels, grid.columns) ?? (far ? [0, 0, grid.columns, grid.rows] : undefined));
   redraw();
 }
 
