@@ -124,6 +124,12 @@ func TestCalibrateWarnsOfACohortWithSwappedLabels(t *testing.T) {
 		t.Errorf("under the right profile: %s", warnings)
 	}
 
+	for _, r := range d.measure(d.path("pred"), "--profile", "ntr-brats") {
+		if !slices.Contains(r.Reasons, decision.UnclearSegments) {
+			t.Errorf("%s, with no names, has the reasons %v", r.Case, r.Reasons)
+		}
+	}
+
 	// With nnU-Net's dataset.json beside them, the same files give the experts' ratios.
 	d.write("pred/dataset.json", []byte(`{"labels": {"background": 0, "whole tumor": [1, 2, 3], "tumor core": [2, 3], "enhancing tumor": [3]}}`))
 	want := d.expected("brats")

@@ -45,6 +45,8 @@ groups:
 numerator: {title: necrosis, add: [necrosis]}
 denominator: {title: "whole tumour (necrosis, oedema and enhancing tumour)", add: [necrosis, oedema, enhancing]}
 tumour_size: denominator
+# Oedema lies round the numerator. A file in which it does not may have two labels swapped.
+numerator_inside: true
 
 # 0.25 is the CARE paper's illustration, not a validated cut-off. Set your own,
 # and remove illustrative_thresholds to end the warning.

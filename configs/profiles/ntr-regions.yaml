@@ -57,6 +57,8 @@ tissues:
 numerator: {title: necrosis (tumour core less enhancing tumour), add: [core], subtract: [enhancing]}
 denominator: {title: "whole tumour (necrosis, oedema and enhancing tumour)", add: [whole]}
 tumour_size: denominator
+# Oedema lies round the numerator. A file in which it does not may have two labels swapped.
+numerator_inside: true
 
 # 0.25 is the CARE paper's illustration, not a validated cut-off. Set your own,
 # and remove illustrative_thresholds to end the warning.

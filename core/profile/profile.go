@@ -22,6 +22,9 @@ type Profile struct {
 	// TumourSize names the region whose volume is the tumour's size:
 	// "numerator" or "denominator".
 	TumourSize string `json:"tumour_size"`
+	// NumeratorInside says that the numerator lies within the rest of the
+	// denominator, as necrosis does. A file of bare numbers in which it lies outside is in doubt.
+	NumeratorInside bool `json:"numerator_inside,omitempty"`
 
 	// Regions says that the segments overlap, as whole tumour and core do. Their
 	// channels are separate sigmoids, with no background among them. Otherwise

@@ -36,6 +36,7 @@ func (r *reading) check(ctx context.Context, src voxel.Source) error {
 			r.doubtf("%s", doubt.Sentence)
 		}
 	}
+	r.checkOutline()
 	if len(cuts) > 0 {
 		r.checks.CutOff = true
 		r.warnf("%s", cuts[0].sentence())

@@ -120,10 +120,13 @@ func TestSoundFilesAreAccountedFor(t *testing.T) {
 		"the calibration's channels":    {file: softmaxBody(oedema, necrosis, enhancing), profile: "ntr-brats", options: sums.Options{Legend: swapped}, ratio: gliomaRatio},
 		"a file's own names come first": {file: labelBody(necrosis, oedema, enhancing).named(dataset, "NCR", 1, "ED", 2, "ET", 3), profile: "ntr-brats", options: sums.Options{Legend: swapped}, ratio: gliomaRatio},
 
-		"an all-zero border":    {file: channelBody(box(2, 29).less(whole), necrosis, oedema, enhancing), profile: "ntr-brats", ratio: gliomaRatio},
-		"logits padded with 0":  {file: logitsOf(0, constant(1).less(whole), necrosis, oedema, enhancing), profile: "ntr-brats", options: sums.Options{Logits: true}, ratio: gliomaRatio},
-		"logits padded with -9": {file: logitsOf(-9, constant(1).less(whole), necrosis, oedema, enhancing), profile: "ntr-brats", options: sums.Options{Logits: true}, ratio: gliomaRatio},
-		"padded region logits":  {file: logitsOf(0, whole, core, enhancing), profile: "ntr-regions", options: sums.Options{Logits: true}, ratio: gliomaRatio},
+		"a large necrosis":              {file: labelBody(centred(9.5), whole.less(centred(9.5))), profile: "ntr-brats", ratio: centred(9.5).voxels() / whole.voxels()},
+		"necrosis outside, named so":    {file: labelBody(oedema, necrosis, enhancing).named(dataset, "NCR", 1, "ED", 2, "ET", 3), profile: "ntr-brats", ratio: oedema.voxels() / whole.voxels()},
+		"necrosis outside, as expected": {file: labelBody(oedema, necrosis, enhancing), profile: "ntr-brats", change: func(p *profile.Profile) { p.NumeratorInside = false }, ratio: oedema.voxels() / whole.voxels()},
+		"an all-zero border":            {file: channelBody(box(2, 29).less(whole), necrosis, oedema, enhancing), profile: "ntr-brats", ratio: gliomaRatio},
+		"logits padded with 0":          {file: logitsOf(0, constant(1).less(whole), necrosis, oedema, enhancing), profile: "ntr-brats", options: sums.Options{Logits: true}, ratio: gliomaRatio},
+		"logits padded with -9":         {file: logitsOf(-9, constant(1).less(whole), necrosis, oedema, enhancing), profile: "ntr-brats", options: sums.Options{Logits: true}, ratio: gliomaRatio},
+		"padded region logits":          {file: logitsOf(0, whole, core, enhancing), profile: "ntr-regions", options: sums.Options{Logits: true}, ratio: gliomaRatio},
 	} {
 		t.Run(name, func(t *testing.T) {
 			got, warnings := c.run(t)
@@ -168,6 +171,11 @@ func TestUnclearFilesSayWhy(t *testing.T) {
 		"a softmax of padding":          {file: softmaxBody(necrosis.plus(padding.scaled(0.25)), oedema.plus(padding.scaled(0.25)), enhancing.plus(padding.scaled(0.25))), profile: "ntr-brats", says: "padding"},
 		"a sigmoid of padding":          {file: channelBody(whole.plus(padding.scaled(0.5)), core.plus(padding.scaled(0.5)), enhancing.plus(padding.scaled(0.5))), profile: "ntr-regions", says: "padding"},
 		"haze that outweighs a tumour":  {file: softmaxBody(necrosis.plus(haze), oedema, enhancing), profile: "ntr-brats", says: "faint probability"},
+		"labels swapped, no names":      {file: labelBody(oedema, necrosis, enhancing), profile: "ntr-brats", says: "ntr-msd fits"},
+		"the same under regions":        {file: labelBody(oedema, necrosis, enhancing), profile: "ntr-regions", says: "labels may be swapped"},
+		"the same for the core":         {file: labelBody(oedema, necrosis, enhancing), profile: "ctr-brats", says: "labels may be swapped"},
+		"BraTS's labels as MSD's":       {file: labelBody(necrosis, oedema, enhancing), profile: "ntr-msd", says: "ntr-brats fits"},
+		"channels swapped, no names":    {file: softmaxBody(oedema.scaled(0.9), necrosis.scaled(0.9), enhancing.scaled(0.9)), profile: "ntr-brats", says: "labels may be swapped"},
 		"one mask":                      {file: labelBody(whole), profile: "ntr-regions", says: "only one tissue"},
 		"one mask for the core's ratio": {file: labelBody(whole), profile: "ctr-brats", says: "only one tissue"},
 		"one soft structure":            {file: softmaxBody(whole.scaled(0.95), constant(0.001), nowhere), profile: "ntr-brats", says: "only one tissue"},

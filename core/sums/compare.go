@@ -86,7 +86,7 @@ func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Prof
 		return Comparison{}, err
 	}
 	masks := expert.masks
-	c.Truth, c.TruthOutline = expert.totals, expert.outline()
+	c.Truth, c.TruthOutline = expert.totals, expert.outline.share()
 
 	variants := []Options{o.Options}
 	for _, t := range o.Temperatures {

@@ -45,6 +45,8 @@ type plan struct {
 	rivals       []int
 	isRival      []bool
 	overlapShows bool
+	// outlineStep is the step between the slices whose outline is counted, or 0.
+	outlineStep int
 }
 
 // The regions, in the order in which every pair of them is kept.

@@ -17,6 +17,8 @@ type signs struct {
 	atBorder bool
 	// uniform counts the voxels whose columns are all at chance, and padded those whose logits are all equal.
 	uniform, padded int64
+	// outline is that of a sample of the slices.
+	outline outline
 	// outside counts, for each of the plan's containments, the voxels that break it.
 	outside []int64
 }
@@ -25,6 +27,7 @@ func (s *signs) merge(other *signs) {
 	s.likely = [2]bool{s.likely[0] || other.likely[0], s.likely[1] || other.likely[1]}
 	s.atBorder = s.atBorder || other.atBorder
 	s.uniform, s.padded = s.uniform+other.uniform, s.padded+other.padded
+	s.outline.add(other.outline)
 	for i, n := range other.outside {
 		s.outside[i] += n
 	}
@@ -73,6 +76,7 @@ func (pl *plan) planChecks() {
 		add(containment{inner: pl.regions[numerator].add, outer: pl.regions[denominator].add})
 	}
 	pl.planRivals()
+	pl.outlineStep = pl.planOutline()
 }
 
 // planRivals finds the columns that should not overlap. An organ's mask may hold
@@ -121,6 +125,9 @@ func (k *kernel) noteSigns(n int, unit float64) {
 		return // haze, which is most of a probability map
 	}
 	s.atBorder = s.atBorder || k.reachesBorder(k.regions[denominator][:n], unit/2)
+	if pl.outlineStep > 0 && k.block.Slice%pl.outlineStep == 0 {
+		s.outline.add(outlineOf(k.regions[numerator][:n], k.regions[denominator][:n], unit/2))
+	}
 	for i, c := range pl.containments {
 		inner := combine(k.scratch[:n], k.segments, c.inner, nil, unit)
 		s.outside[i] += countOver(inner, combine(k.spare[:n], k.segments, c.outer, nil, unit), unit/2)

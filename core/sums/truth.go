@@ -3,6 +3,7 @@ package sums
 import (
 	"context"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"carepacs/core/profile"
@@ -21,9 +22,9 @@ type truthReading struct {
 	totals Totals
 	// masks is nil unless they were asked for.
 	masks *truthMasks
-	// edges counts the places along the rows where the denominator starts or
-	// ends, and numeratorEdges those of them that are numerator.
-	edges, numeratorEdges atomic.Int64
+
+	mu      sync.Mutex
+	outline outline
 }
 
 // readTruth sums the expert's labels, and holds their two regions as masks if asked to.
@@ -53,29 +54,16 @@ func readTruth(ctx context.Context, src voxel.Source, p profile.Profile, hold bo
 }
 
 func (t *truthReading) batch(k *kernel, _, n int, _ float64) {
-	y, x := k.regions[numerator], k.regions[denominator]
-	var edges, numeratorEdges int64
-	for i := 1; i < n; i++ {
-		if x[i] != x[i-1] {
-			edges, numeratorEdges = edges+1, numeratorEdges+int64(y[i]+y[i-1])
-		}
-	}
-	t.edges.Add(edges)
-	t.numeratorEdges.Add(numeratorEdges)
+	found := outlineOf(k.regions[numerator][:n], k.regions[denominator][:n], 0.5)
+	t.mu.Lock()
+	t.outline.add(found)
+	t.mu.Unlock()
 	if t.masks != nil {
 		t.masks.add(k, n)
 	}
 }
 
 func (*truthReading) done(*kernel) error { return nil }
-
-func (t *truthReading) outline() *float64 {
-	const fewestEdges = 20
-	if t.edges.Load() < fewestEdges {
-		return nil
-	}
-	return new(float64(t.numeratorEdges.Load()) / float64(t.edges.Load()))
-}
 
 // truthMasks holds two bits for each voxel, one for each region, in pages that
 // exist only where a bit is set.
