@@ -61,7 +61,7 @@ func TestTheNineRulesHoldAfterAnySequenceOfEvents(t *testing.T) {
 
 		actions := map[string]func(*rapid.T){}
 		for name, action := range map[string]func(){
-			"receive": m.segment, "receive 2": m.segment, "late part": m.part, "repeat": m.repeat, "conflict": m.conflict, "by a person": m.manual,
+			"receive": m.segment, "second segmentation": func() { m.another(m.someCase()) }, "late part": m.part, "repeat": m.repeat, "conflict": m.conflict, "by a person": m.manual,
 			"a job": m.oneJob, "restart": m.restart, "remeasure": m.remeasure, "remeasure 2": m.remeasure,
 			"sign": m.sign, "sign 2": m.sign, "spot check": m.spotCheck, "spot check 2": m.spotCheck,
 			"retract": m.retract, "move": m.move, "correct": m.correct, "erase": m.erase, "merge": m.merge, "accept": m.accept,
@@ -147,6 +147,20 @@ func (m *machine) segment() {
 	s := m.newFile("whole")
 	if pick(m, "names no series", false, false, false, false, true) {
 		s.Object.SourceSeriesUID, s.Object.Sources = "", nil
+	}
+	m.send(s)
+}
+
+// another sends what would most easily change a case's answer: a late segment, or a segmentation on the same side.
+func (m *machine) another(c view) {
+	if c.row.Ratio == nil || c.Erased {
+		return
+	}
+	s := m.newFile(map[string]string{"whole": "whole", "parts": "part"}[c.Model])
+	if s.Object.Identity = c.Identity; c.Model == "parts" {
+		s.Segments = pick(m, "segments", s.Segments[:1], s.Segments[1:])
+	} else if *c.row.Ratio < 0.2 {
+		s.Segments = m.voxels[pick(m, "low ratio", ratios[:2]...)].Segments
 	}
 	m.send(s)
 }
@@ -237,8 +251,11 @@ func (m *machine) submit(c view, verdict decision.Verdict, ratio *float64) bool 
 // sign also amends, where the case is signed already.
 func (m *machine) sign() {
 	c := m.someCase()
-	if m.submit(c, pick(m, "verdict", decision.Verdicts(false)...), pick(m, "ratio", nil, new(0.05), new(0.55))) {
-		m.signedFor[c.ID] = c.Case
+	verdict := pick(m, "verdict", append(decision.Verdicts(false), decision.VerdictBelow, decision.VerdictBelow)...)
+	if m.submit(c, verdict, pick(m, "ratio", nil, new(0.05), new(0.55))) {
+		if m.signedFor[c.ID] = c.Case; pick(m, "then another", false, true) {
+			m.another(c)
+		}
 	}
 }
 
@@ -254,6 +271,9 @@ func (m *machine) retract() {
 	}
 	if m.allowed(m.pipeline().RetractMisfiled(m.ctx, "admin", c.ID, "a test", misfiled)) {
 		m.retracted[c.ID], m.step.misfiled = true, misfiled != ""
+		if pick(m, "then another", false, true) {
+			m.another(c)
+		}
 	}
 }
 
