@@ -62,7 +62,7 @@ type picture struct {
 	numbers       []uint16
 }
 
-func (p picture) at(i int) float32 { return p.offset + p.scale*float32(p.numbers[i]) }
+func (p *picture) at(i int) float32 { return p.offset + p.scale*float32(p.numbers[i]) }
 
 // readPicture reads a slice's image back from the cache, keeping one pixel in every stride along each side.
 func (e *entry) readPicture(s shot, stride int) (p picture, err error) {

@@ -3,6 +3,7 @@ package viewer
 import (
 	"context"
 	"image"
+	"math"
 	"sync"
 
 	"carepacs/core/profile"
@@ -41,6 +42,9 @@ type volume struct {
 	layers  int
 	// patches are by slice. Most slices have none.
 	patches map[int][]patch
+	// box holds every patch, and first and last are the slices that they lie between.
+	box         image.Rectangle
+	first, last int
 	// frameOfReference is empty where the file names none.
 	frameOfReference string
 	// across is nil unless the maps are of the kidneys, and have a place in the patient.
@@ -49,7 +53,7 @@ type volume struct {
 
 func loadVolume(ctx context.Context, source voxel.Source, p profile.Profile, options sums.Options) (*volume, error) {
 	header := source.Header()
-	v := &volume{grid: header.Grid, classes: sampling.ClassesOf(p), nested: p.Regions, layers: len(p.Segments) + 2, patches: map[int][]patch{}}
+	v := &volume{grid: header.Grid, classes: sampling.ClassesOf(p), nested: p.Regions, layers: len(p.Segments) + 2, patches: map[int][]patch{}, first: math.MaxInt32}
 	if OfKidneys(p) && v.grid.Placement != nil {
 		v.across = &crossProfile{bins: map[int]crossBin{}}
 	}
@@ -69,6 +73,7 @@ func loadVolume(ctx context.Context, source voxel.Source, p profile.Profile, opt
 			return cannot("the maps are too large to show")
 		} else if len(p.values) > 0 {
 			v.patches[block.Slice] = append(v.patches[block.Slice], p)
+			v.box, v.first, v.last = v.box.Union(p.box), min(v.first, block.Slice), max(v.last, block.Slice)
 		}
 		return nil
 	})
@@ -145,11 +150,8 @@ func (v *volume) sliceAt(index int) plane {
 // resample gives each pixel of a plane the values of the voxel that holds its centre.
 func (v *volume) resample(p plane) patch {
 	p = v.onGrid(p)
-	if !v.mayMeet(p) {
-		return patch{}
-	}
 	var box image.Rectangle
-	v.visit(p, image.Rect(0, 0, p.columns, p.rows), func(column, row int, _ []byte) {
+	v.visit(p, v.mayMeet(p), func(column, row int, _ []byte) {
 		box = box.Union(image.Rect(column, row, column+1, row+1))
 	})
 	sampled := newPatch(box, v.layers)
@@ -157,27 +159,34 @@ func (v *volume) resample(p plane) patch {
 	return sampled
 }
 
-// mayMeet spares a walk over a plane that lies among empty slices.
-func (v *volume) mayMeet(p plane) bool {
-	across, along := p.right[2]*float64(p.columns-1), p.down[2]*float64(p.rows-1)
-	low, high := p.origin[2]+min(across, 0)+min(along, 0), p.origin[2]+max(across, 0)+max(along, 0)
-	for slice := range v.patches {
-		if float64(slice) >= low-1 && float64(slice) <= high+1 {
-			return true
+// mayMeet returns the part of a plane, given in voxels, that can hold anything. That spares a walk over the rest.
+func (v *volume) mayMeet(p plane) image.Rectangle {
+	inf, basis := math.Inf(1), [3]voxel.Vector{p.right, p.down, p.right.Cross(p.down)}
+	low, high := voxel.Vector{inf, inf, inf}, voxel.Vector{-inf, -inf, -inf}
+	// These lie a little outside the voxels.
+	sides := [3][2]int{{v.box.Min.X - 1, v.box.Max.X}, {v.box.Min.Y - 1, v.box.Max.Y}, {v.first - 1, v.last + 1}}
+	for corner := range 8 {
+		at := voxel.Vector{float64(sides[0][corner&1]), float64(sides[1][corner>>1&1]), float64(sides[2][corner>>2])}.Plus(p.origin, -1).InBasis(basis)
+		for i := range at {
+			low[i], high[i] = min(low[i], at[i]), max(high[i], at[i])
 		}
 	}
-	return false
+	if v.box.Empty() || !(low[2] <= 0 && high[2] >= 0) {
+		return image.Rectangle{}
+	}
+	within := func(at float64, count int) int { return int(min(max(at, 0), float64(count))) }
+	return image.Rect(within(low[0], p.columns), within(low[1], p.rows), within(high[0]+1, p.columns), within(high[1]+1, p.rows))
 }
 
 func (v *volume) visit(p plane, within image.Rectangle, each func(column, row int, values []byte)) {
 	slice, patches := -1, []patch(nil)
 	for row := within.Min.Y; row < within.Max.Y; row++ {
 		for column := within.Min.X; column < within.Max.X; column++ {
-			at := p.point(column, row)
-			if s := nearest(at[2]); s != slice {
+			x, y, z := p.coordinates(column, row)
+			if s := nearest(z); s != slice {
 				slice, patches = s, v.patches[s]
 			}
-			if values := v.at(patches, nearest(at[0]), nearest(at[1])); values != nil {
+			if values := v.at(patches, nearest(x), nearest(y)); values != nil {
 				each(column, row, values)
 			}
 		}

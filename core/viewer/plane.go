@@ -19,6 +19,12 @@ func (p plane) point(column, row int) voxel.Vector {
 	return p.origin.Plus(p.right, float64(column)).Plus(p.down, float64(row))
 }
 
+// coordinates is point for inner loops. Go keeps single numbers in registers, and arrays in memory.
+func (p *plane) coordinates(column, row int) (x, y, z float64) {
+	across, down := float64(column), float64(row)
+	return p.origin[0] + across*p.right[0] + down*p.down[0], p.origin[1] + across*p.right[1] + down*p.down[1], p.origin[2] + across*p.right[2] + down*p.down[2]
+}
+
 // thinned keeps one pixel in every stride along each side.
 func (p plane) thinned(stride int) plane {
 	return plane{(p.columns + stride - 1) / stride, (p.rows + stride - 1) / stride, p.origin, p.right.Times(float64(stride)), p.down.Times(float64(stride))}

@@ -155,16 +155,16 @@ func (h *heldSeries) cut(p plane, image []float32) {
 	below, last := 0, len(h.depths)-1
 	for row := range p.rows {
 		for column := range p.columns {
-			at := p.point(column, row)
-			for below > 0 && h.depths[below] > at[2] {
+			x, y, depth := p.coordinates(column, row)
+			for below > 0 && h.depths[below] > depth {
 				below--
 			}
-			for below < last && h.depths[below+1] <= at[2] {
+			for below < last && h.depths[below+1] <= depth {
 				below++
 			}
-			value := h.within(below, at)
-			if beyond := at[2] - h.depths[below]; below < last && beyond > 0 {
-				value += (h.within(below+1, at) - value) * float32(beyond/(h.depths[below+1]-h.depths[below]))
+			value := h.within(below, x, y)
+			if beyond := depth - h.depths[below]; below < last && beyond > 0 {
+				value += (h.within(below+1, x, y) - value) * float32(beyond/(h.depths[below+1]-h.depths[below]))
 			} else if math.Abs(beyond) > h.reachMM {
 				value = h.lowest
 			}
@@ -174,8 +174,9 @@ func (h *heldSeries) cut(p plane, image []float32) {
 }
 
 // within interpolates in one slice.
-func (h *heldSeries) within(slice int, at voxel.Vector) float32 {
-	x, y, columns, rows := at[0]-h.origins[slice][0], at[1]-h.origins[slice][1], h.plane.columns, h.plane.rows
+func (h *heldSeries) within(slice int, x, y float64) float32 {
+	x, y = x-h.origins[slice][0], y-h.origins[slice][1]
+	columns, rows := h.plane.columns, h.plane.rows
 	if !(x >= -0.5 && y >= -0.5 && x <= float64(columns)-0.5 && y <= float64(rows)-0.5) {
 		return h.lowest
 	}

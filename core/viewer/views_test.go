@@ -39,9 +39,27 @@ func (w *world) fill(labelAt func(vec) string, labels ...string) {
 	}
 }
 
+func ramp(at vec) float64 { return 3*at[0] + 5*at[1] - 7*at[2] }
+
+// countMisplaced checks the image and the maps of each pixel near the origin.
+func (w *world) countMisplaced(view View, scene Scene) (checked, wrong int) {
+	for index, origin := range scene.Origins {
+		values, necrosis := w.sliceOf(view, index)
+		for i, value := range values {
+			at := origin.Plus(scene.Right, float64(i%scene.Columns)).Plus(scene.Down, float64(i/scene.Columns))
+			if at.Length() > 18 {
+				continue
+			}
+			if checked++; math.Abs(float64(value)-ramp(at)) > 0.05 || necrosis[i] != necrosisAt(at.Plus(vec{1, 1, 1}, 2e-4)) {
+				wrong++
+			}
+		}
+	}
+	return checked, wrong
+}
+
 // Linear interpolation gives a linear image back exactly, so each pixel's value says where in the patient it was taken from.
 func TestEveryViewShowsEachPixelAtItsPlaceInThePatient(t *testing.T) {
-	ramp := func(at vec) float64 { return 3*at[0] + 5*at[1] - 7*at[2] }
 	for name, axes := range map[string][3]vec{
 		"axial and thick":  {{1, 0, 0}, {0, 1.5, 0}, {0, 0, 4}},
 		"coronal, flipped": {{-1, 0, 0}, {0, 0, 1}, {0, -3, 0}},
@@ -58,19 +76,8 @@ func TestEveryViewShowsEachPixelAtItsPlaceInThePatient(t *testing.T) {
 			{Series: SourceSeries, Plane: "axial"}: "RA", {Series: SourceSeries, Plane: "coronal"}: "RH", {Series: SourceSeries, Plane: "sagittal"}: "AH",
 			{Series: SourceSeries, Onto: MapsAlone}: "RA", {Series: "1.2", Onto: MapsAlone, Plane: "sagittal"}: "AH",
 		} {
-			scene, checked, wrong := w.sceneOf(view), 0, 0
-			for index, origin := range scene.Origins {
-				values, necrosis := w.sliceOf(view, index)
-				for i, value := range values {
-					at := origin.Plus(scene.Right, float64(i%scene.Columns)).Plus(scene.Down, float64(i/scene.Columns))
-					if at.Length() > 18 {
-						continue
-					}
-					if checked++; math.Abs(float64(value)-ramp(at)) > 0.05 || necrosis[i] != necrosisAt(at.Plus(vec{1, 1, 1}, 2e-4)) {
-						wrong++
-					}
-				}
-			}
+			scene := w.sceneOf(view)
+			checked, wrong := w.countMisplaced(view, scene)
 			if got := scene.Letters[0][:1] + scene.Letters[2][:1]; checked < 2000 || wrong > 0 || got != letters {
 				t.Errorf("%s, %+v: %d of %d pixels are wrong, and the letters are %v", name, view, wrong, checked, scene.Letters)
 			}
