@@ -22,7 +22,7 @@ TRIMPATH = true
 
 NODE_MODULES = tools/node_modules/.package-lock.json
 SHELL_SCRIPTS = .ci/run $(wildcard scripts/*.sh packaging/*.sh packaging/testdata/*.sh)
-PYTHON_FOLDERS = bench adapters/input/testdata
+PYTHON_FOLDERS = bench adapters/input/testdata internal/rig/ris
 LINTERS = lint-go lint-shell lint-lua lint-python lint-js
 
 .PHONY: help build demo test lint bench fuzz dist clean go compiled tool-modules packages node-modules go-test $(LINTERS)

@@ -100,6 +100,8 @@ models:
     # For a model that sends each segment as an object of its own.
     #object_per_segment: true
     #segment_wait: 2m
+    # "signed" sends only verified reports, and "shadow" sends nothing.
+    #release: all
 
 # The worklist and the API.
 http:
@@ -151,6 +153,23 @@ http:
   #url: "https://chat.example.org/hooks/carepacs"
   #secret_file: webhook.secret
   #secret: ""
+
+# Results, verdicts and retractions as HL7 v2 messages, over MLLP.
+#ris:
+  #address: "ris.example.org:2575"
+  #timeout: 30s
+  #sending_application: CAREPACS
+  #sending_facility: RADIOLOGY
+  #receiving_application: RIS
+  #receiving_facility: HOSPITAL
+  #default_issuer: HOSPITAL
+  #unverified_status: R
+  #flagged_priority: R
+  #tls: true
+  #tls_ca: hospital-ca.pem
+  #tls_server_name: ris.example.org
+  #tls_certificate: carepacs.pem
+  #tls_key: carepacs.key
 
 # Without a URL, carepacs runs a private Postgres cluster under --data.
 #database:

@@ -8,6 +8,7 @@ type Config struct {
 	Peers   []Peer   `json:"peers"`
 	Folders []Folder `json:"folders"`
 	Webhook Webhook  `json:"webhook"`
+	RIS     RIS      `json:"ris"`
 
 	HTTP   HTTP   `json:"http"`
 	Auth   Auth   `json:"auth"`
@@ -37,7 +38,7 @@ func Default() Config {
 
 // Validate returns the first fault, naming its key.
 func (c *Config) Validate() error {
-	for _, validate := range []func() error{c.validateNetwork, c.validateWeb, c.validateService} {
+	for _, validate := range []func() error{c.validateNetwork, c.validateRIS, c.validateWeb, c.validateService} {
 		if err := validate(); err != nil {
 			return err
 		}

@@ -82,6 +82,9 @@ type Model struct {
 	// its own. SegmentWait is how long a case waits for the rest; 0 is two minutes.
 	ObjectPerSegment bool          `json:"object_per_segment"`
 	SegmentWait      time.Duration `json:"segment_wait"`
+
+	// Release is "all" (the default), "signed" to send only verified reports, or "shadow" to send nothing.
+	Release string `json:"release"`
 }
 
 // Match picks a model's files. Every key that is set must agree.
@@ -140,6 +143,8 @@ func (c *Config) validateService() error {
 			return fmt.Errorf("models[%d].match is empty: set algorithm_name or another key, so that it takes only its own files", i)
 		case m.Profile == "":
 			return fmt.Errorf("models[%d].profile is empty: name a built-in profile or a file", i)
+		case !slices.Contains([]string{"", "all", "signed", "shadow"}, m.Release):
+			return fmt.Errorf("models[%d].release must be all, signed or shadow", i)
 		case m.SegmentWait < 0 || m.SegmentWait > 0 && !m.ObjectPerSegment:
 			return fmt.Errorf("models[%d].segment_wait must be positive, and needs object_per_segment: true", i)
 		}

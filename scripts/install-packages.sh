@@ -63,6 +63,7 @@ needs_of() {
 		need plastimatch plastimatch
 		need chromium chromium
 		need pgbouncer pgbouncer
+		need python3-hl7 $python/hl7
 		need docker-compose docker-compose
 		need git git
 		need openssl openssl

@@ -384,7 +384,7 @@ components:
         erased: *boolean
         received_at: &time {type: string, format: date-time}
         created_at: *time
-        report_status: {type: string, enum: [pending, delivered, failing]}
+        report_status: {type: string, enum: [pending, delivered, failing, withheld], description: It is withheld where the release of the model kept the answer from being sent.}
         inputs: {type: array, items: *string, description: The hashes of the files that were measured.}
         settings: {type: string, description: The hash of the profile and settings as they were.}
         software: *string

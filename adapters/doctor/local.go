@@ -15,6 +15,7 @@ import (
 	"carepacs/adapters/credential"
 	"carepacs/adapters/pixels"
 	"carepacs/core/measure"
+	"carepacs/core/outbound"
 	"carepacs/core/pipeline"
 	"carepacs/core/voxel"
 )
@@ -47,7 +48,11 @@ func Model(m pipeline.Model) Finding {
 	if err := cmp.Or(faults...); err != nil {
 		return Outcome(check, fmt.Errorf("every case will go to review: %w", err), "", "calibrate this model with this profile, on enough cases for its confidence")
 	}
-	return Outcome(check, nil, fmt.Sprintf("calibrated on %d cases (%.19s…)", len(calibration.Cases), calibration.Hash()), "")
+	detail := fmt.Sprintf("calibrated on %d cases (%.19s…)", len(calibration.Cases), calibration.Hash())
+	if m.Release != "" && m.Release != outbound.All {
+		detail += "; its release is " + string(m.Release)
+	}
+	return Outcome(check, nil, detail, "")
 }
 
 // Disk checks that a folder takes a synced write, and has room.

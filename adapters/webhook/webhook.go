@@ -4,6 +4,7 @@ package webhook
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -16,6 +17,8 @@ import (
 
 	"carepacs/core/archive"
 	"carepacs/core/decision"
+	"carepacs/core/outbound"
+	"carepacs/core/pipeline"
 	"carepacs/core/record"
 )
 
@@ -24,12 +27,14 @@ const (
 	timeout       = 10 * time.Second
 )
 
-// Sender calls one URL.
+// Sender calls one URL. It is an [outbound.Channel] that takes flags.
 type Sender struct {
 	URL    string
 	Secret func() (string, error)
 	// PagesURL is where users open this service.
 	PagesURL string
+	// ChannelName replaces "webhook" where a peer has that name.
+	ChannelName string
 }
 
 // event holds no measurement, date or UID either, since each can single a patient out.
@@ -45,21 +50,38 @@ type event struct {
 	Link      string            `json:"link"`
 }
 
-// Announce makes one attempt. Its error wraps [archive.ErrRefused] where
-// another is pointless, and never shows the URL, which is often a secret.
+// Name implements [outbound.Channel].
+func (s *Sender) Name() string { return cmp.Or(s.ChannelName, pipeline.WebhookName) }
+
+// Takes implements [outbound.Channel].
+func (*Sender) Takes(kind record.DocumentKind) bool { return kind == record.Flag }
+
+// Announce encodes a result's flag, and makes one attempt to send it.
 func (s *Sender) Announce(ctx context.Context, result record.Result) error {
-	secret, err := s.Secret()
+	body, err := s.Encode(outbound.Message{Kind: record.Flag, Result: result})
 	if err != nil {
-		return fmt.Errorf("webhook: %w", err)
+		return err
 	}
+	return s.Send(ctx, body)
+}
+
+// Encode implements [outbound.Channel].
+func (s *Sender) Encode(m outbound.Message) ([]byte, error) {
+	result := m.Result
 	link, err := url.JoinPath(s.PagesURL, "cases", fmt.Sprint(result.CaseID))
 	if err != nil {
-		return fmt.Errorf("webhook: %w", err)
+		return nil, fmt.Errorf("webhook: %w", err)
 	}
-	body, err := json.Marshal(event{
+	return json.Marshal(event{
 		Version: formatVersion, Event: "case.flagged", ResultID: result.ID, CaseID: result.CaseID, Model: result.Model,
 		Biomarker: result.Measurement.Biomarker, Reasons: append([]decision.Reason{}, result.Measurement.Reasons...), Link: link,
 	})
+}
+
+// Send makes one attempt. Its error wraps [archive.ErrRefused] where
+// another is pointless, and never shows the URL, which is often a secret.
+func (s *Sender) Send(ctx context.Context, body []byte) error {
+	secret, err := s.Secret()
 	if err != nil {
 		return fmt.Errorf("webhook: %w", err)
 	}

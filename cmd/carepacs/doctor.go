@@ -20,10 +20,10 @@ func newDoctorCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "doctor --config FILE --data DIR",
-		Short: "Check the configuration, models, database, disk, decoders, single sign-on and peers",
+		Short: "Check the configuration, models, database, disk, decoders, single sign-on, peers and the RIS",
 		Long: `Check all that the service depends on, and say how to mend what fails. Run it as the
 service's user, whether or not the service is running. Like serve, it makes the data
-folder and the database if they are not there. It stores nothing in any archive.
+folder and the database if they are not there. It stores nothing in any archive or RIS.
 The exit status is 1 if a check failed.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -33,7 +33,7 @@ The exit status is 1 if a check failed.`,
 				defer s.Close()
 				findings[0].Detail = cmp.Or(s.configFile, "the environment's") + " is valid"
 				findings = slices.Concat(findings, doctorModels(s.config), s.doctorStorage(cmd.Context()), doctor.Decoders(),
-					s.doctorWaysIn(), s.doctorSingleSignOn(cmd.Context()), s.doctorPeers(cmd.Context()))
+					s.doctorWaysIn(), s.doctorSingleSignOn(cmd.Context()), s.doctorPeers(cmd.Context()), s.doctorRIS(cmd.Context()))
 			}
 			write := doctor.Write
 			if asJSON {
@@ -116,6 +116,7 @@ func (s *service) doctorWaysIn() []doctor.Finding {
 	for i, p := range c.Peers {
 		certificate(fmt.Sprintf("peers[%d].tls_certificate", i), p.TLSCertificate, p.TLSKey, "")
 	}
+	certificate("ris.tls_certificate", c.RIS.TLSCertificate, c.RIS.TLSKey, "")
 	if err := s.checkFolders(); err != nil {
 		return append(findings, doctor.Outcome("folder", err, "", ""))
 	}
@@ -149,10 +150,21 @@ func (s *service) doctorPeers(ctx context.Context) []doctor.Finding {
 	}
 	checking.Wait()
 	byPeer = append(byPeer, s.doctorLastPolls(ctx))
-	if len(n.reportPeers) == 0 {
+	if len(n.reportPeers) == 0 && s.config.RIS.Address == "" {
 		byPeer = append(byPeer, []doctor.Finding{{Check: "peers", Status: doctor.Warning, Detail: "no report will be sent", Cure: "give a peer reports: true"}})
 	}
 	return slices.Concat(byPeer...)
+}
+
+func (s *service) doctorRIS(ctx context.Context) []doctor.Finding {
+	if s.config.RIS.Address == "" {
+		return nil
+	}
+	ris, err := newRIS(s.config.RIS)
+	if err != nil {
+		return []doctor.Finding{doctor.Outcome("ris", err, "", "")}
+	}
+	return []doctor.Finding{doctor.RIS(ctx, ris)}
 }
 
 func (s *service) doctorLastPolls(ctx context.Context) (findings []doctor.Finding) {

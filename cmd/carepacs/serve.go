@@ -77,9 +77,7 @@ func (s *service) serve(ctx context.Context) error {
 	}
 
 	jobs := queue.Options{Work: s.pipeline.Work, Workers: s.config.Service.Workers, Logger: s.log}
-	for _, peer := range s.network.reportPeers {
-		jobs.Peers = append(jobs.Peers, peer.Name)
-	}
+	jobs.Peers = append(s.network.receivers(), webhookName(s.config))
 	group.Go(func() error { return queue.Run(ctx, s.store, jobs) })
 	group.Go(func() error { return s.network.serve(ctx, dicomListener, s.pipeline, s.store) })
 	group.Go(func() error {

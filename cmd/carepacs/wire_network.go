@@ -21,12 +21,11 @@ import (
 	"carepacs/adapters/pixels"
 	"carepacs/adapters/sr"
 	"carepacs/adapters/upload"
-	"carepacs/adapters/webhook"
 	"carepacs/configs"
 	"carepacs/core/intake"
+	"carepacs/core/outbound"
 	"carepacs/core/pipeline"
 	"carepacs/core/pull"
-	"carepacs/core/record"
 )
 
 // network is everything that talks to a PACS. Making one opens no connection.
@@ -40,8 +39,8 @@ type network struct {
 	archives pacs.Archives
 	// reportPeers are sent every report.
 	reportPeers []pipeline.Peer
-	// announce calls the webhook, and is nil without one.
-	announce func(context.Context, record.Result) error
+	// channels are the receivers other than archives.
+	channels []outbound.Channel
 
 	syntaxes  []string
 	serverTLS *tls.Config
@@ -50,8 +49,8 @@ type network struct {
 	stored func(ctx context.Context, instanceUID string) error
 }
 
-func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
-	n := &network{config: config, log: log, peers: map[string]*pacs.Peer{}}
+func newNetwork(config configs.Config, log *slog.Logger) (n *network, err error) {
+	n = &network{config: config, log: log, peers: map[string]*pacs.Peer{}}
 	for _, syntax := range pixels.Syntaxes() {
 		if syntax.Install == "" {
 			n.syntaxes = append(n.syntaxes, syntax.UID)
@@ -81,19 +80,8 @@ func newNetwork(config configs.Config, log *slog.Logger) (*network, error) {
 			n.reportPeers = append(n.reportPeers, taker)
 		}
 	}
-	if hook := config.Webhook; hook.URL != "" {
-		secret := credential.Secret{Value: hook.Secret, File: string(hook.SecretFile)}
-		if _, err := secret.Read(); err != nil {
-			return nil, fmt.Errorf("webhook.secret_file: %w", err)
-		}
-		scheme := "http://"
-		if config.HTTP.TLSCertificate != "" {
-			scheme = "https://"
-		}
-		sender := &webhook.Sender{URL: hook.URL, Secret: secret.Read, PagesURL: cmp.Or(config.HTTP.PublicURL, scheme+config.HTTP.Listen)}
-		n.announce = sender.Announce
-	}
-	return n, nil
+	n.channels, err = newChannels(config)
+	return n, err
 }
 
 func (n *network) newPeer(p configs.Peer) (*pacs.Peer, error) {

@@ -14,6 +14,7 @@ import (
 	"carepacs/adapters/stored"
 	"carepacs/configs"
 	"carepacs/core/measure"
+	"carepacs/core/outbound"
 	"carepacs/core/pipeline"
 	"carepacs/core/viewer"
 	"carepacs/internal/version"
@@ -40,7 +41,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 	options := pipeline.Options{
 		Store: s.store, Blobs: blob.Lenient(s.blobs, s.log), Reader: s.workers,
 		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode, EncodeRejection: sr.EncodeRejection,
-		Studies: s.network.archives, Announce: s.network.announce,
+		Studies: s.network.archives, Channels: s.network.channels,
 		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,
 		SpotCheckShare: s.config.Oversight.SpotCheckShare, DriftAlarmLevel: s.config.Oversight.DriftAlarmLevel,
 		Software: version.String(), Observer: s.observer, Logger: s.log,
@@ -67,7 +68,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 
 // loadModel reads a model's profile and calibration.
 func loadModel(m configs.Model) (model pipeline.Model, err error) {
-	model = pipeline.Model{Name: m.Name, Match: pipeline.Traits(m.Match), Settings: measure.Settings{
+	model = pipeline.Model{Name: m.Name, Match: pipeline.Traits(m.Match), Release: outbound.Release(m.Release), Settings: measure.Settings{
 		Method: m.Method, Confidence: m.Confidence, Thresholds: m.Thresholds, Alpha: m.Alpha,
 		Binarize: m.Binarize, Logits: m.Logits, Debias: m.Debias,
 	}}

@@ -136,7 +136,10 @@ type hospital struct {
 	store       *postgres.Store
 	blobs       *blob.Disk
 	pacs, other *peer
-	pipelines   map[configuration]*pipeline.Pipeline
+	// peers has those two, and any that a test adds, by name.
+	peers     map[string]*peer
+	options   map[configuration]pipeline.Options
+	pipelines map[configuration]*pipeline.Pipeline
 	// voxels has a prediction for each ratio.
 	voxels map[float64]seg.Segmentation
 }
@@ -151,13 +154,14 @@ func newHospital(t *testing.T) *hospital {
 		store: pg.Store(t), blobs: must(blob.OpenDisk(t.TempDir())), pacs: new(peer), other: new(peer),
 		pipelines: map[configuration]*pipeline.Pipeline{}, voxels: map[float64]seg.Segmentation{},
 	}
+	h.peers, h.options = map[string]*peer{"pacs": h.pacs, "other": h.other}, map[configuration]pipeline.Options{}
 	for _, ratio := range ratios {
 		h.voxels[ratio] = phantom.New(phantom.Options{Seed: 1, Ratio: ratio, RadiusMM: 26, Exact: true}).Prediction()
 	}
 	calibration := must(phantom.Calibrate(t.Context(), 30, 0))
 	for _, c := range configurations {
 		settings := measure.Settings{Profile: must(configs.LoadProfile(phantom.Profile, nil)), Calibration: calibration, Thresholds: []float64{c.threshold}}
-		h.pipelines[c] = must(pipeline.New(t.Context(), pipeline.Options{
+		h.options[c] = pipeline.Options{
 			Store: h.store, Blobs: h.blobs, Reader: reader{&stored.Files{Blobs: h.blobs}},
 			Models: []pipeline.Model{
 				{Name: "whole", Match: pipeline.Traits{SeriesDescription: "whole"}, Settings: settings},
@@ -172,7 +176,8 @@ func newHospital(t *testing.T) *hospital {
 				return json.Marshal(document{Form: "rejection", Report: r.Report, Lists: r.Rejected})
 			},
 			MaxFileBytes: 1 << 30, SpotCheckShare: c.spotCheckShare, DriftAlarmLevel: 1e300, Observer: record.Unobserved{}, Logger: slog.New(slog.DiscardHandler),
-		}))
+		}
+		h.pipelines[c] = must(pipeline.New(t.Context(), h.options[c]))
 	}
 	return h
 }
@@ -188,7 +193,7 @@ func (h *hospital) empty(ctx context.Context) {
 		}
 		return err
 	}))
-	for _, p := range []*peer{h.pacs, h.other} {
+	for _, p := range h.peers {
 		*p = peer{owners: map[string][]study.Identity{}}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"testing"
@@ -51,42 +52,55 @@ type machine struct {
 func TestTheNineRulesHoldAfterAnySequenceOfEvents(t *testing.T) {
 	t.Parallel()
 	h := newHospital(t)
-	rapid.Check(t, func(rt *rapid.T) {
-		h.empty(t.Context())
-		m := &machine{hospital: h, rules: newRules(), ctx: t.Context(), t: rt, config: rapid.SampledFrom(configurations).Draw(rt, "configuration")}
-		h.pacs.onStore = func(d document) { m.checkOnTheWire(h.pacs, d) }
-		h.other.onStore = func(d document) { m.checkOnTheWire(h.other, d) }
-		m.segment()
-		m.drain()
+	rapid.Check(t, func(rt *rapid.T) { newMachine(t.Context(), h, rt).run(map[string]func(){}) })
+}
 
-		actions := map[string]func(*rapid.T){}
-		for name, action := range map[string]func(){
-			"receive": m.segment, "second segmentation": func() { m.another(m.someCase()) }, "late part": m.part, "repeat": m.repeat, "conflict": m.conflict, "by a person": m.manual,
-			"a job": m.oneJob, "restart": m.restart, "remeasure": m.remeasure, "remeasure 2": m.remeasure,
-			"sign": m.sign, "sign 2": m.sign, "spot check": m.spotCheck, "spot check 2": m.spotCheck,
-			"retract": m.retract, "move": m.move, "correct": m.correct, "erase": m.erase, "merge": m.merge, "accept": m.accept,
-			"peer's mood": m.mood, "resend": m.resend, "retry or dismiss": m.retryOrDismiss,
-		} {
-			actions[name] = func(rt *rapid.T) {
-				m.t = rt
-				action()
-				m.checkRules()
-				if pick(m, "then do all jobs", true, true, false) {
-					m.drain()
-				}
+func newMachine(ctx context.Context, h *hospital, rt *rapid.T) *machine {
+	h.empty(ctx)
+	m := &machine{hospital: h, rules: newRules(), ctx: ctx, t: rt, config: rapid.SampledFrom(configurations).Draw(rt, "configuration")}
+	for _, p := range h.peers {
+		p.onStore = func(d document) { m.checkOnTheWire(p, d) }
+	}
+	return m
+}
+
+// run takes random steps from the usual ones and those given, and then lets all work end.
+func (m *machine) run(steps map[string]func()) {
+	rt := m.t
+	m.segment()
+	m.drain()
+
+	maps.Copy(steps, map[string]func(){
+		"receive": m.segment, "second segmentation": func() { m.another(m.someCase()) }, "late part": m.part, "repeat": m.repeat, "conflict": m.conflict, "by a person": m.manual,
+		"a job": m.oneJob, "restart": m.restart, "remeasure": m.remeasure, "remeasure 2": m.remeasure,
+		"sign": m.sign, "sign 2": m.sign, "spot check": m.spotCheck, "spot check 2": m.spotCheck,
+		"retract": m.retract, "move": m.move, "correct": m.correct, "erase": m.erase, "merge": m.merge, "accept": m.accept,
+		"peer's mood": m.mood, "resend": m.resend, "retry or dismiss": m.retryOrDismiss,
+	})
+	actions := map[string]func(*rapid.T){}
+	for name, action := range steps {
+		actions[name] = func(rt *rapid.T) {
+			m.t = rt
+			action()
+			m.checkRules()
+			if pick(m, "then do all jobs", true, true, false) {
+				m.drain()
 			}
 		}
-		rt.Repeat(actions)
+	}
+	rt.Repeat(actions)
 
-		m.t, h.pacs.mood, h.other.mood = rt, "", ""
-		m.drain()
-		for _, id := range must(h.store.CasesToResend(m.ctx)) {
-			m.allowed(m.pipeline().Resend(m.ctx, "admin", id))
-		}
-		if m.drain(); len(m.jobs(m.ctx)) > 0 {
-			rt.Fatalf("jobs never end: %+v", m.jobs(m.ctx))
-		}
-	})
+	m.t = rt
+	for _, p := range m.peers {
+		p.mood = ""
+	}
+	m.drain()
+	for _, id := range must(m.store.CasesToResend(m.ctx)) {
+		m.allowed(m.pipeline().Resend(m.ctx, "admin", id))
+	}
+	if m.drain(); len(m.jobs(m.ctx)) > 0 {
+		rt.Fatalf("jobs never end: %+v", m.jobs(m.ctx))
+	}
 }
 
 // pick draws evenly. rapid's own integers favour small ones, which would starve the later options.

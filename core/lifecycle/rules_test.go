@@ -122,8 +122,9 @@ func (m *machine) checkRules() {
 		}
 	}
 	if idle {
-		m.checkNewest("pacs", m.pacs)
-		m.checkNewest("other", m.other)
+		for name, p := range m.peers {
+			m.checkNewest(name, p)
+		}
 	}
 	m.checkCoverage()
 	if v := must(audit.Verify(m.ctx, m.store)); !v.Intact {
@@ -258,14 +259,19 @@ func (m *machine) checkNewest(name string, p *peer) {
 	unreported := func(c view) bool {
 		return c.AwaitingReview && slices.Contains(c.row.Reasons, decision.ExpertDisagrees) && m.count(`documents WHERE result_id = $1`, c.ResultID) == 0
 	}
+	// An answer that its model's release has withheld leaves a peer with a withdrawal, or with nothing.
+	withheld := func(c view) bool {
+		return m.count(`deliveries v JOIN documents d ON d.id = v.document_id WHERE d.case_id = $1 AND v.status = 'withheld'
+			AND coalesce(d.review_id, 0) = $2 AND (d.result_id = $3 OR $2 <> 0)`, c.ID, c.ReviewID, c.ResultID) > 0
+	}
 	for _, d := range newest {
 		c := filedAs(m.now, d)
-		if c.ID == 0 && d.Report.Retraction == "" || c.ID != 0 && c.says() != d.says() && !unreported(c) {
+		if c.ID == 0 && d.Report.Retraction == "" || c.ID != 0 && c.says() != d.says() && !unreported(c) && (d.Report.Retraction == "" || !withheld(c)) {
 			m.broken(6, c, "has the newest %s of series %s at %s, which is %s", d.Form, d.Report.Instance.SeriesUID, name, d.says())
 		}
 	}
 	for _, c := range m.now {
-		if _, sent := newest[lifecycle.FilingOf(c.Case).Series.Reports]; c.stands() && !sent && !unreported(c) {
+		if _, sent := newest[lifecycle.FilingOf(c.Case).Series.Reports]; c.stands() && !sent && !unreported(c) && !withheld(c) {
 			m.broken(6, c, "has no report at %s", name)
 		}
 	}

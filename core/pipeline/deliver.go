@@ -4,15 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"carepacs/core/archive"
+	"carepacs/core/outbound"
 	"carepacs/core/record"
 )
 
 // deliver makes one attempt. A crash between the peer's answer and the record of
-// it sends the same bytes under the same UID again, which an archive keeps once.
+// it sends the same bytes again, which a receiver knows by their UID or control ID.
 func (p *Pipeline) deliver(ctx context.Context, deliveryID int64) error {
 	delivery, err := p.store.Delivery(ctx, deliveryID)
 	if err != nil {
@@ -31,23 +31,39 @@ func (p *Pipeline) deliver(ctx context.Context, deliveryID int64) error {
 	if document.Content == nil {
 		return p.store.NoteAttempt(ctx, deliveryID, record.Failing, "the case was erased before its report was delivered")
 	}
-	i := slices.IndexFunc(p.with.Peers, func(peer Peer) bool { return peer.Name == delivery.Peer })
-	if i < 0 {
+	if withheld, err := p.whyWithheld(ctx, document); err != nil {
+		return err
+	} else if withheld != "" {
+		return p.withholdQueued(ctx, delivery, document, withheld)
+	}
+	channel, known := p.channels[delivery.Peer]
+	switch {
+	case !known && document.Kind == record.Flag:
+		return p.store.NoteAttempt(ctx, deliveryID, record.Cancelled, "its receiver has been taken out of the configuration")
+	case !known:
 		return fmt.Errorf("the peer %s takes no reports from this node", delivery.Peer)
 	}
-	peer := p.with.Peers[i]
+	return p.attempt(ctx, channel, delivery, document)
+}
 
+func (p *Pipeline) attempt(ctx context.Context, channel outbound.Channel, delivery record.Delivery, document record.Document) error {
+	peer := Peer{Name: channel.Name()} // only an archive can be asked whose a study is
+	if a, ok := channel.(archiveChannel); ok {
+		peer = a.peer
+	}
 	status, cause, err := p.checkOwner(ctx, peer, delivery, document)
 	if err != nil {
 		return err
 	}
+	var failure error
 	if status == "" {
-		if begun, err := p.store.BeginAttempt(ctx, deliveryID); err != nil {
+		if begun, err := p.store.BeginAttempt(ctx, delivery.ID); err != nil {
 			return err
 		} else if !begun {
 			return fmt.Errorf("a document of case %d waits for an earlier one to reach %s", document.CaseID, peer.Name)
 		}
-		status, cause = outcomeOf(peer.Storer.Store(ctx, document.Content))
+		failure = channel.Send(ctx, document.Content)
+		status, cause = outcomeOf(failure)
 	}
 	// The outcome is recorded even as the service stops, since later documents wait for it.
 	ctx = context.WithoutCancel(ctx)
@@ -57,12 +73,15 @@ func (p *Pipeline) deliver(ctx context.Context, deliveryID int64) error {
 	case record.Pending:
 		// A peer's own words may quote the patient, so they go on the record and not in the log.
 		unsent := fmt.Errorf("the report of case %d has not reached %s; `carepacs cases` gives the cause", document.CaseID, peer.Name)
-		return errors.Join(unsent, p.store.NoteAttempt(ctx, deliveryID, status, cause))
+		if errors.Is(failure, outbound.ErrUnreached) {
+			return errors.Join(unsent, p.store.NoteUnreached(ctx, delivery.ID, cause))
+		}
+		return errors.Join(unsent, p.store.NoteAttempt(ctx, delivery.ID, status, cause))
 	case record.Failing:
 		p.log.Error("a peer refused a report, or it is held; `carepacs cases` gives the cause, and `carepacs resend` tries again",
 			"peer", peer.Name, "case", document.CaseID)
 	}
-	return p.store.NoteAttempt(ctx, deliveryID, status, cause)
+	return p.store.NoteAttempt(ctx, delivery.ID, status, cause)
 }
 
 func outcomeOf(err error) (status record.Status, cause string) {
@@ -87,16 +106,4 @@ func (p *Pipeline) noteDelivered(ctx context.Context, delivery record.Delivery, 
 		}
 	}
 	return nil
-}
-
-func (p *Pipeline) announce(ctx context.Context, resultID int64) error {
-	result, err := p.store.Result(ctx, resultID)
-	if err != nil || p.with.Announce == nil {
-		return err
-	}
-	if err = p.with.Announce(ctx, result); errors.Is(err, archive.ErrRefused) {
-		p.log.Error("the webhook refused a call", "case", result.CaseID, "error", err)
-		return nil
-	}
-	return err
 }

@@ -14,12 +14,27 @@ type filed struct {
 	deliveries []record.Delivery
 }
 
-func (p *Pipeline) filedIn(ctx context.Context, series record.Series) (f filed, err error) {
+// filedIn leaves out the reports that were withheld from everyone, so that no later one refers to them.
+func (p *Pipeline) filedIn(ctx context.Context, series record.Series) (filed, error) {
+	f, err := p.madeIn(ctx, series)
+	f.documents = slices.DeleteFunc(f.documents, func(d record.Document) bool {
+		deliveries := f.deliveriesOf(d)
+		return d.Kind != record.Summary && len(deliveries) > 0 &&
+			!slices.ContainsFunc(deliveries, func(v record.Delivery) bool { return v.Status != record.Withheld || v.MayHold })
+	})
+	return f, err
+}
+
+func (p *Pipeline) madeIn(ctx context.Context, series record.Series) (f filed, err error) {
 	if f.documents, err = p.store.DocumentsIn(ctx, series); err != nil || len(f.documents) == 0 {
 		return f, err
 	}
 	f.deliveries, err = p.store.DeliveriesOf(ctx, f.ids())
 	return f, err
+}
+
+func (f filed) deliveriesOf(d record.Document) []record.Delivery {
+	return slices.DeleteFunc(slices.Clone(f.deliveries), func(v record.Delivery) bool { return v.DocumentID != d.ID })
 }
 
 func (f filed) ids() []int64 {
@@ -77,4 +92,37 @@ func (f filed) mayHoldAnswer(peer string, picture bool) bool {
 // deliveredTo reports whether a peer has accepted any of the documents.
 func (f filed) deliveredTo(peer string) bool {
 	return slices.ContainsFunc(f.deliveries, func(v record.Delivery) bool { return v.Peer == peer && v.Status == record.Delivered })
+}
+
+// mayHoldVerified reports whether a receiver may hold a verified report that it has not seen withdrawn.
+func (f filed) mayHoldVerified() bool {
+	for _, d := range slices.Backward(f.documents) {
+		for _, v := range f.deliveriesOf(d) {
+			if d.Kind == record.Withdrawal && v.Status == record.Delivered {
+				return false
+			} else if d.Kind == record.Verified && v.MayHold {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// mayShowOtherThan reports whether a peer's newest picture, or else its newest report, may
+// give another answer than a document's, with nothing on its way to replace it.
+func (f filed) mayShowOtherThan(answer record.Document, peer string, picture bool) bool {
+	for _, d := range slices.Backward(f.documents) {
+		for _, v := range f.deliveriesOf(d) {
+			if v.Peer != peer || (d.Kind == record.Summary) != picture {
+				continue
+			}
+			harmless := d.IsWithdrawal() || d.ResultID == answer.ResultID && d.ReviewID == answer.ReviewID
+			if harmless && v.Status != record.Cancelled && v.Status != record.Withheld {
+				return false
+			} else if !harmless && v.MayHold {
+				return true
+			}
+		}
+	}
+	return false
 }

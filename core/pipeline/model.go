@@ -7,6 +7,7 @@ import (
 
 	"carepacs/core/intake"
 	"carepacs/core/measure"
+	"carepacs/core/outbound"
 	"carepacs/core/voxel"
 )
 
@@ -18,6 +19,8 @@ type Model struct {
 	// SegmentWait is above 0 for a model that sends an object for each segment.
 	// It is how long a case waits for the rest, from the latest to come.
 	SegmentWait time.Duration
+	// Release says which of its answers are sent.
+	Release outbound.Release
 }
 
 // Traits are what a file is matched by. In a model's Match an empty trait agrees

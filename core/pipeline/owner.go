@@ -26,6 +26,9 @@ const (
 // or deleted. It returns an empty status if the document may go, and otherwise how the
 // attempt ends.
 func (p *Pipeline) checkOwner(ctx context.Context, peer Peer, delivery record.Delivery, d record.Document) (status record.Status, cause string, err error) {
+	if d.Kind == record.Flag { // it names no patient
+		return "", "", nil
+	}
 	if d.Number == 1 && time.Since(d.CreatedAt) < freshFor {
 		return "", "", nil
 	}

@@ -10,6 +10,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"carepacs/core/archive"
 	"carepacs/core/lifecycle"
 	"carepacs/core/measure"
+	"carepacs/core/outbound"
 	"carepacs/core/record"
 	"carepacs/core/report"
 	"carepacs/core/study"
@@ -44,6 +46,8 @@ type Options struct {
 	KeyImages KeyImages
 	// Announce, where set, is told of each result that asks for review.
 	Announce func(context.Context, record.Result) error
+	// Channels are the receivers other than archives, such as a RIS.
+	Channels []outbound.Channel
 
 	// DiscardOthers drops DICOM objects that are no segmentations, which are otherwise listed as failed.
 	DiscardOthers   bool
@@ -86,6 +90,9 @@ type Pipeline struct {
 	log    *slog.Logger
 	models map[string]preparedModel
 	burst  burst
+	// routes begins with the archives'. channels has those of all routes, by name.
+	routes   []route
+	channels map[string]outbound.Channel
 }
 
 type preparedModel struct {
@@ -95,7 +102,7 @@ type preparedModel struct {
 	settings string
 }
 
-// New checks the models, and stores their settings and calibrations as they are now.
+// New checks the models, and stores their settings, calibrations and releases as they are now.
 func New(ctx context.Context, options Options) (*Pipeline, error) {
 	store, ok := options.Store.(FullStore)
 	if !ok {
@@ -103,12 +110,20 @@ func New(ctx context.Context, options Options) (*Pipeline, error) {
 	}
 	p := &Pipeline{with: options, store: store, log: options.Logger, models: map[string]preparedModel{}}
 	p.cases = lifecycle.Service{Store: store, Sender: sender{p}}
+	if err := p.connect(); err != nil {
+		return nil, err
+	}
 	for _, model := range options.Models {
 		prepared, err := p.prepare(ctx, model)
 		if err != nil {
 			return nil, fmt.Errorf("model %s: %w", model.Name, err)
 		}
 		p.models[model.Name] = prepared
+	}
+	for _, model := range options.Models {
+		if err := store.SaveRelease(ctx, model.Name, cmp.Or(model.Release, outbound.All)); err != nil {
+			return nil, fmt.Errorf("the release of model %s: %w", model.Name, err)
+		}
 	}
 	return p, nil
 }

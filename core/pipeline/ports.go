@@ -7,6 +7,7 @@ import (
 
 	"carepacs/core/drift"
 	"carepacs/core/lifecycle"
+	"carepacs/core/outbound"
 	"carepacs/core/profile"
 	"carepacs/core/record"
 	"carepacs/core/report"
@@ -42,6 +43,13 @@ type FullStore interface {
 	// BeginAttempt reports false unless the delivery is pending and it is its turn.
 	BeginAttempt(ctx context.Context, deliveryID int64) (begun bool, err error)
 	AbandonAttempt(ctx context.Context, deliveryID int64) error
+	// NoteUnreached is NoteAttempt for a pending delivery of which nothing was sent.
+	NoteUnreached(ctx context.Context, deliveryID int64, cause string) error
+
+	SaveRelease(ctx context.Context, model string, release outbound.Release) error
+	ReleaseFacts(ctx context.Context, d record.Document) (ReleaseFacts, error)
+	// WithholdDelivery reports false unless the delivery was pending.
+	WithholdDelivery(ctx context.Context, deliveryID int64, cause string) (withheld bool, err error)
 }
 
 // Holder is a case that holds an object with some UID.

@@ -6,20 +6,12 @@ import (
 	"slices"
 
 	"carepacs/core/lifecycle"
+	"carepacs/core/outbound"
 	"carepacs/core/record"
-	"carepacs/core/study"
 )
 
 // sender makes the documents that a case's transitions ask for.
 type sender struct{ *Pipeline }
-
-// Announce implements [lifecycle.Sender].
-func (p sender) Announce(ctx context.Context, c lifecycle.Case) error {
-	if p.with.Announce == nil {
-		return nil
-	}
-	return p.store.Enqueue(ctx, record.Job{Kind: record.AnnounceJob, ID: c.ResultID})
-}
 
 // Report implements [lifecycle.Sender].
 func (p sender) Report(ctx context.Context, c lifecycle.Case, replaces []record.Filing) error {
@@ -27,7 +19,10 @@ func (p sender) Report(ctx context.Context, c lifecycle.Case, replaces []record.
 	if err != nil {
 		return err
 	}
-	return p.publish(ctx, c.Case, s, replaces)
+	if err := p.publish(ctx, c.Case, s, replaces); err != nil {
+		return err
+	}
+	return p.updateFlags(ctx, c.Case, false)
 }
 
 // Publish reports a case's current result to every peer, as verified if there is
@@ -44,121 +39,93 @@ func (p *Pipeline) Publish(ctx context.Context, c record.Case, review *record.Re
 	return p.publish(ctx, c, s, nil)
 }
 
-// publish encodes a statement once for each SOP class in use, since one UID cannot
-// have two classes. It cancels what the statement makes obsolete, and enqueues the deliveries.
+// A draft is a statement as one route will send it.
+type draft struct {
+	route   route
+	earlier filed
+	// documents has one for each of the route's forms.
+	documents []record.Document
+}
+
+// publish sends a statement on every route that takes it, unless its model's release
+// withholds it. It writes nothing until all its documents are encoded.
 func (p *Pipeline) publish(ctx context.Context, c record.Case, s statement, replaces []record.Filing) error {
 	filing := lifecycle.FilingOf(c)
-	earlier, err := p.filedIn(ctx, filing.Series)
+	sample := s.document(c.ID, filing, "", 0)
+	withheld, err := p.whyWithheld(ctx, sample)
 	if err != nil {
 		return err
 	}
-	replaced := []filed{earlier}
-	for _, other := range replaces {
-		if other.Series != filing.Series && other.Identity.StudyUID == c.Identity.StudyUID { // a reference stays within its study
-			f, err := p.filedIn(ctx, other.Series)
-			if err != nil {
-				return err
-			}
-			replaced = append(replaced, f)
+	var drafts []draft
+	for _, r := range p.routes {
+		if !r.takes(sample.Kind) {
+			continue
 		}
-	}
-
-	var documents []record.Document
-	for _, class := range p.classes() {
-		d := s.document(c.ID, filing, class, earlier.lastNumber()+1)
-		content := s.report(c, d)
-		for _, f := range replaced {
-			content.Predecessors = append(content.Predecessors, f.predecessors(class)...)
-		}
-		if d.Content, err = p.with.Encode(content); err != nil {
-			return fmt.Errorf("%w: %w", lifecycle.ErrUnreportable, err)
-		}
-		documents = append(documents, d)
-	}
-	if err := p.cancel(ctx, earlier); err != nil {
-		return err
-	}
-	var id int64
-	for _, d := range documents {
-		if id, err = p.send(ctx, d, func(peer Peer) bool { return peer.ClassUID == d.Instance.ClassUID }); err != nil {
+		d, err := p.draft(ctx, r, c, s, filing, replaces)
+		if err != nil {
 			return err
 		}
+		drafts = append(drafts, d)
 	}
-	if slices.ContainsFunc(p.with.Peers, wantsSummary) {
-		return p.store.Enqueue(ctx, p.pictureJob(id))
+	for _, d := range drafts {
+		if err := p.commit(ctx, c, d, withheld); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (p *Pipeline) classes() []string {
-	var classes []string
-	for _, peer := range p.with.Peers {
-		if !slices.Contains(classes, peer.ClassUID) {
-			classes = append(classes, peer.ClassUID)
+// draft encodes a statement in each of a route's forms.
+func (p *Pipeline) draft(ctx context.Context, r route, c record.Case, s statement, filing record.Filing, replaces []record.Filing) (d draft, err error) {
+	d.route = r
+	if d.earlier, err = p.filedIn(ctx, r.series(filing.Series)); err != nil {
+		return d, err
+	}
+	replaced := []filed{d.earlier}
+	for _, other := range replaces {
+		if other.Series != filing.Series && other.Identity.StudyUID == c.Identity.StudyUID { // a reference stays within its study
+			f, err := p.filedIn(ctx, r.series(other.Series))
+			if err != nil {
+				return d, err
+			}
+			replaced = append(replaced, f)
 		}
 	}
-	if classes == nil {
-		return []string{p.with.DefaultClassUID}
+	for _, form := range r.forms {
+		document := s.document(c.ID, filing, form.class, d.earlier.lastNumber()+1)
+		m := outbound.Message{Kind: document.Kind, Result: s.result, Report: s.report(c, document), AfterVerified: d.earlier.mayHoldVerified()}
+		for _, f := range replaced {
+			m.Report.Predecessors = append(m.Report.Predecessors, f.predecessors(form.class)...)
+		}
+		if document.Content, err = form.encoder.Encode(m); err != nil {
+			return d, fmt.Errorf("%w: %w", lifecycle.ErrUnreportable, err)
+		}
+		document.Instance.SeriesUID = r.series(filing.Series).Reports
+		d.documents = append(d.documents, document)
 	}
-	return classes
+	return d, nil
 }
 
-// Withdraw implements [lifecycle.Sender]. Each peer is told in each form that it may hold.
-func (p sender) Withdraw(ctx context.Context, c lifecycle.Case, w lifecycle.Withdrawal) error {
-	earlier, err := p.filedIn(ctx, w.From.Series)
-	if err != nil || len(earlier.documents) == 0 { // nothing was reported, so nothing is withdrawn
+// commit cancels what an answer makes obsolete, and stores the answer with its deliveries.
+func (p *Pipeline) commit(ctx context.Context, c record.Case, d draft, withheld string) (err error) {
+	obsolete := d.earlier
+	if withheld != "" { // no later report will take the place of a withdrawal that is on its way
+		obsolete.documents = slices.DeleteFunc(slices.Clone(obsolete.documents), record.Document.IsWithdrawal)
+	}
+	if err := p.cancel(ctx, obsolete); err != nil {
 		return err
 	}
-	if err := p.cancel(ctx, earlier); err != nil {
-		return err
-	}
-	// Read again, since no attempt can begin now that they are cancelled.
-	if earlier, err = p.filedIn(ctx, w.From.Series); err != nil {
-		return err
-	}
-	s, err := p.statementOf(ctx, c.ResultID, 0)
-	if err != nil {
-		return err
-	}
-	s.retraction = w.Reason
-
 	var id int64
-	for _, class := range p.classes() {
-		d := s.document(c.ID, w.From, class, earlier.lastNumber()+1)
-		content := s.report(c.Case, d)
-		content.Predecessors = earlier.predecessors(class)
-		if d.Content, err = p.with.Encode(content); err != nil {
-			return fmt.Errorf("the withdrawal of case %d: %w", c.ID, err)
-		}
-		if id, err = p.send(ctx, d, func(peer Peer) bool { return peer.ClassUID == class && earlier.mayHoldAnswer(peer.Name, false) }); err != nil {
+	for i, document := range d.documents {
+		if id, err = p.post(ctx, document, d.route.forms[i].channels, withheld); err != nil {
 			return err
 		}
 	}
-	if slices.ContainsFunc(p.with.Peers, func(peer Peer) bool { return earlier.mayHoldAnswer(peer.Name, true) }) {
-		if err := p.store.Enqueue(ctx, record.Job{Kind: record.SummariseJob, ID: id}); err != nil {
-			return err
-		}
-	}
-	return p.reject(ctx, c.Case, s, w.From, earlier)
-}
-
-const keyObjectSelectionClassUID = "1.2.840.10008.5.1.4.1.1.88.59"
-
-// reject sends each peer that takes rejection notes one for the answers that it may hold.
-func (p *Pipeline) reject(ctx context.Context, c record.Case, s statement, from record.Filing, earlier filed) (err error) {
-	for _, peer := range p.with.Peers {
-		rejected := earlier.answersAt(peer.Name)
-		if !peer.RejectionNotes || len(rejected) == 0 {
-			continue
-		}
-		d := s.document(c.ID, from, keyObjectSelectionClassUID, earlier.lastNumber()+1)
-		d.Kind, d.Instance.SeriesUID = record.Rejection, study.DeriveUID(from.Series.Reports, "KO")
-		if d.Content, err = p.with.EncodeRejection(s.rejection(c, d, rejected)); err != nil {
-			return fmt.Errorf("the rejection note of case %d: %w", c.ID, err)
-		}
-		if _, err := p.send(ctx, d, func(to Peer) bool { return to.Name == peer.Name }); err != nil {
-			return err
-		}
+	switch {
+	case withheld != "":
+		return p.withdrawOutdated(ctx, d.route, c, d.documents[0])
+	case d.route.takes(record.Summary) && slices.ContainsFunc(p.with.Peers, wantsSummary):
+		return p.store.Enqueue(ctx, p.pictureJob(id))
 	}
 	return nil
 }
@@ -171,20 +138,43 @@ func (p *Pipeline) cancel(ctx context.Context, f filed) error {
 	return p.store.CancelDocuments(ctx, f.ids())
 }
 
-// send stores a document, and enqueues its delivery to the peers that want it.
+// send stores a picture or a rejection note, and enqueues its delivery to the peers that want it.
+// A picture that its model may no longer send is dropped.
 func (p *Pipeline) send(ctx context.Context, d record.Document, wants func(Peer) bool) (documentID int64, err error) {
-	if documentID, err = p.store.AddDocument(ctx, d); err != nil {
+	if withheld, err := p.whyWithheld(ctx, d); err != nil {
 		return 0, err
-	}
-	for _, peer := range p.with.Peers {
-		if !wants(peer) {
-			continue
-		}
-		id, err := p.store.AddDelivery(ctx, documentID, peer.Name)
+	} else if withheld != "" {
+		c, err := p.store.Case(ctx, d.CaseID)
 		if err != nil {
 			return 0, err
 		}
-		if err := p.store.Enqueue(ctx, record.Job{Kind: record.DeliverJob, ID: id, Peer: peer.Name}); err != nil {
+		return 0, p.withdrawOutdated(ctx, p.routes[0], c, d)
+	}
+	var to []outbound.Channel
+	for _, peer := range p.with.Peers {
+		if wants(peer) {
+			to = append(to, p.channels[peer.Name])
+		}
+	}
+	return p.post(ctx, d, to, "")
+}
+
+// post stores a document with a delivery to each channel. Given a cause, the deliveries
+// are withheld. Otherwise they are enqueued.
+func (p *Pipeline) post(ctx context.Context, d record.Document, to []outbound.Channel, withheld string) (documentID int64, err error) {
+	if documentID, err = p.store.AddDocument(ctx, d); err != nil {
+		return 0, err
+	}
+	for _, channel := range to {
+		id, err := p.store.AddDelivery(ctx, documentID, channel.Name())
+		switch {
+		case err != nil:
+		case withheld != "":
+			_, err = p.store.WithholdDelivery(ctx, id, withheld)
+		default:
+			err = p.store.Enqueue(ctx, record.Job{Kind: record.DeliverJob, ID: id, Peer: channel.Name()})
+		}
+		if err != nil {
 			return 0, err
 		}
 	}

@@ -9,7 +9,7 @@ import (
 // DocumentKind is what a document says.
 type DocumentKind string
 
-// The kinds of document. The first three are structured reports.
+// The kinds of document. The first three are structured reports, or their like on another channel.
 const (
 	Preliminary DocumentKind = "preliminary"
 	Verified    DocumentKind = "verified"
@@ -17,6 +17,8 @@ const (
 	Summary     DocumentKind = "summary"
 	// Rejection is an IOCM rejection note, which asks an archive to hide withdrawn documents.
 	Rejection DocumentKind = "rejection"
+	// Flag says that a case needs review, and names no patient.
+	Flag DocumentKind = "flag"
 )
 
 // Series has the Series Instance UIDs of a scan's reports and of their pictures.
@@ -31,8 +33,8 @@ type Filing struct {
 	Series   Series         `json:"series"`
 }
 
-// Document is a DICOM object that the service made. It is encoded once, so that
-// every attempt to deliver it sends the same bytes.
+// Document is a DICOM object or a message that the service made. It is encoded once, so
+// that every attempt to deliver it sends the same bytes.
 type Document struct {
 	ID       int64
 	CaseID   int64
@@ -58,12 +60,14 @@ func (d Document) IsWithdrawal() bool { return d.Kind == Withdrawal || d.Withdra
 type Status string
 
 // The statuses of a delivery. A result's leaves the cancelled ones out. It is Failing
-// if any of the others is, Delivered once it has some and all are, and otherwise Pending.
+// if any of the others is, Withheld if its answer was and went nowhere, Delivered once it
+// has some and all are, and otherwise Pending.
 const (
 	Pending   Status = "pending"
 	Delivered Status = "delivered"
 	Failing   Status = "failing"   // refused or held; it waits to be resent
 	Cancelled Status = "cancelled" // the document became obsolete before it was delivered
+	Withheld  Status = "withheld"  // its model's release kept it here, and it will never be sent
 )
 
 // Delivery is one document's way to one peer.

@@ -13,7 +13,7 @@ const (
 	SummariseJob  JobKind = "summarise"  // a structured report: draw its picture
 	IllustrateJob JobKind = "illustrate" // a structured report: draw its picture over a source image
 	DeliverJob    JobKind = "deliver"    // a delivery
-	AnnounceJob   JobKind = "announce"   // a result: call the webhook
+	AnnounceJob   JobKind = "announce"   // a result: flag its case; only release 0.1.0 enqueued these
 )
 
 // JobKinds lists every kind.

@@ -63,6 +63,13 @@ func (s *Store) NoteAttempt(ctx context.Context, deliveryID int64, status record
 		WHERE id = $1 AND status <> 'delivered'`, deliveryID, status, text(cause))
 }
 
+// NoteUnreached records an attempt in which nothing was sent, so that the peer is not taken to hold the document.
+func (s *Store) NoteUnreached(ctx context.Context, deliveryID int64, cause string) error {
+	return s.exec(ctx, `
+		UPDATE deliveries SET attempts = attempts + 1, updated_at = now(), in_flight = false, cause = CASE status WHEN 'pending' THEN $2 ELSE cause END
+		WHERE id = $1 AND status <> 'delivered'`, deliveryID, text(cause))
+}
+
 const cancel = `UPDATE deliveries SET status = 'cancelled', cause = 'it became obsolete before it was delivered', updated_at = now()
 	WHERE status IN ('pending', 'failing') AND document_id `
 
