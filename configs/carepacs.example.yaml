@@ -97,6 +97,8 @@ models:
     #binarize: false
     #logits: false
     #debias: false
+    # Ways in which a file may differ from those of the calibration.
+    #accept_differences: ["software_versions=2.1"]
     # For a model that sends each segment as an object of its own.
     #object_per_segment: true
     #segment_wait: 2m

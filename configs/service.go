@@ -77,6 +77,8 @@ type Model struct {
 	Binarize   bool      `json:"binarize"`
 	Logits     bool      `json:"logits"`
 	Debias     bool      `json:"debias"`
+	// AcceptDifferences lists the ways in which a file may differ from the calibration's inputs.
+	AcceptDifferences []string `json:"accept_differences"`
 
 	// ObjectPerSegment says that the model sends each segment as an object of
 	// its own. SegmentWait is how long a case waits for the rest; 0 is two minutes.

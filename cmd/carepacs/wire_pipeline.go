@@ -70,7 +70,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 func loadModel(m configs.Model) (model pipeline.Model, err error) {
 	model = pipeline.Model{Name: m.Name, Match: pipeline.Traits(m.Match), Release: outbound.Release(m.Release), Settings: measure.Settings{
 		Method: m.Method, Confidence: m.Confidence, Thresholds: m.Thresholds, Alpha: m.Alpha,
-		Binarize: m.Binarize, Logits: m.Logits, Debias: m.Debias,
+		Binarize: m.Binarize, Logits: m.Logits, Debias: m.Debias, AcceptDifferences: m.AcceptDifferences,
 	}}
 	if m.ObjectPerSegment {
 		model.SegmentWait = cmp.Or(m.SegmentWait, defaultSegmentWait)

@@ -19,6 +19,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/voxel"
+	"carepacs/internal/phantom"
 	"carepacs/internal/rig/await"
 	"carepacs/internal/rig/browser"
 	"carepacs/internal/rig/service"
@@ -311,5 +312,23 @@ func TestTheUploadPageMakesOneCaseOfNNUNetsFiles(t *testing.T) {
 	})
 	if got := rows["ann"][0]; got.DenominatorML == nil || math.Abs(*got.Ratio-0.06) > 0.005 {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAModelCanAcceptADifferenceFromItsCalibration(t *testing.T) {
+	t.Parallel()
+	s := &site{Service: service.New(t), t: t}
+	c, err := phantom.Calibrate(t.Context(), 20, 0)
+	s.check(err)
+	s.WriteFile("phantom.json", c.Bytes())
+	s.Configure(siteModel + `  - {name: lenient, match: {algorithm_name: phantom-model}, profile: ntr-brats, calibration: phantom.json, accept_differences: [manufacturer=Renamed]}
+`).Start()
+	prediction := sitePhantom(1).Prediction()
+	prediction.Object.Manufacturer = "Renamed"
+	s.upload(s.WriteFile("case.dcm", s.encode(prediction)))
+	for _, row := range s.settled(2) {
+		if strict := row.Model == "ntr"; slices.Contains(row.Reasons, decision.CalibrationMismatch) != strict || (row.Decision == decision.Below) == strict {
+			t.Errorf("%s gives %s %v", row.Model, row.Decision, row.Reasons)
+		}
 	}
 }
