@@ -78,9 +78,16 @@ func (t *tracer) finish(necrosis int) *tracer {
 	return t
 }
 
+// withEmptyEnds puts a faint trace in two corners of a prediction, since a SEG's grid runs only from its first stored slice to its last.
+func withEmptyEnds(p *phantom.Phantom) *phantom.Phantom {
+	oedema := p.Prediction().Segments[1].Values
+	oedema[0], oedema[len(oedema)-1] = 1, 1
+	return p
+}
+
 func newSiteToMeasure(t *testing.T, spotCheckShare float64) (*site, *phantom.Phantom) {
 	s, p := newSite(t, spotCheckShare), phantom.New(phantom.Options{Seed: 1, Ratio: flagged, RadiusMM: 30, Exact: true, Size: 96})
-	s.receive(p.Prediction())
+	s.receive(withEmptyEnds(p).Prediction())
 	return s, p
 }
 
@@ -195,9 +202,22 @@ func TestADraftAgainstOtherWindowsAndChangesToTheCase(t *testing.T) {
 	s.wantSQL(reviewsSoFar, "")
 }
 
+func TestTissueOnTheLastSliceSuggestsNoVerdict(t *testing.T) {
+	s, _ := newSiteToMeasure(t, 0)
+	v := s.as("one", access.Reviewer)
+	tracing := v.beginTracing("a")
+	tracing.state.Asked = tracing.state.Lattice
+	if !strings.Contains(string(tracing.finish(10).state.Outcome), "reaches the end") {
+		t.Errorf("the outcome is %s", tracing.state.Outcome)
+	}
+	if page := v.get("/cases/1").want(http.StatusOK, "You measured", "reaches the end"); strings.Contains(page.Body.String(), `data-key="B" checked`) {
+		t.Error("a verdict is suggested")
+	}
+}
+
 func TestASpotCheckIsMeasuredWithoutAVerdict(t *testing.T) {
 	s := newSite(t, 1)
-	s.receive(phantom.New(phantom.Options{Seed: 1, Ratio: clearlyBelow, RadiusMM: 28, Exact: true}).Prediction())
+	s.receive(withEmptyEnds(phantom.New(phantom.Options{Seed: 1, Ratio: clearlyBelow, RadiusMM: 28, Exact: true})).Prediction())
 	v := s.as("one", access.Reviewer)
 	v.beginTracing("a").finish(60)
 	page := v.get("/cases/1").want(http.StatusOK, "You measured <b>0.600</b>")
