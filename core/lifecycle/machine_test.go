@@ -274,11 +274,17 @@ func (m *machine) sign() {
 }
 
 func (m *machine) spotCheck() {
-	m.submit(m.someCase(), "", pick(m, "ratio", new(0.05), new(0.55), new(0.9)))
+	c := m.someCase()
+	if m.submit(c, "", pick(m, "ratio", new(0.05), new(0.55), new(0.9))) && pick(m, "then retract", false, false, true) {
+		m.checkRules()
+		m.retractCase(c)
+	}
 }
 
-func (m *machine) retract() {
-	c, misfiled := m.someCase(), pick(m, "misfiled", "", "", "", record.WrongSeries)
+func (m *machine) retract() { m.retractCase(m.someCase()) }
+
+func (m *machine) retractCase(c view) {
+	misfiled := pick(m, "misfiled", "", "", "", record.WrongSeries)
 	if pick(m, "after a remeasure", false, true) {
 		m.allowed(m.pipeline().Remeasure(m.ctx, "admin", c.ID))
 		delete(m.retracted, c.ID)
