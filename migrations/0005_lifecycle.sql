@@ -95,10 +95,12 @@ FROM cases c JOIN (
     SELECT p.case_id, 'conflicted' FROM objects later JOIN objects earlier ON earlier.sop_uid = later.sop_uid AND NOT earlier.conflict
     JOIN parts p ON p.object_id = earlier.id WHERE later.conflict
     UNION ALL
-    SELECT v.case_id, 'reviewed' FROM reviews v JOIN cases k ON k.id = v.case_id WHERE v.id > coalesce(k.review_id, 0)
+    SELECT v.case_id, 'reviewed' FROM reviews v JOIN cases k ON k.id = v.case_id JOIN results r ON r.id = k.result_id
+    WHERE v.id > coalesce(k.review_id, 0)
+        AND (v.verdict <> '' OR k.review_id IS NOT NULL OR side_of(v.ratio, r.content->'measurement'->'thresholds') <> r.decision)
     UNION ALL
     SELECT unnest(array_agg(id)), 'shared study' FROM cases WHERE identified AND NOT erased AND result_id IS NOT NULL
-    GROUP BY study_uid, model HAVING count(*) > 1
+    GROUP BY study_uid, model HAVING count(*) > greatest(1, count(DISTINCT nullif(source_series_uid, '')))
 ) doubts ON doubts.case_id = c.id
 WHERE c.result_id IS NOT NULL AND c.state <> 'retracted' AND NOT c.erased
 GROUP BY c.id;

@@ -82,8 +82,9 @@ func (s Service) Apply(ctx context.Context, caseID int64, event Event) (change C
 
 // ApplyLocked is Apply for a case that the context's transaction has locked.
 func (s Service) ApplyLocked(ctx context.Context, locked record.Case, event Event) (Change, error) {
-	if attach, ok := event.(Attach); ok {
-		if err := s.Store.LockStudy(ctx, attach.Identity.StudyUID); err != nil {
+	// The case may have moved while its lock was waited for, so its study is locked again.
+	for _, study := range studiesOf(locked, event) {
+		if err := s.Store.LockStudy(ctx, study); err != nil {
 			return Change{}, err
 		}
 	}
@@ -116,20 +117,24 @@ func (s Service) Load(ctx context.Context, row record.Case, event Event) (c Case
 			return c, nil, err
 		}
 	}
-	var studies []string
-	if c.Identified && !c.Erased {
+	if studies := studiesOf(row, event); len(studies) > 0 {
+		others, err = s.Store.Relatives(ctx, c.Case, studies...)
+	}
+	return c, others, err
+}
+
+// studiesOf lists the studies whose other cases an event may read or change.
+func studiesOf(c record.Case, event Event) (studies []string) {
+	if c.Identified && !c.Erased && c.Model != "" {
 		studies = append(studies, c.Identity.StudyUID)
 	}
 	switch e := event.(type) {
 	case Received, Unsorted, Resolved, Failed, NoStudy, Erase:
-		return c, nil, nil // these concern one case
+		return nil
 	case Attach:
-		studies = append(studies, e.Identity.StudyUID)
+		return append(studies, e.Identity.StudyUID)
 	}
-	if len(studies) > 0 && c.Model != "" {
-		others, err = s.Store.Relatives(ctx, c.Case, studies...)
-	}
-	return c, others, err
+	return studies
 }
 
 func (s Service) appendRecords(ctx context.Context, c *Change) error {

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/seg"
 	"carepacs/core/decision"
@@ -213,4 +215,26 @@ func TestLatePartSupersedes(t *testing.T) {
 		*m.NumeratorML >= *second.Measurement.NumeratorML {
 		t.Errorf("a second necrosis must replace the first and ask for review; got %+v", m)
 	}
+}
+
+func TestSegmentationsOfOneScanThatAreMeasuredAtOnceLeaveOneAnswer(t *testing.T) {
+	r := newRig(t, nil)
+	ctx, jobs := t.Context(), []record.Job{}
+	for i := range 8 {
+		s := tumour(1, []float64{0.05, 0.55}[i%2])
+		s.Object.Instance.UID = study.NewUID()
+		receipt := must(r.Receive(ctx, bytes.NewReader(must(seg.Encode(s))), intake.Origin{}))
+		check(t, r.Work(ctx, record.Job{Kind: record.SortJob, ID: receipt.ObjectID}))
+		jobs = append(jobs, record.Job{Kind: record.MeasureJob, ID: int64(i + 1), Revision: 1})
+	}
+	var nodes errgroup.Group
+	for _, job := range jobs {
+		nodes.Go(func() error { return r.Work(ctx, job) })
+	}
+	check(t, nodes.Wait())
+	last := r.cases(append(slices.Repeat([]record.State{record.Superseded}, 7), record.Measured)...)[7]
+	if r.work(); !last.AwaitingReview {
+		t.Errorf("the scan's case is %+v", last)
+	}
+	r.wantReports("SYN0001 REVIEW")
 }

@@ -4,12 +4,12 @@ package version
 import "runtime/debug"
 
 // Number is the release's version.
-const Number = "0.1.0"
+const Number = "0.2.0"
 
 // commit is set by the Makefile through -ldflags.
 var commit string
 
-// String returns the version with its commit, such as "0.1.0+1a2b3c4d5e6f", and
+// String returns the version with its commit, such as "0.2.0+1a2b3c4d5e6f", and
 // with ".modified" after that where the checkout had changes.
 func String() string {
 	revision := commit

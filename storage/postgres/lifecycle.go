@@ -34,6 +34,10 @@ func (s *Store) Relatives(ctx context.Context, c record.Case, studyUIDs ...strin
 
 // TakeInherited implements [lifecycle.Store].
 func (s *Store) TakeInherited(ctx context.Context) (caseID int64, e lifecycle.Inherited, err error) {
+	// Looking first lets commands that only read work on a read-only copy.
+	if _, err := one(ctx, s, pgx.RowTo[int64], `SELECT case_id FROM inherited_cases LIMIT 1`); err != nil {
+		return 0, e, err
+	}
 	caseID, err = one(ctx, s, func(row pgx.CollectableRow) (id int64, err error) {
 		err = row.Scan(&id, &e.Revived, &e.Moved, &e.Conflicted)
 		return id, err
