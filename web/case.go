@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"html/template"
 	"net/http"
@@ -32,16 +31,19 @@ type casePage struct {
 	CanMeasure bool
 	// Merged is the case that a notice of a merge is about, or nil.
 	Merged *record.Case
+	// Colleagues are those to whom the case can be passed.
+	Colleagues []review.Colleague
 }
 
 func casePath(id int64) string { return fmt.Sprint("/cases/", id) }
 
+// dossier returns the case in the address, without what is hidden from the caller.
 func (s *Server) dossier(c *gin.Context) (review.Dossier, error) {
 	id, err := pathID(c)
 	if err != nil {
 		return review.Dossier{}, err
 	}
-	return s.with.Reviews.Dossier(c.Request.Context(), id)
+	return s.with.Reviews.DossierFor(c.Request.Context(), id, user(c))
 }
 
 func (s *Server) pathCase(c *gin.Context) (record.Case, error) {
@@ -85,14 +87,29 @@ func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form rev
 	if p.Others, err = s.othersIn(c, d.Case.ID); err != nil {
 		return err
 	}
-	if err := s.audit(c, actionViewCase, d.Case.ID, ""); err != nil {
+	if p.Waits() && user(c).Has(access.Reviewer) {
+		if p.Colleagues, err = s.with.Reviews.Colleagues(c.Request.Context(), user(c)); err != nil {
+			return err
+		}
+	}
+	if err := s.auditView(c, record.Entry{Action: actionViewCase, CaseID: d.Case.ID}, d.Concealed); err != nil {
 		return err
 	}
-	if p.Panel, err = s.casePanel(c, d.Case); err != nil {
-		return err
+	if !d.Concealed { // the panel lists the case's results
+		if p.Panel, err = s.casePanel(c, d.Case); err != nil {
+			return err
+		}
 	}
 	return s.render(c, status, "case", fmt.Sprint("Case ", d.Case.ID), p)
 }
+
+// Waits reports whether the case waits for a reviewer.
+func (p casePage) Waits() bool {
+	return !p.Case.Erased && (p.Case.AwaitingReview || p.Case.AwaitingSpotCheck)
+}
+
+// OffersVerdict is false while a spot check is blind, since no one should sign without the result's warnings.
+func (p casePage) OffersVerdict() bool { return p.TakesVerdict() && !p.Concealed }
 
 func stampOf(c record.Case) string {
 	return record.Hash(fmt.Append(nil, c.State, c.Cause, c.Identity, c.Revision, c.ResultID, c.ReviewID, c.AwaitingSpotCheck))
@@ -137,30 +154,4 @@ func (s *Server) leaveCase(c *gin.Context) error {
 		err = s.with.Store.Leave(c.Request.Context(), id, user(c).Name)
 	}
 	return cmp.Or(err, noContent(c))
-}
-
-// queueOf is the tab that "next" walks: the one asked for, or else the one that the case waits in.
-func queueOf(asked string, c record.Case) review.Tab {
-	if asked == string(review.SpotChecks) || asked == "" && c.AwaitingSpotCheck && !c.AwaitingReview {
-		return review.SpotChecks
-	}
-	return review.NeedsReview
-}
-
-func (s *Server) skipCase(c *gin.Context) error {
-	k, err := s.pathCase(c)
-	if err != nil {
-		return err
-	}
-	return s.goToNext(c, k, queueOf(c.Query("queue"), k), "")
-}
-
-func (s *Server) goToNext(c *gin.Context, from record.Case, queue review.Tab, notice string) error {
-	next, err := s.with.Store.NextCase(c.Request.Context(), queue, from, user(c).Name)
-	if errors.Is(err, record.ErrNotFound) {
-		return s.done(c, "/?tab="+string(queue), strings.TrimSpace(notice+" No other case is waiting for you."))
-	} else if err != nil {
-		return err
-	}
-	return s.done(c, casePath(next)+"?queue="+string(queue), notice)
 }

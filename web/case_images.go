@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 
@@ -65,8 +66,12 @@ func (s *Server) scene(c *gin.Context) error {
 
 // anticipateNext has the next case's images fetched while this one is being read.
 func (s *Server) anticipateNext(c *gin.Context, k record.Case) {
-	id, err := s.with.Store.NextCase(c.Request.Context(), queueOf("", k), k, user(c).Name)
-	if err != nil {
+	var asked string
+	if page, err := url.Parse(c.Request.Referer()); err == nil {
+		asked = page.Query().Get("queue")
+	}
+	id, err := s.nextCase(c, k, queueOf(asked, k))
+	if err != nil || id == 0 {
 		return // there is none, or they will be fetched when it is opened
 	}
 	if next, err := s.with.Store.Case(c.Request.Context(), id); err == nil {

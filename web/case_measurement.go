@@ -134,12 +134,12 @@ func (s *Server) sumAttachment(c *gin.Context, d review.Dossier, objectID int64)
 // measurementIn returns the measurement of a posted form. The figures of slices and
 // files are computed here from what is stored, and never taken from the browser.
 func (s *Server) measurementIn(c *gin.Context, form reviewForm) (none review.Measurement, err error) {
-	if form.Draft == "" && form.AttachmentID == 0 && form.KeptID == 0 {
-		return review.ParseMeasurement(form.Ratio, form.Numerator, form.Denominator)
-	}
 	d, err := s.dossier(c)
 	if err != nil || d.Closed() != "" { // submitting says why it is closed
 		return none, err
+	}
+	if form.Draft == "" && form.AttachmentID == 0 && form.KeptID == 0 {
+		return review.RegionsOf(d.Result.Measurement).ParseMeasurement(form.Ratio, form.Numerator, form.Denominator)
 	}
 	if form.AttachmentID != 0 {
 		return s.sumAttachment(c, d, form.AttachmentID)

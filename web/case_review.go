@@ -19,11 +19,14 @@ type reviewForm struct {
 	Verdict                       decision.Verdict
 	Ratio, Numerator, Denominator string
 	Comment                       string
-	Queue                         review.Tab
+	Queue                         queue
 	// Correction has the sums of the corrected segmentation that CorrectionID or AttachmentID names.
 	CorrectionID int64
 	Correction   review.Measurement
 	measurementChoice
+
+	// Images is "elsewhere" or "unseen" once the reviewer has said whether they saw images that the page did not show.
+	Images string
 
 	Fault string
 	// Queried asks the reviewer to insist on a verdict that their ratio speaks against.
@@ -82,11 +85,15 @@ func (s *Server) submitReview(c *gin.Context) error {
 	form := reviewForm{
 		Verdict: decision.Verdict(field("verdict")), Ratio: field("ratio"), Numerator: field("numerator_ml"), Denominator: field("denominator_ml"),
 		Comment: field("comment"), Queue: queueOf(field("queue"), k), CorrectionID: number(field("correction")),
-		measurementChoice: choiceIn(field),
+		measurementChoice: choiceIn(field), Images: field("images"),
 	}
 	submission := review.Submission{
 		CaseID: k.ID, Verdict: form.Verdict, CorrectionID: form.CorrectionID, Comment: form.Comment, Insist: field("insist") != "",
-		Seen: seenIn(c),
+		Seen: seenIn(c), WithoutImages: form.Images == "unseen",
+	}
+	next, err := s.nextCase(c, k, form.Queue)
+	if err != nil {
+		return err
 	}
 	var recorded record.Review
 	if submission.Measurement, err = s.measurementIn(c, form); err == nil {
@@ -95,15 +102,29 @@ func (s *Server) submitReview(c *gin.Context) error {
 	if err != nil {
 		return s.refuseReview(c, form, err)
 	}
-	switch {
+	s.nameInNotice(c, k.ID)
+	switch verdict := verdictWords(recorded.Verdict); {
 	case recorded.Verdict == "":
-		return s.afterMeasurement(c, form.Queue)
+		return s.afterMeasurement(c, next, form.Queue)
 	case k.State == record.Unmatched:
-		return s.goToNext(c, k, form.Queue, fmt.Sprintf("Case %d is signed as %s, and will be reported once it has its study.", k.ID, recorded.Verdict))
+		return s.goToNext(c, next, form.Queue, fmt.Sprintf("Case %d is signed as %s, and will be reported once it has its study.", k.ID, verdict))
 	case recorded.Amends != 0:
-		return s.done(c, casePath(k.ID), fmt.Sprintf("Case %d is amended to %s.", k.ID, recorded.Verdict))
+		return s.done(c, form.Queue.casePath(k.ID), fmt.Sprintf("Case %d is amended to %s.", k.ID, verdict))
+	default:
+		return s.goToNext(c, next, form.Queue, fmt.Sprintf("Case %d is signed as %s.", k.ID, verdict))
 	}
-	return s.goToNext(c, k, form.Queue, fmt.Sprintf("Case %d is signed as %s.", k.ID, recorded.Verdict))
+}
+
+// verdictWords cannot be read as "see below".
+func verdictWords(v decision.Verdict) string {
+	switch v {
+	case decision.VerdictUnusable:
+		return string(v)
+	case decision.VerdictBetween:
+		return "between the thresholds"
+	default:
+		return string(v) + " the threshold"
+	}
 }
 
 // refuseReview shows the case as it now is, with what was typed and why it was not taken.
@@ -131,14 +152,14 @@ func (s *Server) refuseReview(c *gin.Context, form reviewForm, err error) error 
 }
 
 // afterMeasurement moves on, unless the case needs a verdict, as it does if the measurement contradicts its answer.
-func (s *Server) afterMeasurement(c *gin.Context, queue review.Tab) error {
+func (s *Server) afterMeasurement(c *gin.Context, next int64, list queue) error {
 	d, err := s.dossier(c)
 	if err != nil {
 		return err
 	}
 	notice := fmt.Sprintf("Your measurement of case %d is recorded.", d.Case.ID)
 	if d.Case.AwaitingReview {
-		return s.done(c, casePath(d.Case.ID)+"?queue="+string(queue), notice)
+		return s.done(c, list.casePath(d.Case.ID), notice+" The case still needs your verdict.")
 	}
-	return s.goToNext(c, d.Case, queue, notice)
+	return s.goToNext(c, next, list, notice)
 }

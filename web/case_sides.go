@@ -22,7 +22,7 @@ type sideRow struct {
 
 // HasSides reports whether the case is of the kidneys, and still has its files.
 func (p casePage) HasSides() bool {
-	return p.Result != nil && !p.Case.Erased && viewer.OfKidneys(p.Settings.Profile)
+	return p.Result != nil && !p.Case.Erased && !p.Concealed && viewer.OfKidneys(p.Settings.Profile)
 }
 
 // sides answers with each kidney's volumes, as a part of the case's page. They are the model's numbers.
@@ -30,6 +30,11 @@ func (s *Server) sides(c *gin.Context) error {
 	k, err := s.viewedCase(c)
 	if err != nil {
 		return err
+	}
+	if hidden, err := s.with.Reviews.Conceals(c.Request.Context(), k, user(c)); err != nil {
+		return err
+	} else if hidden {
+		return refuse(http.StatusConflict, "The model's figures are hidden until this spot check is measured.")
 	}
 	sides, err := s.with.Viewer.Sides(c.Request.Context(), k)
 	if err != nil {

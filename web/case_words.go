@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"carepacs/core/calibration"
 	"carepacs/core/decision"
@@ -26,7 +25,7 @@ func (p casePage) Why() string {
 	}
 	var sentences []string
 	for _, reason := range m.Reasons {
-		words := reason.Explain()
+		words := m.Explain(reason)
 		if reason == decision.CrossesThreshold {
 			crossed := slices.DeleteFunc(slices.Clone(m.Thresholds), func(t float64) bool { return t < m.Lower || t > m.Upper })
 			words = fmt.Sprintf("The interval crosses %s, so the true ratio may lie on either side", thresholdsText(crossed))
@@ -145,26 +144,17 @@ func thresholdGuides(thresholds []float64, from, to float64) (guides []plot.Seri
 
 // Timeline draws the patient's standing answers against their studies' dates, if there are two dates.
 func (p casePage) Timeline() template.HTML {
-	const day = 24 * time.Hour
 	var points []plot.Point
-	var dates []string
 	for _, row := range p.History {
-		date, err := time.Parse("20060102", row.Case.Identity.StudyDate)
-		if point, ok := answerPoint(row); err == nil && ok {
-			point.X = float64(date.Unix()) / day.Seconds()
-			points, dates = append(points, point), append(dates, dateText(row.Case.Identity.StudyDate))
+		day, dated := studyDay(row)
+		if point, ok := answerPoint(row); dated && ok {
+			point.X = day
+			points = append(points, point)
 		}
 	}
-	if len(points) < 2 || points[0].X == points[len(points)-1].X {
+	axis, ok := p.dateAxis()
+	if !ok || len(points) < 2 {
 		return ""
-	}
-	first, last := points[0].X, points[len(points)-1].X
-	margin := (last - first) / 8
-	axis := plot.Axis{Label: "Study date", Min: first - margin, Max: last + margin}
-	for i, point := range points {
-		if n := len(axis.Ticks); n == 0 || point.X-axis.Ticks[n-1].At > (last-first)/3.5 {
-			axis.Ticks = append(axis.Ticks, plot.Tick{At: point.X, Label: dates[i]})
-		}
 	}
 	m := p.Result.Measurement
 	return template.HTML(plot.Chart{

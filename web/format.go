@@ -16,7 +16,7 @@ import (
 func formats() template.FuncMap {
 	return template.FuncMap{
 		"interval": drawInterval, "answer": drawAnswer, "ratio": ratioText, "percent": percentText, "volume": volumeText, "count": countText,
-		"person": personText, "people": peopleText, "date": dateText, "time": timeText, "since": sinceText, "duration": durationText,
+		"person": personText, "people": peopleText, "date": dateText, "time": timeText, "moment": momentText, "since": sinceText, "duration": durationText,
 		"sentence": sentence, "capital": capital, "hash": hashText,
 	}
 }
@@ -79,6 +79,9 @@ func dateText(da string) string {
 }
 
 func timeText(t time.Time) string { return t.Local().Format("2 Jan 2006, 15:04 MST") }
+
+// momentText has the seconds too, which put a log's entries in order.
+func momentText(t time.Time) string { return t.Local().Format("2 Jan 2006, 15:04:05 MST") }
 
 func sinceText(t time.Time) string { return durationText(time.Since(t)) }
 

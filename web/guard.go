@@ -73,6 +73,8 @@ func askToSignIn(c *gin.Context) {
 	target := "/sign-in"
 	if here := c.Request.URL.RequestURI(); c.Request.Method == http.MethodGet && here != "/" {
 		target += "?next=" + url.QueryEscape(here)
+	} else if from, err := url.Parse(c.Request.Referer()); c.Request.Method == http.MethodPost && err == nil && strings.HasPrefix(from.Path, "/cases/") {
+		target += "?next=" + url.QueryEscape(from.RequestURI()) // back to the form, whose script restores what was typed
 	}
 	c.Redirect(http.StatusSeeOther, target)
 }

@@ -60,6 +60,9 @@ func (s *Server) fail(c *gin.Context, k kind, err error) {
 		panic(http.ErrAbortHandler) // so that half a reply cannot pass for a whole one
 	}
 	c.Header("Content-Disposition", "")
+	if k != api && errors.Is(err, record.ErrState) {
+		p.Detail = sentence(plainWords(user(c), p.Detail))
+	}
 	if p.Status == http.StatusUnauthorized {
 		c.Header("WWW-Authenticate", `Bearer realm="carepacs"`)
 	}

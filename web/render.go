@@ -20,8 +20,6 @@ import (
 //go:embed templates assets static
 var embedded embed.FS
 
-const noticeCookie = "carepacs_notice"
-
 // view is what a template is given. A page's own data is Page.
 type view struct {
 	Title string
@@ -74,9 +72,7 @@ func (s *Server) view(c *gin.Context, data any) view {
 // defines. The title goes into the browser's history, so it must not name a patient.
 func (s *Server) render(c *gin.Context, status int, name, title string, data any) error {
 	v := s.view(c, data)
-	if v.Title, v.Notice = title, s.cookie(c, noticeCookie); v.Notice != "" {
-		s.setCookie(c, noticeCookie, "")
-	}
+	v.Title, v.Notice = title, s.takeNotice(c)
 	html, err := s.execute(name, "layout", v)
 	if err == nil {
 		c.Data(status, gin.MIMEHTML+"; charset=utf-8", []byte(html))

@@ -32,8 +32,8 @@ var whoMay = map[string]string{
 	"PUT /cases/:id/measurement/slices/:index": "reviewer", "POST /cases/:id/measurement/halve": "reviewer",
 	"GET /cases/:id/files/:number": "reviewer", "POST /cases/:id/attachments": "reviewer",
 
-	"POST /cases/:id/review": "reviewer",
-	"POST /cases/:id/retry":  "reviewer admin", "POST /cases/:id/resend": "reviewer admin",
+	"POST /cases/:id/review": "reviewer", "POST /cases/:id/pass": "reviewer", "POST /cases/:id/unblind": "reviewer",
+	"POST /cases/:id/retry": "reviewer admin", "POST /cases/:id/resend": "reviewer admin",
 	"POST /cases/:id/dismiss": "reviewer admin", "POST /cases/:id/accept-merge": "admin",
 	"GET /cases/:id/attach": "reviewer admin", "POST /cases/:id/attach": "reviewer admin",
 

@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"log/slog"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -138,10 +139,17 @@ func (s *Server) secure(r *http.Request) bool {
 	return r.TLS != nil || strings.HasPrefix(s.with.PublicURL, "https:")
 }
 
+// caseForm matches the address of a form on a case's page. Its group is the page's address.
+var caseForm = regexp.MustCompile(`^(/cases/\d+)/[a-z-]+$`)
+
 // miss answers for an address that no route has, once the caller is known.
 func (s *Server) miss(status int, detail string) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		r := route{who: anyone, handle: func(*gin.Context) error { return refuse(status, "%s", detail) }}
+		// A refused form leaves its own address in the browser, from where it is opened again later.
+		if form := caseForm.FindStringSubmatch(c.Request.URL.Path); form != nil && status == http.StatusMethodNotAllowed && c.Request.Method == http.MethodGet {
+			r.handle = func(c *gin.Context) error { return s.done(c, form[1], "") }
+		}
 		if slices.ContainsFunc([]string{"/api", "/dicom-web", "/metrics"}, func(prefix string) bool {
 			return strings.HasPrefix(c.Request.URL.Path, prefix)
 		}) {

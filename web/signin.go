@@ -68,6 +68,17 @@ func localPath(next string) string {
 	return target.RequestURI()
 }
 
+// sessionLeft tells a page's script how many seconds its session has left: while it stays idle, and at the most.
+func (s *Server) sessionLeft(c *gin.Context) error {
+	left, err := s.with.Access.SessionLeft(c.Request.Context(), callerOf(c.Request).secret)
+	if err != nil {
+		return err
+	}
+	c.Header("X-Session-Idle", fmt.Sprintf("%.1f", left.Idle.Seconds()))
+	c.Header("X-Session-Lifetime", fmt.Sprintf("%.1f", left.Lifetime.Seconds()))
+	return noContent(c)
+}
+
 func (s *Server) signOut(c *gin.Context) error {
 	who := callerOf(c.Request)
 	if err := s.with.Access.SignOut(c.Request.Context(), who.User, who.secret); err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"carepacs/core/access"
 	"carepacs/core/decision"
 	"carepacs/core/record"
 	"carepacs/core/review"
@@ -60,13 +61,24 @@ func (p worklistPage) Turn(by int) string { return p.Link("page", p.Query.Page+b
 
 // Narrowed reports whether a search or a filter is in force.
 func (p worklistPage) Narrowed() bool {
-	return p.Query != review.Query{Tab: p.Query.Tab, Page: p.Query.Page}
+	return p.Query != review.Query{Tab: p.Query.Tab, Page: p.Query.Page, Nearest: p.Query.Nearest, Blind: p.Query.Blind}
 }
 
-func parseWorklistQuery(filters url.Values) (q review.Query, err error) {
+// Queue is this list, for the cases that are opened from it.
+func (p worklistPage) Queue() queue { return queueFor(p.Filters) }
+
+// parseWorklistQuery reads the list that a user asks for.
+func parseWorklistQuery(filters url.Values, u access.User) (q review.Query, err error) {
 	q = review.Query{
 		Tab: review.Tab(filters.Get("tab")), Search: strings.TrimSpace(filters.Get("q")), Page: 1,
 		Model: filters.Get("model"), Biomarker: filters.Get("biomarker"), Refused: filters.Get("report") == string(record.Failing),
+		Nearest: filters.Get("sort") == "nearest", Blind: u.Has(access.Reviewer),
+	}
+	if filters.Get("sort") != "" && !q.Nearest {
+		return q, refuse(http.StatusBadRequest, "The worklist has no such order.")
+	}
+	if filters.Get("passed") != "" {
+		q.PassedTo = u.Name
 	}
 	if q.Tab == "" {
 		q.Tab = review.NeedsReview
@@ -101,13 +113,18 @@ func parseWorklistQuery(filters url.Values) (q review.Query, err error) {
 // loadWorklist reads a page, and records its patients as seen unless they are those already shown.
 func (s *Server) loadWorklist(c *gin.Context, shown string) (p worklistPage, err error) {
 	p = worklistPage{Filters: c.Request.URL.Query(), Tabs: review.Tabs(), Decisions: decisionOptions()}
-	if p.Query, err = parseWorklistQuery(p.Filters); err != nil {
+	if p.Query, err = parseWorklistQuery(p.Filters, user(c)); err != nil {
 		return p, err
 	}
 	if p.Page, err = s.with.Store.Worklist(c.Request.Context(), p.Query); err != nil {
 		return p, err
 	}
-	if p.Counts, err = s.with.Store.TabCounts(c.Request.Context()); err != nil {
+	if store, ok := s.with.Store.(listStore); ok && p.Query.Blind {
+		p.Counts, err = store.ReviewerCounts(c.Request.Context(), user(c).Name)
+	} else {
+		p.Counts, err = s.with.Store.TabCounts(c.Request.Context())
+	}
+	if err != nil {
 		return p, err
 	}
 	ids := make([]string, len(p.Rows))
@@ -118,7 +135,15 @@ func (s *Server) loadWorklist(c *gin.Context, shown string) (p worklistPage, err
 	if p.Shown = s.seal(c, listed); p.Shown == shown || len(ids) == 0 {
 		return p, nil
 	}
-	return p, s.audit(c, actionViewWorklist, 0, listed)
+	return p, s.auditView(c, record.Entry{Action: actionViewWorklist, Detail: listed}, p.Query.Blind)
+}
+
+// auditView records a view, and whether it kept spot checks' results hidden. Nothing may be shown if it fails.
+func (s *Server) auditView(c *gin.Context, e record.Entry, blind bool) error {
+	if e.Actor = user(c).Name; blind {
+		e.Subject = review.SeenBlind
+	}
+	return s.with.Store.Audit(c.Request.Context(), e)
 }
 
 func (s *Server) worklistPage(c *gin.Context) error {

@@ -40,7 +40,11 @@ func TestWorklistTabsSearchAndFilters(t *testing.T) {
 	s.sql(`UPDATE cases SET awaiting_spot_check = true WHERE id = 3`)
 	v := s.as("one", access.Reviewer)
 	v.post("/cases/5/review", v.get("/cases/5").hidden(), "verdict", "unusable").want(http.StatusSeeOther)
+	if a := v.get("/"); a.cases() != "2 3 4" || a.find(`class="count">(\d+)`) != "3 1 2 1 6" {
+		t.Errorf("to a reviewer the spot check needs review, but the list is %s and the counts are %s", a.cases(), a.find(`class="count">(\d+)`))
+	}
 
+	v = s.as("two", access.Auditor)
 	for query, want := range map[string]string{
 		"": "2 4", "tab=spot-checks": "3", "tab=decided": "5 3 1", "tab=failed": "6", "tab=all": "2 4 6 5 3 1",
 		"tab=all&q=muller": "6 1", "tab=all&q=MÜLLER, Jörg": "6 1", "tab=all&q=jorg^müller": "6 1", "tab=all&q=иванов": "2", "tab=all&q=山田": "3",

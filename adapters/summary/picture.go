@@ -134,7 +134,7 @@ func findings(t column, r report.Report) {
 	}
 	var reasons []string
 	for _, reason := range result.Reasons {
-		reasons = append(reasons, reason.Explain()+".")
+		reasons = append(reasons, result.Explain(reason)+".")
 	}
 	t.write(t.body, white, 4, strings.Join(reasons, " "))
 	if r.Image != nil {

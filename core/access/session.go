@@ -159,3 +159,24 @@ func (s *Service) SignOutEverywhere(ctx context.Context, actor, name string) (en
 	}
 	return ended, s.store.Audit(ctx, record.Entry{Actor: actor, Action: actionSignOut, Subject: name})
 }
+
+// TimeLeft says how long a session may still last: while it stays idle, and at the most.
+type TimeLeft struct{ Idle, Lifetime time.Duration }
+
+// sessionTimer is a [Store] that can say how long ago a session was last used, and how long ago it began.
+type sessionTimer interface {
+	SessionAges(ctx context.Context, hash string) (unused, age time.Duration, err error)
+}
+
+// SessionLeft returns the time until a session ends.
+func (s *Service) SessionLeft(ctx context.Context, secret string) (TimeLeft, error) {
+	store, ok := s.store.(sessionTimer)
+	if !ok {
+		return TimeLeft{s.idle, s.lifetime}, nil
+	}
+	unused, age, err := store.SessionAges(ctx, hashOf(secret))
+	if errors.Is(err, record.ErrNotFound) {
+		err = ErrDenied
+	}
+	return TimeLeft{s.idle - unused, s.lifetime - age}, err
+}

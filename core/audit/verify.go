@@ -94,6 +94,9 @@ func Verify(ctx context.Context, store Evidence, kept ...Head) (Verification, er
 		if err := v.checkTracings(ctx, store); err != nil {
 			return err
 		}
+		if err := v.checkHandovers(ctx, store); err != nil {
+			return err
+		}
 		if err := store.ScanCases(ctx, v.checkCase); err != nil {
 			return err
 		}

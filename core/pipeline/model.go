@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -44,6 +45,34 @@ func traitsOf(header voxel.Header, origin intake.Origin) Traits {
 		t.SeriesDescription, t.Manufacturer, t.ManufacturerModel = o.SeriesDescription, o.Manufacturer, o.ManufacturerModel
 	}
 	return t
+}
+
+// namedBy reports whether a file's sender asked for the model by its name in the
+// configuration, which is the one that pages show. A model's sender must still match.
+func (m Model) namedBy(origin intake.Origin) bool {
+	return strings.EqualFold(strings.TrimSpace(origin.Fields.Model), m.Name) && Traits{Sender: m.Match.Sender}.matches(Traits{Sender: origin.Sender})
+}
+
+// withAlgorithmName replaces a model's name in the configuration by the name of its
+// algorithm, which is the one that its match and its calibration know.
+func (p *Pipeline) withAlgorithmName(origin intake.Origin) intake.Origin {
+	matching := func(name string) func(Model) bool {
+		traits := traitsOf(voxel.Header{Model: voxel.Model{Name: name, Version: origin.Fields.ModelVersion}}, origin)
+		return func(m Model) bool { return m.Match.AlgorithmName != "" && m.Match.matches(traits) }
+	}
+	i := slices.IndexFunc(p.with.Models, func(m Model) bool { return m.namedBy(origin) })
+	if i < 0 || slices.ContainsFunc(p.with.Models, matching(origin.Fields.Model)) {
+		return origin
+	}
+	m := p.with.Models[i]
+	name := m.Match.AlgorithmName
+	if c := m.Settings.Calibration; c != nil && strings.Contains(name, "*") {
+		name = c.Model.Name
+	}
+	if !strings.Contains(name, "*") && matching(name)(m) {
+		origin.Fields.Model = name
+	}
+	return origin
 }
 
 type trait struct{ key, value string }

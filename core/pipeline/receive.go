@@ -21,6 +21,7 @@ func (p *Pipeline) Receive(ctx context.Context, file io.Reader, origin intake.Or
 	if err != nil {
 		return intake.Receipt{}, fmt.Errorf("storing the file: %w", err)
 	}
+	origin = p.withAlgorithmName(origin)
 	object := record.Object{Hash: hash, Size: size, Origin: origin, ReceivedAt: record.Now()}
 	// The sender counts, since models are matched by it.
 	arrival := keyOf(hash, origin.Sender, origin.CallingAETitle, origin.FileName, origin.Fields)

@@ -32,6 +32,9 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 	cause, unreadable := faultOfFile(err)
 	traits := traitsOf(a.Header, object.Origin)
 	models := slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.Match.matches(traits) })
+	if len(models) == 0 && a.Header.Object == nil {
+		models = slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.namedBy(object.Origin) })
+	}
 	ignoredBy := slices.IndexFunc(p.with.Ignore, func(rule Traits) bool { return rule.matches(traits) })
 	switch {
 	case a.Ours || a.Other && p.with.DiscardOthers:

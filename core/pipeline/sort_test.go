@@ -238,3 +238,18 @@ func TestSegmentationsOfOneScanThatAreMeasuredAtOnceLeaveOneAnswer(t *testing.T)
 	}
 	r.wantReports("SYN0001 REVIEW")
 }
+
+func TestAnUploadMayNameItsModelAsThePagesDo(t *testing.T) {
+	r := newRig(t, func(o *pipeline.Options) {
+		byTitle, bySender := model("by-title", "ctr-brats"), model("by-sender", "ctr-brats")
+		byTitle.Match, bySender.Match = pipeline.Traits{CallingAETitle: "AI"}, pipeline.Traits{Sender: "lab"}
+		o.Models = append(o.Models, byTitle, bySender)
+	})
+	for _, name := range []string{" NTR ", "by-title", "by-sender"} {
+		r.sendFile(labelMap(), intake.Origin{Sender: "someone", FileName: name + ".nii", Fields: intake.Fields{Model: name, AccessionNumber: name}})
+	}
+	cases := r.cases(record.Unmatched, record.Unmatched, record.Failed)
+	if stated := r.result(cases[0]).Totals.Model.Name; cases[0].Model != "ntr" || stated != phantom.ModelName || cases[1].Model != "by-title" {
+		t.Errorf("the models are %s, which the calibration sees as %q, and %s", cases[0].Model, stated, cases[1].Model)
+	}
+}

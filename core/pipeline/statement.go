@@ -66,12 +66,27 @@ func (s statement) report(c record.Case, d record.Document) report.Report {
 	}
 	r.Result.Warnings = slices.Concat(notes, r.Result.Warnings)
 	if v := s.review; v != nil && s.retraction == "" {
-		r.Verification = &report.Verification{
-			Reviewer: cmp.Or(v.ReviewerName, v.Reviewer), Organization: v.Organization, SignedAt: v.CreatedAt.Local(),
-			Verdict: v.Verdict, Ratio: v.Ratio, Comment: v.Comment,
-		}
+		r.Verification = verification(*v)
 	}
 	return r
+}
+
+func verification(review record.Review) *report.Verification {
+	v := &report.Verification{
+		Reviewer: cmp.Or(review.ReviewerName, review.Reviewer), Organization: review.Organization, SignedAt: review.CreatedAt.Local(),
+		Verdict: review.Verdict, Ratio: review.Ratio, NumeratorML: review.NumeratorML, DenominatorML: review.DenominatorML,
+		Comment: review.Comment, Blind: review.Blind, WithoutImages: review.WithoutImages,
+	}
+	switch sampled := review.Sampled; {
+	case sampled != nil:
+		v.Method, v.Sample = report.SampledSlices, &report.Sample{Slices: len(sampled.Counts), Lower: sampled.Lower(), Upper: sampled.Upper()}
+		v.WithoutImages = v.WithoutImages || !sampled.Images
+	case review.MeasuredFrom != nil:
+		v.Method = report.CorrectedSegmentation
+	case review.Ratio != nil:
+		v.Method = report.Typed
+	}
+	return v
 }
 
 func (s statement) rejection(c record.Case, d record.Document, rejected []record.Document) report.Rejection {

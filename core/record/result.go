@@ -79,7 +79,11 @@ type Review struct {
 	MeasuredFrom *Input `json:"measured_from,omitempty"`
 	// Sampled is set where the measurement was estimated from slices that the expert corrected.
 	Sampled *Sampled `json:"sampled,omitempty"`
-	Comment string   `json:"comment,omitempty"`
+	// Blind says that the measurement was made before anything showed the model's figures to the reviewer.
+	Blind bool `json:"blind,omitempty"`
+	// WithoutImages says that the reviewer signed without seeing the source images.
+	WithoutImages bool   `json:"without_images,omitempty"`
+	Comment       string `json:"comment,omitempty"`
 }
 
 // Retraction withdraws a result.

@@ -72,7 +72,7 @@ func (r Report) reasonWords() string {
 	if len(reasons) == 0 || reasons[0] == "" {
 		return ""
 	}
-	first := reasons[0].Explain()
+	first := r.Result.Explain(reasons[0])
 	first = strings.ToLower(first[:1]) + first[1:]
 	if len(reasons) > 1 {
 		return fmt.Sprintf(" for %d reasons (first, %s)", len(reasons), first)

@@ -31,6 +31,11 @@ type Dossier struct {
 	Scan []Row
 	// Merges are the open notices that the PACS holds the case under another patient.
 	Merges []record.Case
+	// Handovers are oldest first. Passed is the one in force, or nil.
+	Handovers []Handover
+	Passed    *Handover
+	// Concealed is set where [Service.DossierFor] has taken the model's figures out.
+	Concealed bool
 }
 
 // Report is a document and its way to each peer.
@@ -45,6 +50,9 @@ func (s *Service) Dossier(ctx context.Context, caseID int64) (d Dossier, err err
 		return d, err
 	}
 	if d, err = s.recall(ctx, d.Case); err != nil {
+		return d, err
+	}
+	if err := s.addHandovers(ctx, &d); err != nil {
 		return d, err
 	}
 	if d.Reports, err = s.reports(ctx, caseID); err != nil || !d.Case.Identified || d.Case.Erased {

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 	"time"
 
 	"carepacs/core/estimate"
+	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/core/sums"
 	"carepacs/core/typed"
@@ -42,11 +44,34 @@ const (
 
 // ParseMeasurement reads the figures as they were typed: a ratio, two volumes in mL, all three, or none.
 func ParseMeasurement(ratio, numeratorML, denominatorML string) (m Measurement, err error) {
+	return Regions{"the numerator", "the denominator"}.ParseMeasurement(ratio, numeratorML, denominatorML)
+}
+
+// Regions has short names for a ratio's numerator and denominator, such as "necrosis" and "whole tumour".
+type Regions struct{ Numerator, Denominator string }
+
+// RegionsOf takes the names from a result, without what follows a bracket or a comma.
+func RegionsOf(m measure.Result) Regions {
+	short := func(title, otherwise string) string {
+		if end := strings.IndexAny(title, "(,"); end >= 0 {
+			title = title[:end]
+		}
+		return cmp.Or(strings.TrimSpace(title), otherwise)
+	}
+	r := Regions{short(m.Numerator, "numerator"), short(m.Denominator, "denominator")}
+	if r.Numerator == r.Denominator {
+		return Regions{m.Numerator, m.Denominator}
+	}
+	return r
+}
+
+// ParseMeasurement is the function [ParseMeasurement], with the regions' names in its errors.
+func (r Regions) ParseMeasurement(ratio, numeratorML, denominatorML string) (m Measurement, err error) {
 	ratio, inPercent := strings.CutSuffix(typed.Trim(ratio), "%")
 	var faults [3]error
 	m.Ratio, faults[0] = parseFigure("the ratio", ratio)
-	m.NumeratorML, faults[1] = parseFigure("the numerator's volume", numeratorML)
-	m.DenominatorML, faults[2] = parseFigure("the denominator's volume", denominatorML)
+	m.NumeratorML, faults[1] = parseVolume(r.Numerator, numeratorML)
+	m.DenominatorML, faults[2] = parseVolume(r.Denominator, denominatorML)
 	if err := cmp.Or(faults[:]...); err != nil {
 		return m, err
 	}
@@ -62,16 +87,38 @@ func ParseMeasurement(ratio, numeratorML, denominatorML string) (m Measurement, 
 	case a == nil || b == nil:
 		return m, entryf("give both volumes, or neither")
 	case *b == 0:
-		return m, entryf("the denominator's volume must be over 0")
+		return m, entryf("the volume of %s must be over 0", r.Denominator)
 	case *a > *b:
-		return m, entryf("the numerator is part of the denominator, so its volume cannot be the larger")
+		return m, entryf("%s is part of %s, so its volume cannot be the larger", r.Numerator, r.Denominator)
 	case *b > mostML:
-		return m, entryf("the denominator's volume is over %d litres: give volumes in mL, not mm³", mostML/1000)
+		return m, entryf("the volume of %s is over %d litres: give volumes in mL, not mm³", r.Denominator, mostML/1000)
 	case m.Ratio != nil && math.Abs(*m.Ratio - *a / *b) > ratioSlack:
-		return m, entryf("the volumes give a ratio of %.3f, not %v: mend one, or leave the ratio out", *a / *b, *m.Ratio)
+		return m, entryf("the volumes give a ratio of %.3f, not %v: correct one, or leave the ratio out", *a / *b, *m.Ratio)
 	}
 	m.Ratio = new(*a / *b)
 	return m, nil
+}
+
+// volumeUnit matches a volume and its unit. The second group is set for mm³; all the others are mL.
+var volumeUnit = regexp.MustCompile(`(?i)^(.*\d)[\s\p{Zs}]*(?:(mm\^?[3³])|mls?|cc|ccm|cm\^?[3³]|millilit(?:re|er)s?)\.?$`)
+
+// parseVolume reads a volume in mL, with or without its unit.
+func parseVolume(region, text string) (*float64, error) {
+	perML := 1.0
+	if match := volumeUnit.FindStringSubmatch(typed.Trim(text)); match != nil {
+		if text = match[1]; match[2] != "" {
+			perML = 1000
+		}
+		// "12,500 mm³" is far more often twelve thousand than twelve and a half.
+		if i := strings.LastIndexAny(text, ",."); perML > 1 && i >= 0 && len(text)-i == 4 {
+			return nil, entryf("the volume of %s could be read in two ways: give it in mL", region)
+		}
+	}
+	volume, err := parseFigure("the volume of "+region, text)
+	if volume != nil {
+		*volume /= perML
+	}
+	return volume, err
 }
 
 func parseFigure(what, text string) (figure *float64, err error) {

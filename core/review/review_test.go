@@ -15,7 +15,9 @@ func TestParseMeasurement(t *testing.T) {
 		{"0.3", "", ""}: 0.3, {" 0,3 ", "", ""}: 0.3, {"0,250", "", ""}: 0.25, {"30 %", "", ""}: 0.3, {"0", "", ""}: 0.0, {"", "0", "8"}: 0.0,
 		{"", "12,5", "50"}: 0.25, {"0.33", "1", "3"}: 1.0 / 3,
 		{"30", "", ""}: "from 0 to 1", {"-0.1", "", ""}: "negative", {"NaN", "", ""}: "the ratio", {"a third", "", ""}: "the ratio",
-		{"", "5", ""}: "both volumes", {"", "0", "0"}: "over 0", {"", "9", "8"}: "cannot be the larger", {"", "1,234", "5000"}: "numerator's volume",
+		{"", "5", ""}: "both volumes", {"", "0", "0"}: "over 0", {"", "9", "8"}: "cannot be the larger", {"", "1,234", "5000"}: "volume of the numerator",
+		{"", "12.5 mL", "50ml"}: 0.25, {"", "10\u00a0CC", "40 cm³"}: 0.25, {"", "12500 mm3", "50 cm^3"}: 0.25, {"", "12,500 mm³", "50"}: "two ways",
+		{"", "mL", "50"}: "volume of the numerator", {"", "1", "4 L"}: "volume of the denominator", {"0.2 mL", "", ""}: "the ratio",
 		{"", "12000", "48000"}: "not mm³", {"0.5", "1", "4"}: "give a ratio of 0.250",
 	} {
 		m, err := ParseMeasurement(typed[0], typed[1], typed[2])
@@ -47,6 +49,7 @@ func TestLinkPattern(t *testing.T) {
 
 func FuzzParseMeasurement(f *testing.F) {
 	f.Add("25%", "12,5", "50")
+	f.Add("", "12.5 mL", "40000 mm3")
 	f.Add("1e-3", "", "")
 	f.Fuzz(func(t *testing.T, ratio, numerator, denominator string) {
 		m, err := ParseMeasurement(ratio, numerator, denominator)

@@ -30,6 +30,8 @@ type Submission struct {
 	Comment      string
 	// Insist answers a [ContradictionError].
 	Insist bool
+	// WithoutImages says that the reviewer has not seen the source images.
+	WithoutImages bool
 }
 
 // ContradictionError queries a verdict that the expert's own ratio speaks against.
@@ -72,6 +74,9 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 		if review, err = sub.review(d, by, s.Organization); err != nil {
 			return err
 		}
+		if review.Blind, err = s.measuredBlind(ctx, d, review); err != nil {
+			return err
+		}
 		if err := s.keepTracing(ctx, d.Case.ID, sub.Measurement); err != nil {
 			return err
 		}
@@ -106,7 +111,7 @@ func (sub Submission) review(d Dossier, by access.User, organization string) (re
 	r := record.Review{
 		CaseID: d.Case.ID, ResultID: d.Case.ResultID, Reviewer: by.Name, ReviewerName: by.FullName, Organization: organization,
 		Verdict: sub.Verdict, Ratio: m.Ratio, NumeratorML: m.NumeratorML, DenominatorML: m.DenominatorML, MeasuredFrom: m.From, Sampled: m.Sampled,
-		Comment: cleanComment(sub.Comment), Amends: d.Case.ReviewID,
+		Comment: cleanComment(sub.Comment), Amends: d.Case.ReviewID, WithoutImages: sub.WithoutImages,
 	}
 	if why := d.staleFor(sub.Seen); why != "" {
 		return r, fmt.Errorf("%w: %s", record.ErrState, why)

@@ -47,6 +47,13 @@ type Query struct {
 	From, To string
 	// Refused keeps only the cases with a report that a peer refused.
 	Refused bool
+	// PassedTo keeps only the cases that have been passed to the user with this name.
+	PassedTo string
+	// Nearest puts the cases whose ratio is nearest to a threshold first, whatever the tab.
+	Nearest bool
+	// Blind makes the list for a reviewer. Its rows are concealed, and neither the tabs, the
+	// filters nor the order show what the model made of a spot check that awaits its measurement.
+	Blind bool
 	// Page counts from 1.
 	Page int
 }
@@ -60,11 +67,17 @@ type Row struct {
 	Verdict     decision.Verdict
 	Reviewer    string
 	ExpertRatio *float64
-	Retracted   bool
+	// ExpertNumeratorML and ExpertDenominatorML are that review's volumes, if it has any.
+	ExpertNumeratorML, ExpertDenominatorML *float64
+	Retracted                              bool
 	// Report is empty where none is to be sent.
 	Report record.Status
 	// OpenBy names those who have the case's page open.
 	OpenBy []string
+	// PassedTo is the full name of the colleague to whom the case has been passed, or empty.
+	PassedTo string
+	// Concealed is set where [Row.Conceal] has taken the model's figures out.
+	Concealed bool
 }
 
 // Answer returns the case's standing answer.
@@ -72,6 +85,25 @@ func (r Row) Answer() standing.Answer {
 	return standing.Facts{
 		Result: r.Measurement, Verdict: r.Verdict, ExpertRatio: r.ExpertRatio, Retracted: r.Retracted, Superseded: r.Case.SupersededBy != 0,
 	}.Answer()
+}
+
+// Volumes are a case's numerator and denominator, and who measured them.
+type Volumes struct {
+	NumeratorML, DenominatorML *float64
+	By                         standing.Source
+}
+
+// Volumes returns the expert's volumes if the verdict that stands has any, and otherwise the
+// model's. It returns nil where there are none, or the segmentation was found unusable.
+func (r Row) Volumes() *Volumes {
+	switch answer, m := r.Answer(), r.Measurement; {
+	case answer.Signed() && r.ExpertNumeratorML != nil && r.ExpertDenominatorML != nil:
+		return &Volumes{r.ExpertNumeratorML, r.ExpertDenominatorML, standing.Expert}
+	case answer.By == "" || answer.Outcome == standing.Unusable || m.NumeratorML == nil || m.DenominatorML == nil:
+		return nil
+	default:
+		return &Volumes{m.NumeratorML, m.DenominatorML, standing.Model}
+	}
 }
 
 // Page is some of a tab's rows.
@@ -85,4 +117,6 @@ type Counts struct {
 	Cases map[Tab]int64
 	// Refused is set where some report was refused by a peer.
 	Refused bool
+	// Passed counts the cases that have been passed to the reviewer who asked.
+	Passed int64
 }

@@ -26,6 +26,7 @@ const configuration = `# Written by carepacs demo.
 dicom: {ae_title: %s, listen: "%s"}
 http: {listen: "%s"}
 review: {organization: carepacs demo}
+oversight: {spot_check_share: 0} # a spot check would hide its case's result
 peers:
 %s
 models:

@@ -144,6 +144,11 @@ func TestExpertMeasuresARealCaseByPainting(t *testing.T) {
 		document.Header["Verification Flag"] != "VERIFIED" || !slices.Contains(document.Values("EXPERT"), "BELOW") {
 		t.Errorf("the report has the ratio %v, want %v; its verdict is %v", got, want, document.Values("EXPERT"))
 	}
+	if low, high := document.Number(t, "EXPERTLOW"), document.Number(t, "EXPERTHIGH"); !slices.Equal(document.Values("EXPERTMETHOD"), []string{"SAMPLEDSLICES"}) ||
+		document.Number(t, "EXPERTSLICES") != float64(shown) || !(low < ratio && ratio < high) ||
+		math.Abs(document.Number(t, "EXPERTNUM")/document.Number(t, "EXPERTDEN")-ratio) > 0.0005 {
+		t.Errorf("the report does not say how the expert measured:\n%s", document.Dump)
+	}
 
 	w.Open(w.node.URL + "/cases/1")
 	w.AwaitText("#whose", "Corrected slice")
@@ -163,6 +168,7 @@ func TestRealKidneysWithoutTheirImages(t *testing.T) {
 	w := newWorkstation(t)
 	w.node.Configure(fmt.Sprintf(`
 peers: [{name: pacs, ae_title: ORTHANC, address: %q, reports: true}]
+oversight: {spot_check_share: 0}
 models: [{name: kidney, match: {algorithm_name: BAMF-Kidney-CT}, profile: tkr-kits}]`, w.pacs.Address)).Start()
 	w.pacs.AddFiles(files[0])
 	w.pacs.Await(1, map[string]string{"Modality": "SR"})

@@ -3,6 +3,7 @@ package e2e
 import (
 	"flag"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -35,6 +36,9 @@ func (w *workstation) servePhantoms(reach, more string) {
 	calibration, err := phantom.Calibrate(w.t.Context(), 30, 0)
 	if err != nil {
 		w.t.Fatal(err)
+	}
+	if !strings.Contains(more, "oversight:") { // a case that is drawn by chance would have its result hidden
+		more += "\noversight: {spot_check_share: 0}"
 	}
 	w.node.WriteFile("phantom.json", calibration.Bytes())
 	w.node.Configure(fmt.Sprintf(`
@@ -90,4 +94,15 @@ func (w *workstation) inspect(page string) {
 		}
 	}
 	w.Accessible(page)
+}
+
+// keep writes a file beside the screenshots, where those are asked for.
+func keep(t testing.TB, name string, content []byte) {
+	t.Helper()
+	if *screenshots == "" {
+		return
+	}
+	if err := os.WriteFile(filepath.Join(*screenshots, name), content, 0o600); err != nil {
+		t.Fatal(err)
+	}
 }

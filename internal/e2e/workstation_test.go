@@ -69,6 +69,7 @@ func TestClinicianSignsARealCaseByKeyboard(t *testing.T) {
 		t.Errorf("the viewer warns: %s", notes)
 	}
 	w.inspect("real-case")
+	w.onLaptop("real-case", "#sign")
 
 	picture := func() string {
 		return browser.Eval[string](w.Browser, `document.querySelector("#picture").toDataURL()`)
@@ -114,7 +115,14 @@ func TestClinicianSignsARealCaseByKeyboard(t *testing.T) {
 			t.Errorf("the verified report lacks %q", text)
 		}
 	}
-	w.pacs.Await(2, map[string]string{"SOPClassUID": "1.2.840.10008.5.1.4.1.1.7", "StudyInstanceUID": source.Identity.StudyUID})
+	for i, picture := range w.pacs.Await(2, map[string]string{"SOPClassUID": "1.2.840.10008.5.1.4.1.1.7", "StudyInstanceUID": source.Identity.StudyUID}) {
+		// Only outlines over a source image have the viewer's colour for the numerator.
+		if validators.DCIODVFY(t, picture); bytes.Count(picture, []byte{255, 92, 64}) < 500 {
+			t.Error("a summary picture has no outline of the necrosis")
+		}
+		keep(t, fmt.Sprintf("real-summary-%d.dcm", i), picture)
+	}
+	keep(t, "real-verified.dcm", verified)
 	if log := w.node.Log(); strings.Contains(log, source.Identity.PatientID) || strings.Contains(log, "GIN") {
 		t.Errorf("the log names the patient, or has Gin's own lines:\n%s", log)
 	}
@@ -159,7 +167,7 @@ func TestEveryPageEmptyAndFull(t *testing.T) {
 	visit("/cases/1", "not-found")
 	visit("/account", "account")
 
-	// Cases appear without a reload, and the flagged ones come first although they came neither first nor last.
+	// Cases appear without a reload, and since all are spot checks, their order does not show which are flagged.
 	w.Open(w.node.URL + "/?tab=all")
 	browser.Eval[bool](w.Browser, "window.loadedOnce = true")
 	var cases []*phantom.Phantom
@@ -181,7 +189,7 @@ func TestEveryPageEmptyAndFull(t *testing.T) {
 		w.pacs.Await(i+1, map[string]string{"Modality": "SR"})
 	}
 	w.Await(`window.loadedOnce && document.querySelectorAll("a.case").length === 4`)
-	if order := browser.Eval[[]string](w.Browser, `[...document.querySelectorAll("a.case")].map(a => a.id)`); fmt.Sprint(order) != "[case-2 case-3 case-4 case-1]" {
+	if order := browser.Eval[[]string](w.Browser, `[...document.querySelectorAll("a.case")].map(a => a.id)`); fmt.Sprint(order) != "[case-1 case-2 case-3 case-4]" {
 		t.Errorf("the order is %v", order)
 	}
 	staysText := func(selector string) {
@@ -195,7 +203,7 @@ func TestEveryPageEmptyAndFull(t *testing.T) {
 	// An upload that names no study waits as unmatched, and an expert's SEG, which no model matches, as failed.
 	visit("/upload", "upload")
 	w.Choose("[name=file]", w.node.WriteFile("labels.nii", niftiLabels(cases[3])))
-	w.Type("[name=model]", phantom.ModelName+browser.Enter)
+	w.Type("[name=model]", "phantom"+browser.Enter) // its name on every page, which is not its algorithm's
 	w.AwaitText("#outcomes", "labels.nii is stored")
 	w.Open(w.node.URL + "/?tab=failed")
 	w.AwaitText("#cases", "Unmatched")
@@ -238,7 +246,11 @@ func TestEveryPageEmptyAndFull(t *testing.T) {
 
 	// That leads on to the next spot check, where a verdict against the reviewer's own ratio is queried.
 	w.awaitSlice(cases[1].Images()[0].SeriesUID)
+	w.AwaitText("#blind", "blind spot check")
+	w.onLaptop("case-blind", "#sign", "#unblind")
+	w.Click("#unblind")
 	w.AwaitText("#history", "this case")
+	w.awaitSlice(cases[1].Images()[0].SeriesUID)
 	w.inspect("case")
 	w.Press("0u?")
 	w.inspect("case-keys")

@@ -41,9 +41,10 @@ const copies = `
 	ANALYZE patterns;
 
 	INSERT INTO cases (id, key, model, name, state, received_at, patient_id, patient_name, study_uid, study_date, accession_number,
-		identified, result_id, review_id, awaiting_review)
+		identified, result_id, review_id, awaiting_review, awaiting_spot_check, nearness)
 	SELECT n, md5(n::text), model, 'P' || n / 3, 'measured', at, 'P' || n / 3, initcap(translate(left(md5((n / 3)::text), 8), '0123456789', 'iklmnorstu')) || '^Synthetic',
-		'2.25.' || n, to_char(at, 'YYYYMMDD'), 'A' || n, true, n, CASE WHEN reviewed AND decision = 'review' THEN n END, waits FROM made;
+		'2.25.' || n, to_char(at, 'YYYYMMDD'), 'A' || n, true, n, CASE WHEN reviewed AND decision = 'review' THEN n END, waits, n > COUNT - 20000 AND n % 20 = 0,
+		abs(ratio - 0.25) + random() / 1e3 FROM made;
 	SET LOCAL session_replication_role = replica; -- the foreign keys hold by construction
 	INSERT INTO results (id, case_id, received_at, created_at, model, biomarker, calibration, ratio, lower, upper, decision, reasons, spot_check, content)
 	SELECT n, n, at, at, model, biomarker, calibration, ratio, lower, upper + (1 - upper) * random() / 1e3, decision,
@@ -160,18 +161,27 @@ func benchmarkWorklist(b *testing.B, store *postgres.Store) {
 				"decision=above": {Decision: "above"}, "decision=between": {Decision: "between"}, "verdict=unusable": {Verdict: "unusable"},
 				"date=20250701": {From: "20250701", To: "20250701"}, "dates=2025": {From: "20250101", To: "20251231"},
 				"dates=oldest-month": {To: "20250630"}, "dates=oldest-quarter": {To: "20250831"},
+				"nearest,model=rare": {Nearest: true, Model: "rare"}, "nearest,biomarker=TKR": {Nearest: true, Biomarker: "TKR"},
+				"nearest,decision=above": {Nearest: true, Decision: "above"}, "passed": {PassedTo: "expert1"},
 			}
 		}
+		queries["nearest"] = review.Query{Nearest: true}
 		for _, name := range slices.Sorted(maps.Keys(queries)) {
 			q := queries[name]
-			q.Tab = tab
+			q.Tab, q.Blind = tab, true
 			timed(b, "worklist/"+string(tab)+"/"+name, func() (int, error) {
 				page, err := store.Worklist(b.Context(), q)
 				if err == nil {
-					_, err = store.TabCounts(b.Context())
+					_, err = store.ReviewerCounts(b.Context(), "expert1")
 				}
 				return len(page.Rows), err
 			})
+			if page, err := store.Worklist(b.Context(), q); err == nil && page.More && (name == "" || name == "nearest") {
+				timed(b, "worklist/"+string(tab)+"/next,"+name, func() (int, error) {
+					_, err := store.NextInList(b.Context(), q, page.Rows[review.PageSize-1].Case.ID, "expert1")
+					return 1, err
+				})
+			}
 		}
 	}
 }

@@ -46,6 +46,7 @@ func (s *Store) ScrubCase(ctx context.Context, id int64) (reports, undelivered i
 			UPDATE parts SET content_key = 'erased ' || gen_random_uuid(), instance = '{}', labels = 'null' WHERE case_id = $1),
 		its_drafts AS (DELETE FROM tracing_drafts WHERE case_id = $1),
 		its_tracings AS (UPDATE tracings SET content = NULL WHERE case_id = $1),
+		its_notes AS (UPDATE handovers SET content = NULL WHERE case_id = $1),
 		its_documents AS (
 			UPDATE documents SET content = NULL, withdraws = NULL, study_uid = '', series_uid = '', sop_uid = 'erased ' || id WHERE case_id = $1 RETURNING id),
 		its_deliveries AS (

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
@@ -52,15 +53,43 @@ func (s *Store) AbandonAttempt(ctx context.Context, deliveryID int64) error {
 	return s.exec(ctx, `UPDATE deliveries SET in_flight = false, may_hold = true WHERE id = $1 AND in_flight`, deliveryID)
 }
 
+// The audit chain records how each delivery ended. Attempts that will be repeated are left out.
+const (
+	actionDelivered   record.Action = "delivered"
+	actionUndelivered record.Action = "undelivered"
+)
+
 // NoteAttempt records how an attempt ended, unless the document is already delivered.
 // An attempt that ends as pending may have reached the peer all the same. A delivery that
 // was cancelled meanwhile stays so, unless the attempt succeeded.
 func (s *Store) NoteAttempt(ctx context.Context, deliveryID int64, status record.Status, cause string) error {
-	return s.exec(ctx, `
-		UPDATE deliveries SET attempts = attempts + 1, updated_at = now(), in_flight = false, may_hold = may_hold OR in_flight AND $2 = 'pending',
-			status = CASE WHEN status = 'cancelled' AND $2 <> 'delivered' THEN status ELSE $2 END,
-			cause = CASE WHEN status = 'cancelled' AND $2 <> 'delivered' THEN cause ELSE $3 END
-		WHERE id = $1 AND status <> 'delivered'`, deliveryID, status, text(cause))
+	return s.Atomically(ctx, func(ctx context.Context) error {
+		entry := record.Entry{Actor: record.System, Action: actionDelivered}
+		// The case is locked first, as by everyone who changes a delivery and then the chain.
+		if err := s.db(ctx).QueryRow(ctx, `
+			SELECT d.case_id, format('%s document %s to %s', d.kind, d.id, v.peer) FROM deliveries v JOIN documents d ON d.id = v.document_id
+			WHERE v.id = $1`, deliveryID).Scan(&entry.CaseID, &entry.Detail); err != nil {
+			return fmt.Errorf("delivery %d: %w", deliveryID, err)
+		}
+		if _, err := s.LockCase(ctx, entry.CaseID); err != nil {
+			return err
+		}
+		tag, err := s.db(ctx).Exec(ctx, `
+			UPDATE deliveries SET attempts = attempts + 1, updated_at = now(), in_flight = false, may_hold = may_hold OR in_flight AND $2 = 'pending',
+				status = CASE WHEN status = 'cancelled' AND $2 <> 'delivered' THEN status ELSE $2 END,
+				cause = CASE WHEN status = 'cancelled' AND $2 <> 'delivered' THEN cause ELSE $3 END
+			WHERE id = $1 AND status <> 'delivered'`, deliveryID, status, text(cause))
+		if err != nil || tag.RowsAffected() == 0 || status == record.Pending {
+			return err
+		}
+		// The peer's words may quote the patient, so they stay out of the chain.
+		if status == record.Failing {
+			entry.Action, entry.Detail = actionUndelivered, entry.Detail+": refused or held"
+		} else if status != record.Delivered {
+			entry.Action, entry.Detail = actionUndelivered, entry.Detail+": "+string(status)
+		}
+		return s.Audit(ctx, entry)
+	})
 }
 
 // NoteUnreached records an attempt in which nothing was sent, so that the peer is not taken to hold the document.

@@ -59,7 +59,7 @@ func (s *Store) AppendReview(ctx context.Context, r *record.Review) error {
 		}
 		r.Version, r.CreatedAt, r.Reviewer = record.Version, record.Now(), label(r.Reviewer)
 		return s.appendCovered(ctx, r,
-			record.Entry{Actor: r.Reviewer, Action: record.ActionReview, CaseID: r.CaseID, Subject: strconv.FormatInt(r.ID, 10)}, `
+			record.Entry{Actor: r.Reviewer, Action: record.ActionReview, CaseID: r.CaseID, Subject: strconv.FormatInt(r.ID, 10), Detail: r.Summary()}, `
 			INSERT INTO reviews (content, id, case_id, result_id, amends, created_at, reviewer, verdict, ratio)
 			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
 			r.ID, r.CaseID, r.ResultID, orNull(r.Amends), r.CreatedAt, r.Reviewer, r.Verdict, r.Ratio)

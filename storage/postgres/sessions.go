@@ -27,6 +27,13 @@ func (s *Store) Session(ctx context.Context, hash string, idle, lifetime time.Du
 		SELECT name, full_name, roles FROM sessions WHERE `+alive, hash, idle, lifetime, touch)
 }
 
+// SessionAges returns how long ago a session was last used, and how long ago it began.
+func (s *Store) SessionAges(ctx context.Context, hash string) (unused, age time.Duration, err error) {
+	ages, err := one(ctx, s, pgx.RowToStructByPos[struct{ Unused, Age time.Duration }],
+		`SELECT now() - used_at, now() - created_at FROM sessions WHERE hash = $1`, hash)
+	return ages.Unused, ages.Age, err
+}
+
 // EndSession removes a session.
 func (s *Store) EndSession(ctx context.Context, hash string) error {
 	return s.exec(ctx, `DELETE FROM sessions WHERE hash = $1`, hash)

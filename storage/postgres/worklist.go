@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -17,35 +18,57 @@ func inTab(tab review.Tab) string {
 	return fmt.Sprintf(`in_tab('%s', c.state, c.erased, c.awaiting_review, c.awaiting_spot_check)`, strings.ReplaceAll(string(tab), "'", ""))
 }
 
-func tabOrder(tab review.Tab) string {
-	switch tab {
-	case review.Decided:
-		return `c.received_at DESC, c.id DESC`
-	case review.All:
-		return `CASE WHEN c.awaiting_review THEN c.received_at END, c.received_at DESC, c.id DESC`
-	default:
-		return `c.received_at, c.id`
+// waitsBlind holds for the cases that a blind list shows as needing review.
+const waitsBlind = `waits_blind(c.state, c.review_id, c.awaiting_review, c.awaiting_spot_check)`
+
+// inList is inTab, but a blind list has every unsigned spot check under review, flagged or not.
+func inList(q review.Query) string {
+	switch {
+	case q.Blind && q.Tab == review.NeedsReview:
+		return waitsBlind + ` AND NOT c.erased`
+	case q.Blind && q.Tab == review.Decided:
+		return inTab(q.Tab) + ` AND NOT ` + waitsBlind
 	}
+	return inTab(q.Tab)
+}
+
+// listOrder returns a list's order, and the condition that the case c follows the case o in it.
+func listOrder(q review.Query) (order, follows string) {
+	switch {
+	case q.Nearest:
+		return `c.nearness, c.id`, `(c.nearness, c.id) > (o.nearness, o.id)`
+	case q.Tab == review.Decided:
+		return `c.received_at DESC, c.id DESC`, `(c.received_at, c.id) < (o.received_at, o.id)`
+	case q.Tab != review.All:
+		return `c.received_at, c.id`, `(c.received_at, c.id) > (o.received_at, o.id)`
+	}
+	since := `CASE WHEN c.awaiting_review THEN c.received_at END`
+	if q.Blind {
+		since = `CASE WHEN ` + waitsBlind + ` THEN c.received_at END`
+	}
+	return since + `, c.received_at DESC, c.id DESC`, fmt.Sprintf(
+		`(coalesce(%s, 'infinity'), o.received_at, o.id) > (coalesce(%s, 'infinity'), c.received_at, c.id)`, since, strings.ReplaceAll(since, "c.", "o."))
 }
 
 // caseRows reads the cases whose IDs a query picks.
 func (s *Store) caseRows(ctx context.Context, ids, order string, args ...any) ([]review.Row, error) {
 	// Each run is planned for its own values, since a rare one and a common one want different indexes.
 	return all(ctx, s, func(row pgx.CollectableRow) (r review.Row, err error) {
-		err = row.Scan(append(caseFields(&r.Case), &r.Measurement, &r.Verdict, &r.Reviewer, &r.ExpertRatio, &r.Retracted, &r.Report, &r.OpenBy)...)
+		err = row.Scan(append(caseFields(&r.Case), &r.Measurement, &r.Verdict, &r.Reviewer, &r.ExpertRatio,
+			&r.ExpertNumeratorML, &r.ExpertDenominatorML, &r.Retracted, &r.Report, &r.OpenBy, &r.PassedTo)...)
 		return r, err
 	}, `SELECT `+caseColumns+`, r.content->'measurement', coalesce(v.verdict, ''), coalesce(v.content->>'reviewer_name', ''),
-			v.ratio, `+isRetracted+`,
+			v.ratio, (v.content->>'numerator_ml')::float8, (v.content->>'denominator_ml')::float8, `+isRetracted+`,
 			CASE WHEN report_cancelled(c.result_id) THEN 'cancelled'
 				WHEN EXISTS (SELECT FROM delivery_statuses(c.result_id)) THEN report_status(c.result_id) ELSE '' END,
-			ARRAY(SELECT full_name FROM presence p WHERE p.case_id = c.id AND `+stillPresent+` ORDER BY 1)
+			ARRAY(SELECT full_name FROM presence p WHERE p.case_id = c.id AND `+stillPresent+` ORDER BY 1),
+			coalesce((SELECT h.recipient_name FROM handovers h WHERE `+handoverInForce+`), '')
 		FROM cases c LEFT JOIN results r ON r.id = c.result_id LEFT JOIN reviews v ON v.id = c.review_id
 		WHERE c.id = ANY (ARRAY(`+ids+`)) ORDER BY `+order, append([]any{pgx.QueryExecModeCacheDescribe}, args...)...)
 }
 
-// Worklist returns a page of a tab.
-func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, error) {
-	var c conditions
+// listConditions picks a list's cases.
+func listConditions(q review.Query) (c conditions) {
 	narrow := func(condition, value string) { c.when(value != "", condition, label(value)) }
 	// The first half lets the planner start from a rare value, and the second makes it exact.
 	// As one join on both IDs it would be taken to match almost nothing, and be sorted whole.
@@ -53,7 +76,7 @@ func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, erro
 		narrow(`c.id IN (SELECT case_id FROM `+kind+`s WHERE `+condition+`)`, value)
 		narrow(`c.`+kind+`_id IN (SELECT id FROM `+kind+`s WHERE `+condition+`)`, value)
 	}
-	c.when(true, inTab(q.Tab))
+	c.when(true, inList(q))
 	for _, word := range searchWords(q.Search) {
 		narrow(`searchable(c.patient_name || ' ' || c.patient_id || ' ' || c.accession_number || ' ' || c.name)
 			LIKE '%' || regexp_replace(searchable(?), '[%_\\]', '\\\&', 'g') || '%'`, word)
@@ -65,14 +88,36 @@ func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, erro
 	currentHas("result", `decision = ?`, string(q.Decision))
 	currentHas("review", `verdict = ?`, string(q.Verdict))
 	c.when(q.Refused, `c.id IN (`+refusedCases+`)`)
+	c.when(q.Blind && q.Decision != "", `NOT c.awaiting_spot_check`)
+	narrow(`EXISTS (SELECT FROM handovers h WHERE h.recipient = ? AND `+handoverInForce+`)`, q.PassedTo)
+	return c
+}
+
+// listIDs returns a query for the IDs of a list's cases that meet some conditions, in the list's order.
+func (s *Store) listIDs(ctx context.Context, q review.Query, c conditions) (string, error) {
+	few, err := s.fewStudiesBetween(ctx, q.From, q.To)
 	from := `cases c WHERE ` + c.String()
-	if few, err := s.fewStudiesBetween(ctx, q.From, q.To); err != nil {
-		return review.Page{}, err
-	} else if few {
-		from = `(SELECT id, received_at, awaiting_review FROM ` + from + ` OFFSET 0) c` // OFFSET keeps the order out of the search
+	// The cases that wait are few too, and may lie anywhere in the order of nearness.
+	if few || q.Nearest && q.Tab != review.Decided && q.Tab != review.All {
+		// OFFSET keeps the order out of the search.
+		from = `(SELECT id, received_at, state, review_id, awaiting_review, awaiting_spot_check, nearness FROM ` + from + ` OFFSET 0) c`
 	}
-	rows, err := s.caseRows(ctx, fmt.Sprintf(`SELECT c.id FROM %s ORDER BY %s LIMIT %d OFFSET %d`,
-		from, tabOrder(q.Tab), review.PageSize+1, max(q.Page-1, 0)*review.PageSize), tabOrder(q.Tab), c.args...)
+	order, _ := listOrder(q)
+	return `SELECT c.id FROM ` + from + ` ORDER BY ` + order, err
+}
+
+// Worklist returns a page of a tab.
+func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, error) {
+	c := listConditions(q)
+	ids, err := s.listIDs(ctx, q, c)
+	if err != nil {
+		return review.Page{}, err
+	}
+	order, _ := listOrder(q)
+	rows, err := s.caseRows(ctx, fmt.Sprintf(`%s LIMIT %d OFFSET %d`, ids, review.PageSize+1, max(q.Page-1, 0)*review.PageSize), order, c.args...)
+	for i := 0; q.Blind && i < len(rows); i++ {
+		rows[i].Conceal()
+	}
 	return review.Page{Rows: rows[:min(len(rows), review.PageSize)], More: len(rows) > review.PageSize}, err
 }
 
@@ -102,15 +147,49 @@ func (s *Store) TabCounts(ctx context.Context) (counts review.Counts, err error)
 	return counts, err
 }
 
-// NextCase returns the case of a tab that follows one, or else the tab's first.
-// It passes over those that someone other than the user has open.
+// ReviewerCounts is TabCounts for the blind lists of one reviewer.
+func (s *Store) ReviewerCounts(ctx context.Context, reviewer string) (review.Counts, error) {
+	counts, err := s.TabCounts(ctx)
+	if err != nil {
+		return counts, err
+	}
+	var waiting, decided int64
+	err = s.db(ctx).QueryRow(ctx, `
+		SELECT count(*) FILTER (WHERE state IN ('measured', 'unmatched') AND NOT erased), count(*) FILTER (WHERE state = 'measured'),
+			(SELECT count(*) FROM handovers h, cases c WHERE h.recipient = $1 AND `+handoverInForce+`)
+		FROM cases WHERE awaiting_spot_check AND NOT awaiting_review AND review_id IS NULL`, label(reviewer)).Scan(&waiting, &decided, &counts.Passed)
+	counts.Cases[review.NeedsReview] += waiting
+	counts.Cases[review.Decided] -= decided
+	return counts, err
+}
+
+// NextCase is NextInList for a whole tab.
 func (s *Store) NextCase(ctx context.Context, tab review.Tab, after record.Case, user string) (int64, error) {
-	free := `SELECT c.id FROM cases c WHERE ` + inTab(tab) + `
-		AND NOT EXISTS (SELECT FROM presence p WHERE p.case_id = c.id AND p.name <> $3 AND ` + stillPresent + `)`
-	return one(ctx, s, pgx.RowTo[int64], `
-		SELECT id FROM (
-			(`+free+` AND (c.received_at, c.id) > ($1, $2) ORDER BY c.received_at, c.id LIMIT 1) UNION ALL
-			(`+free+` AND c.id <> $2 ORDER BY c.received_at, c.id LIMIT 1)) candidates LIMIT 1`, after.ReceivedAt, after.ID, label(user))
+	return s.NextInList(ctx, review.Query{Tab: tab}, after.ID, user)
+}
+
+// NextInList returns the case of a list that follows one. After the last of the cases that wait, it returns
+// the first. It passes over those that someone other than the user has open, or has been passed.
+func (s *Store) NextInList(ctx context.Context, q review.Query, caseID int64, user string) (int64, error) {
+	free := listConditions(q)
+	free.when(true, `c.id <> ?`, caseID)
+	free.when(true, `NOT EXISTS (SELECT FROM presence p WHERE p.case_id = c.id AND p.name <> ? AND `+stillPresent+` OFFSET 0)`, label(user))
+	free.when(true, `NOT EXISTS (SELECT FROM handovers h WHERE h.recipient NOT IN ('', ?) AND `+handoverInForce+` OFFSET 0)`, label(user))
+	first := func(c conditions) (int64, error) {
+		ids, err := s.listIDs(ctx, q, c)
+		if err != nil {
+			return 0, err
+		}
+		return one(ctx, s, pgx.RowTo[int64], ids+` LIMIT 1`, c.arguments()...)
+	}
+	later := free
+	_, follows := listOrder(q)
+	later.when(true, `(SELECT `+follows+` FROM cases o WHERE o.id = ?)`, caseID)
+	id, err := first(later)
+	if errors.Is(err, record.ErrNotFound) && q.Tab != review.Decided && q.Tab != review.All {
+		return first(free)
+	}
+	return id, err
 }
 
 // PatientRows returns the latest standing results for a biomarker of a case's

@@ -1,9 +1,17 @@
 // The case page apart from its viewer: who else is here, and signing by keyboard.
-import { call, element, every, keys } from "./session.js";
+import { call, element, every, keepTyped, keys } from "./session.js";
 
 const page = element("#case", HTMLElement);
 const presence = `/cases/${page.dataset.id}/presence`;
 const form = document.querySelector("form#review");
+
+// A refused form comes back at its own address, which is no page to reload or to return to.
+if (location.pathname !== `/cases/${page.dataset.id}`) {
+  history.replaceState(null, "", `/cases/${page.dataset.id}${new URL(element("#skip", HTMLAnchorElement).href).search}`);
+}
+for (const typedIn of document.querySelectorAll("form[data-state]")) {
+  if (typedIn instanceof HTMLFormElement) keepTyped(typedIn, typedIn.dataset.state ?? "");
+}
 
 async function renew() {
   const response = await call(presence, { method: "POST" });
@@ -31,6 +39,33 @@ keys({
   Escape: () => { if (document.activeElement instanceof HTMLElement) document.activeElement.blur(); },
 });
 
+/**
+ * Asks before a verdict is signed by a reviewer whom the viewer has shown no source image.
+ * @param {HTMLFormElement} form
+ * @param {() => unknown} signs whether the form has a verdict
+ */
+function askAboutImages(form, signs) {
+  const viewer = element("#viewer", HTMLElement);
+  const dialog = element("#no-images", HTMLDialogElement);
+  const answer = element("#review [name=images]", HTMLInputElement);
+  let shown = false;
+  const look = () => { shown ||= Boolean(viewer.dataset.series && viewer.dataset.drawn); };
+  new MutationObserver(look).observe(viewer, { attributes: true });
+  look();
+  form.addEventListener("submit", (event) => {
+    if (shown || !signs()) answer.value = "";
+    else if (!answer.value) {
+      event.preventDefault();
+      dialog.returnValue = "";
+      dialog.showModal();
+    }
+  });
+  dialog.addEventListener("close", () => {
+    answer.value = dialog.returnValue;
+    if (answer.value) form.requestSubmit();
+  });
+}
+
 /** @param {HTMLFormElement} form */
 function prepare(form) {
   const sign = element("#sign", HTMLButtonElement);
@@ -51,7 +86,8 @@ function prepare(form) {
   let before = chosen();
   for (const input of verdicts) {
     // A spot check needs no verdict, so choosing the same one again takes it back.
-    input.addEventListener("click", () => {
+    input.addEventListener("click", (event) => {
+      if (event.detail > 0) input.blur(); // after a pointer's click, the arrow keys must not choose another verdict
       if (input === before && !input.required) input.checked = false;
       before = chosen();
       label();
@@ -66,7 +102,8 @@ function prepare(form) {
     event.preventDefault();
     if (!event.repeat) form.requestSubmit();
   });
-  form.addEventListener("submit", () => { sign.disabled = true; });
+  askAboutImages(form, chosen);
+  form.addEventListener("submit", (event) => { sign.disabled = !event.defaultPrevented; });
   label();
 }
 if (form instanceof HTMLFormElement) prepare(form);

@@ -71,16 +71,64 @@ export function keys(actions) {
   });
 }
 
+const ending = element("#ending", HTMLElement);
+const stay = element("#ending button", HTMLButtonElement);
+const pollSeconds = 15;
+/** The warning comes this long before the end. */
+const warnSeconds = { idle: 120, lifetime: 600 };
+
 // Reading slices that are already here makes no request, yet is not being idle.
 let active = false;
-for (const type of ["keydown", "pointerdown", "wheel"]) {
-  addEventListener(type, () => { active = true; }, { passive: true, capture: true });
-}
-every(15, () => {
+async function checkSession() {
   const method = active ? "POST" : "GET";
   active = false;
-  return call("/session", { method });
-});
+  const response = await call("/session", { method });
+  if (!response.ok) return;
+  const [idle, lifetime] = [Number(response.headers.get("X-Session-Idle")), Number(response.headers.get("X-Session-Lifetime"))];
+  const final = lifetime <= warnSeconds.lifetime;
+  const minutes = Math.ceil(Math.min(lifetime, final ? Infinity : idle) / 60);
+  const when = minutes > 1 ? `within ${minutes} minutes` : "within a minute";
+  const words = final ? `Your session reaches its time limit ${when}. Sign in again then: what you have typed in a review is kept.`
+    : `You have been idle, so your session ends ${when}.`;
+  const text = element("#ending p", HTMLElement);
+  ending.hidden = !final && (method === "POST" || idle > warnSeconds.idle);
+  stay.hidden = final;
+  if (!ending.hidden && text.textContent !== words) text.textContent = words;
+}
+for (const type of ["keydown", "pointerdown", "wheel", "click"]) {
+  addEventListener(type, () => {
+    const waiting = !active && !ending.hidden && !stay.hidden;
+    active = true;
+    if (waiting && type !== "wheel") checkSession().catch(() => {});
+  }, { passive: true, capture: true });
+}
+every(pollSeconds, checkSession);
+
+// What was typed stays in this tab alone, for its own author, until they sign out.
+const typedKey = `typed ${element("meta[name=user]", HTMLMetaElement).content} `;
+element("form[action='/sign-out']", HTMLFormElement).addEventListener("submit", () => sessionStorage.clear());
+
+/**
+ * Keeps a form's text through a reload or a new sign-in. It keeps no choice, so a verdict is always made anew.
+ * @param {HTMLFormElement} form
+ * @param {string} state what the text was typed for. Text that was typed for another state is dropped.
+ */
+export function keepTyped(form, state) {
+  const key = typedKey + form.getAttribute("action");
+  const fields = [...form.querySelectorAll("textarea, input:not([type])")].filter((field) => field instanceof HTMLTextAreaElement || field instanceof HTMLInputElement);
+  /** @type {{state?: string, values?: Record<string, string>}} */
+  const kept = JSON.parse(sessionStorage.getItem(key) ?? "{}");
+  if (kept.state !== state) sessionStorage.removeItem(key);
+  for (const field of fields) {
+    const value = kept.state === state ? kept.values?.[field.name] : undefined;
+    if (value === undefined || value === field.value) continue;
+    field.value = value;
+    form.closest("details")?.setAttribute("open", "");
+  }
+  form.addEventListener("input", () => {
+    sessionStorage.setItem(key, JSON.stringify({ state, values: Object.fromEntries(fields.map((field) => [field.name, field.value])) }));
+  });
+}
 
 // A page restored by the Back button may belong to a session that has ended.
 addEventListener("pageshow", (event) => { if (event.persisted) location.reload(); });

@@ -1,0 +1,46 @@
+package web
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+)
+
+const (
+	noticeCookie = "carepacs_notice"
+	// noticeCaseCookie has the number of the case that the notice is about, and a seal.
+	noticeCaseCookie = "carepacs_notice_case"
+)
+
+// nameInNotice has the next notice name a case's patient. A cookie must hold no name, so it holds the
+// case's number. Its seal shows that the user has just acted on that case, which the audit chain records.
+func (s *Server) nameInNotice(c *gin.Context, caseID int64) {
+	s.setCookie(c, noticeCaseCookie, s.noticeCase(c, caseID))
+}
+
+func (s *Server) noticeCase(c *gin.Context, caseID int64) string {
+	return fmt.Sprint(caseID, ".", s.seal(c, fmt.Sprint("notice of case ", caseID)))
+}
+
+// takeNotice returns what the request before this one did, once.
+func (s *Server) takeNotice(c *gin.Context) string {
+	notice, about := s.cookie(c, noticeCookie), s.cookie(c, noticeCaseCookie)
+	if notice != "" {
+		s.setCookie(c, noticeCookie, "")
+	}
+	if about == "" {
+		return notice
+	}
+	s.setCookie(c, noticeCaseCookie, "")
+	id, _, _ := strings.Cut(about, ".")
+	if notice == "" || about != s.noticeCase(c, number(id)) {
+		return notice
+	}
+	k, err := s.with.Store.Case(c.Request.Context(), number(id))
+	who := strings.TrimSpace(personText(k.Identity.PatientName) + " " + k.Identity.PatientID)
+	if err != nil || who == "" { // the notice still says what was done
+		return notice
+	}
+	return who + ": " + notice
+}
