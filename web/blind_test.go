@@ -92,7 +92,8 @@ func TestAMeasurementIsNotBlindOnceTheResultMayHaveBeenSeen(t *testing.T) {
 		before func(s *site, v visitor)
 		blind  string
 	}{
-		"only blind pages": {func(_ *site, v visitor) { v.get("/?tab=all"); v.get("/cases/1") }, "true"},
+		"only blind pages":          {func(_ *site, v visitor) { v.get("/?tab=all"); v.get("/cases/1") }, "true"},
+		"the page that attaches it": {func(s *site, _ visitor) { s.as("one", access.Admin).get("/cases/1/attach").want(http.StatusOK) }, "true"},
 		"someone else asked for it": {func(s *site, v visitor) {
 			s.as("two", access.Reviewer).post("/cases/1/unblind", nil).want(http.StatusSeeOther)
 			v.get("/cases/1").want(http.StatusOK, "blind spot check")

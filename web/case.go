@@ -79,7 +79,7 @@ func (s *Server) showCase(c *gin.Context, status int, d review.Dossier, form rev
 	}
 	if d.Case.MergeOf != 0 && !d.Case.Erased {
 		merged, err := s.with.Store.Case(c.Request.Context(), d.Case.MergeOf)
-		if err := cmp.Or(err, s.audit(c, actionViewCase, d.Case.MergeOf, "")); err != nil {
+		if err := cmp.Or(err, s.auditView(c, record.Entry{Action: actionViewCase, CaseID: d.Case.MergeOf}, merged.AwaitingSpotCheck)); err != nil {
 			return err
 		}
 		p.Merged = &merged

@@ -148,7 +148,8 @@ func (s *Server) showAttach(c *gin.Context, status int, p attachPage) error {
 	if p.Searched {
 		action, detail = actionLookUp, fmt.Sprint("studies shown: ", len(p.Found))
 	}
-	if err := s.audit(c, action, p.Case.ID, detail); err != nil {
+	// The page shows none of the result, so a spot check stays blind.
+	if err := s.auditView(c, record.Entry{Action: action, CaseID: p.Case.ID, Detail: detail}, p.Case.AwaitingSpotCheck); err != nil {
 		return err
 	}
 	return s.render(c, status, "attach", fmt.Sprintf("Attach case %d", p.Case.ID), p)

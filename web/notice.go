@@ -38,7 +38,10 @@ func (s *Server) takeNotice(c *gin.Context) string {
 		return notice
 	}
 	k, err := s.with.Store.Case(c.Request.Context(), number(id))
-	who := strings.TrimSpace(personText(k.Identity.PatientName) + " " + k.Identity.PatientID)
+	who := personText(k.Identity.PatientName)
+	if id := k.Identity.PatientID; id != "" {
+		who = strings.TrimSpace(who + " (" + id + ")")
+	}
 	if err != nil || who == "" { // the notice still says what was done
 		return notice
 	}

@@ -12,6 +12,7 @@ import (
 	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/internal/phantom"
+	"carepacs/internal/rig/validators"
 )
 
 func TestOnlyAdminsSeeNetworkErrorsAndAdviceOnSettings(t *testing.T) {
@@ -93,5 +94,19 @@ func TestTheLogHasVerdictsSecondsAndDeliveries(t *testing.T) {
 		"review signed above; undelivered verified document 2 to pacs: refused or held; delivered verified document 2 to pacs;")
 	if log := v.get("/audit/log").want(http.StatusOK, "signed above", "document 2 to pacs"); !regexp.MustCompile(`, \d\d:\d\d:\d\d `).Match(log.Body.Bytes()) {
 		t.Error("the log's times have no seconds")
+	}
+}
+
+func TestAnAmendmentKeepsHowItsMeasurementWasMade(t *testing.T) {
+	s := newSite(t, 0)
+	s.receive(s.add(1, flagged).Truth())
+	v := s.as("one", access.Reviewer)
+	for _, path := range []string{"/cases/1?correction=2", "/cases/1"} {
+		v.post("/cases/1/review", v.get(path).hidden(), "verdict", "above", "insist", "on").want(http.StatusSeeOther)
+	}
+	amended, err := s.store.Document(t.Context(), 3)
+	s.check(err)
+	if method := validators.DSRDump(t, amended.Content).Values("EXPERTMETHOD"); len(method) != 1 || method[0] != "CORRECTEDSEG" {
+		t.Errorf("the amended report's method is %v", method)
 	}
 }

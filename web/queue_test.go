@@ -59,7 +59,7 @@ func TestNextCaseAndTheWayBackKeepTheList(t *testing.T) {
 	// Signing moves case 1 down the list, and the next is still the one that followed it.
 	list := url.QueryEscape("q=obrien&tab=all")
 	signed := v.post("/cases/1/review", v.get("/cases/1?queue="+list).hidden(), "verdict", "below").want(http.StatusSeeOther, "/cases/3?queue="+list)
-	v.after(signed).get("/cases/3").want(http.StatusOK, "O'Brien, A O'Brien^A: Case 1 is signed as below the threshold.")
+	v.after(signed).get("/cases/3").want(http.StatusOK, "O'Brien, A (O'Brien^A): Case 1 is signed as below the threshold.")
 	if cookies := strings.Join(signed.Header().Values("Set-Cookie"), " "); strings.Contains(cookies, "Brien") {
 		t.Errorf("a cookie names the patient: %s", cookies)
 	}

@@ -41,8 +41,8 @@ func (s Stills) KeyImage(ctx context.Context, c record.Case) (*report.KeyImage, 
 			key, keyLabels, mostNumerator, mostDenominator = candidate, labels, y, x
 		}
 	}
-	if keyLabels == nil || e.scene.Window <= 0 {
-		return nil, cannot("there is nothing to outline, or no window to show it in")
+	if keyLabels == nil {
+		return nil, cannot("there is nothing to outline")
 	}
 	return e.keyImage(key, keyLabels)
 }

@@ -90,7 +90,7 @@ func TestAReviewersDay(t *testing.T) {
 	w.awaitSlice(first.Images()[0].SeriesUID)
 	w.onLaptop("day-refused", "#sign")
 	w.Press("a" + browser.Enter)
-	w.AwaitText(".toast", "O'Brien, Synthetic P1: Case 1 is signed as above the threshold.")
+	w.AwaitText(".toast", "O'Brien, Synthetic (P1): Case 1 is signed as above the threshold.")
 
 	// The PACS has no images of the next case, so signing asks first. A second Enter does not sign.
 	w.AwaitText("#source", "The maps are shown alone")
