@@ -79,7 +79,7 @@ func whatChanged(before *Case, next *record.Result) string {
 		return "the thresholds have changed"
 	case was.Biomarker != is.Biomarker || was.Numerator != is.Numerator || was.Denominator != is.Denominator:
 		return "the definition of the ratio has changed"
-	case !sameFiles && !(len(before.Result.Inputs) == len(next.Inputs) && sameSums(before.Result, next)):
+	case !sameFiles && (len(before.Result.Inputs) != len(next.Inputs) || !sameSums(before.Result, next)):
 		// An expired file may have been replaced by a copy in another encoding, which has the same sums.
 		return "the segmentation has changed"
 	}

@@ -283,16 +283,22 @@ func describe(c lifecycle.Change) string {
 	return strings.Join(words, " ")
 }
 
+// outcomesByState reads a column of the table, whose lines are "state; state: outcome".
+func outcomesByState(column string) map[string]string {
+	want := map[string]string{}
+	for line := range strings.SplitSeq(strings.TrimSpace(column), "\n") {
+		names, outcome, _ := strings.Cut(strings.TrimSpace(line), ": ")
+		for name := range strings.SplitSeq(names, "; ") {
+			want[name] = outcome
+		}
+	}
+	return want
+}
+
 func TestEveryStateAgainstEveryEvent(t *testing.T) {
 	reached := map[record.State]bool{}
 	for _, column := range table {
-		want := map[string]string{}
-		for line := range strings.SplitSeq(strings.TrimSpace(column.want), "\n") {
-			names, outcome, _ := strings.Cut(strings.TrimSpace(line), ": ")
-			for name := range strings.SplitSeq(names, "; ") {
-				want[name] = outcome
-			}
-		}
+		want := outcomesByState(column.want)
 		for _, state := range states {
 			w := new(world)
 			for _, step := range state.steps {
