@@ -76,7 +76,7 @@ func whomOf(form url.Values, caseID int64) audit.Whom {
 }
 
 func (o overseer) correctForm(c *gin.Context) error {
-	return o.mendCase(c, "The identifiers are corrected, and the reports will be sent again.", func(id int64) error {
+	return o.mendCase(c, "The identifiers are corrected. What is sent again is listed under Reports.", func(id int64) error {
 		form, values := c.Request.PostForm, url.Values{}
 		for _, p := range audit.CorrectionParameters() {
 			values[p.Name] = form[p.Name]

@@ -9,6 +9,7 @@ import (
 
 	"carepacs/core/audit"
 	"carepacs/core/quality"
+	"carepacs/core/status"
 )
 
 // Oversight has the parts behind the audit and quality pages, an admin's actions
@@ -23,6 +24,8 @@ type Oversight struct {
 	// Observation makes a result's FHIR resource.
 	Observation func(*audit.Row) any
 	Metrics     http.Handler
+	// Status is behind the status page and the banner, and may be nil.
+	Status *status.Service
 }
 
 // overseer has the handlers.
@@ -82,7 +85,7 @@ func (s *Server) oversightRoutes() []route {
 			return err
 		}
 	}
-	return routes
+	return append(routes, s.statusRoutes()...)
 }
 
 // mistakeIn returns an error's words if it is the asker's mistake, and otherwise "".

@@ -18,7 +18,7 @@ func TestEveryOversightRouteForEveryRole(t *testing.T) {
 		switch {
 		case r.path == "/metrics" || r.path == "/api/v1/openapi.json":
 			return true
-		case r.method == http.MethodPost && !strings.HasPrefix(r.path, "/audit/"):
+		case r.method == http.MethodPost && !strings.HasPrefix(r.path, "/audit/"), strings.HasSuffix(r.path, "/status"):
 			return role == access.Admin
 		case strings.HasSuffix(r.path, "/quality"):
 			return role != access.Submitter

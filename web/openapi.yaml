@@ -137,6 +137,17 @@ paths:
             application/json:
               schema: {type: object, required: [models], properties: {models: {type: array, items: {$ref: "#/components/schemas/Quality"}}}}
         default: *problem
+  /api/v1/status:
+    get:
+      operationId: getStatus
+      summary: The facts and faults of the status page (admin)
+      responses:
+        "200":
+          description: The status. It answers 200 with faults too, so read `healthy`.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Status"}
+        default: *problem
   /api/v1/acknowledgements:
     post:
       operationId: acknowledge
@@ -497,3 +508,57 @@ components:
               lower: *number
               upper: *number
               finding: {type: string, enum: [holds, undecided, falls-short]}
+    Status:
+      type: object
+      required: [healthy, faults, peers, queue, models, accounts, storage, certificates, configuration]
+      properties:
+        healthy: {type: boolean, description: Whether no fault is worse than a warning.}
+        faults:
+          type: array
+          items:
+            type: object
+            properties:
+              area: {type: string, enum: [peers, queue, storage, models, accounts, certificates, configuration]}
+              severity: {type: string, enum: [failed, warning]}
+              problem: *string
+              detail: {type: string, description: An error's own words. A peer's may quote a patient.}
+              cure: *string
+        peers:
+          type: array
+          description: The archives and senders; the RIS; the webhook.
+          items:
+            type: object
+            properties:
+              name: *string
+              configured: *boolean
+              receives: *boolean
+              poll_seconds: {type: number, description: 0 where it is not polled.}
+              last_success: *maybeTime
+              waiting: *integer
+              refused: *integer
+              stuck: *integer
+              waiting_since: *maybeTime
+              last_error: {type: string, description: The latest among the documents that wait.}
+              last_error_at: *maybeTime
+              last_complete_poll: *maybeTime
+              poll_error: *string
+        queue: {type: array, items: {type: object, properties: {kind: *string, count: *integer, oldest_seconds: *number}}}
+        models:
+          type: array
+          items:
+            type: object
+            properties:
+              name: *string
+              profile: *string
+              thresholds: *numbers
+              release: {type: string, enum: [all, signed, shadow]}
+              calibration: *string
+              calibration_cases: *integer
+              drift_alarm: *boolean
+              obstacle: {type: string, description: Why its calibration cannot be used.}
+        accounts: {type: object, properties: {by_role: {type: object, additionalProperties: *integer}, single_sign_on: *boolean, tokens: *integer}}
+        storage:
+          type: object
+          properties: {database: *string, database_error: *string, files: *string, files_error: *string, disk_free_bytes: {type: integer, format: int64, nullable: true}}
+        certificates: {type: array, items: {type: object, properties: {key: *string, expires_at: *maybeTime, error: *string}}}
+        configuration: {type: object, properties: {loaded_at: *time, reload_error: *string, needs_restart: *strings}}

@@ -13,6 +13,7 @@ import (
 	"carepacs/core/access"
 	"carepacs/core/record"
 	"carepacs/core/report"
+	"carepacs/core/status"
 )
 
 // assets are what the sign-in page needs, and are open. static needs a session.
@@ -27,6 +28,8 @@ type view struct {
 	// CSRF goes into each form, by {{template "csrf" $}}.
 	CSRF string
 	Nav  []navItem
+	// Stuck is what the banner says.
+	Stuck []status.Stuck
 	// Notice says what the request before this one did.
 	Notice              string
 	Version, Disclaimer string
@@ -73,6 +76,7 @@ func (s *Server) view(c *gin.Context, data any) view {
 func (s *Server) render(c *gin.Context, status int, name, title string, data any) error {
 	v := s.view(c, data)
 	v.Title, v.Notice = title, s.takeNotice(c)
+	v.Stuck = s.stuckReports(c)
 	html, err := s.execute(name, "layout", v)
 	if err == nil {
 		c.Data(status, gin.MIMEHTML+"; charset=utf-8", []byte(html))

@@ -120,8 +120,12 @@ func (s *Server) identify(ctx context.Context, request pdu.Associate, remote net
 	defer cancel()
 	address, _ := netip.ParseAddrPort(remote.String()) // what is not IP matches no host
 	from := address.Addr().Unmap().WithZone("")
-	err := rejectf(pdu.UnknownCallingAETitle, "no peer has the ae_title %q: add one to peers", request.CallingAETitle)
-	for _, caller := range s.Callers {
+	err := rejectf(pdu.UnknownCallingAETitle, "no peer has the ae_title %q: add one to peers, and reload", request.CallingAETitle)
+	callers := s.Callers
+	if s.CurrentCallers != nil {
+		callers = s.CurrentCallers()
+	}
+	for _, caller := range callers {
 		if caller.AETitle != request.CallingAETitle {
 			continue
 		}

@@ -27,6 +27,8 @@ type Server struct {
 	AETitle string
 	// Callers are the only ones who may associate.
 	Callers []Caller
+	// CurrentCallers, if set, is asked at each association in place of Callers.
+	CurrentCallers func() []Caller
 	// Receiver takes segmentations, Parametric Maps, reports and summaries.
 	// Success is answered only after it has.
 	Receiver intake.Receiver

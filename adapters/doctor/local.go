@@ -57,11 +57,11 @@ func Model(m pipeline.Model) Finding {
 
 // Disk checks that a folder takes a synced write, and has room.
 func Disk(dir string) Finding {
-	var space syscall.Statfs_t
-	if err := cmp.Or(tryWriting(dir), syscall.Statfs(dir, &space)); err != nil {
+	bytes, err := FreeBytes(dir)
+	if err := cmp.Or(tryWriting(dir), err); err != nil {
 		return Outcome("disk", err, "", "give --data a folder that the service's user may write, on a disk with room")
 	}
-	free := float64(space.Bavail) * float64(space.Bsize) / gigabyte
+	free := float64(bytes) / gigabyte
 	f := Finding{"disk", OK, fmt.Sprintf("%.1f GB free in %s", free, dir), ""}
 	if free < lowDiskGB {
 		f.Status, f.Cure = Warning, "make room, or set blobs.retention: senders are refused once it is full"
@@ -70,6 +70,13 @@ func Disk(dir string) Finding {
 		f.Status = Failed
 	}
 	return f
+}
+
+// FreeBytes returns the room on a folder's disk.
+func FreeBytes(dir string) (int64, error) {
+	var space syscall.Statfs_t
+	err := syscall.Statfs(dir, &space)
+	return int64(float64(space.Bavail) * float64(space.Bsize)), err
 }
 
 func tryWriting(dir string) error {
@@ -131,7 +138,7 @@ func Certificate(check string, files credential.TLS) Finding {
 	leaf := pair.Leaf
 	f := Finding{check, OK, fmt.Sprintf("%s is valid from %s to %s", files.Certificate, leaf.NotBefore.Format(time.DateOnly), leaf.NotAfter.Format(time.DateOnly)), ""}
 	if left := time.Until(leaf.NotAfter); left < expiryWarning || time.Now().Before(leaf.NotBefore) {
-		f.Status, f.Cure = Failed, "replace the files, which needs no restart, and check this machine's clock"
+		f.Status, f.Cure = Failed, "replace the files, which needs no reload, and check this machine's clock"
 		if left > 0 && left < expiryWarning {
 			f.Status = Warning
 		}

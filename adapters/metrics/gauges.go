@@ -9,6 +9,7 @@ import (
 
 	"carepacs/core/quality"
 	"carepacs/core/record"
+	"carepacs/core/status"
 )
 
 // readTimeout is under Prometheus's default of 10 seconds for a scrape.
@@ -20,7 +21,9 @@ type Gauges struct {
 	Quality *quality.Service
 	// Peers are those that take reports.
 	Peers []string
-	Log   *slog.Logger
+	// Status, where set, adds the facts of the status page.
+	Status *status.Service
+	Log    *slog.Logger
 }
 
 type collector struct{ Gauges }
@@ -37,6 +40,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if err == nil {
 		models, err = c.Quality.Models(ctx)
 	}
+	var report status.Report
+	if err == nil && c.Status != nil {
+		report, err = c.Status.Report(ctx)
+	}
 	send := sender(out)
 	send.gauge("gauges_up", "1 if the gauges could be read from the database.", bit(err == nil), nil)
 	if err != nil {
@@ -44,6 +51,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		return
 	}
 
+	if c.Status != nil {
+		send.status(report)
+	}
 	var kinds, names []string
 	for _, kind := range record.JobKinds() {
 		kinds = append(kinds, string(kind))

@@ -3,13 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"sync"
 
 	"github.com/spf13/cobra"
 
-	"carepacs/adapters/credential"
 	"carepacs/adapters/doctor"
 	"carepacs/adapters/sr"
 	"carepacs/configs"
@@ -106,17 +104,9 @@ func (s *service) doctorSingleSignOn(ctx context.Context) []doctor.Finding {
 func (s *service) doctorWaysIn() []doctor.Finding {
 	c := s.config
 	findings := []doctor.Finding{doctor.Port("dicom.listen", c.DICOM.Listen), doctor.Port("http.listen", c.HTTP.Listen)}
-	certificate := func(check string, certificate, key, authority configs.Path) {
-		if certificate != "" {
-			findings = append(findings, doctor.Certificate(check, credential.TLS{Certificate: string(certificate), Key: string(key), CA: string(authority)}))
-		}
+	for _, own := range ownCertificates(c) {
+		findings = append(findings, doctor.Certificate(own.key, own.files))
 	}
-	certificate("dicom.tls_certificate", c.DICOM.TLSCertificate, c.DICOM.TLSKey, c.DICOM.TLSClientCA)
-	certificate("http.tls_certificate", c.HTTP.TLSCertificate, c.HTTP.TLSKey, "")
-	for i, p := range c.Peers {
-		certificate(fmt.Sprintf("peers[%d].tls_certificate", i), p.TLSCertificate, p.TLSKey, "")
-	}
-	certificate("ris.tls_certificate", c.RIS.TLSCertificate, c.RIS.TLSKey, "")
 	if err := s.checkFolders(); err != nil {
 		return append(findings, doctor.Outcome("folder", err, "", ""))
 	}

@@ -35,7 +35,7 @@ func commands() map[string]func() *cobra.Command {
 		"serve": newServeCommand, workerCommandName: newWorkerCommand, "doctor": newDoctorCommand, "demo": newDemoCommand,
 		"cases": newCasesCommand, "retry": newRetryCommand, "resend": newResendCommand,
 		"remeasure": newRemeasureCommand, "retract": newRetractCommand, "dismiss": newDismissCommand,
-		"accept-merge": newAcceptMergeCommand, "pull": newPullCommand,
+		"cancel-reports": newCancelReportsCommand, "accept-merge": newAcceptMergeCommand, "pull": newPullCommand,
 		"audit": newAuditCommand, "backup": newBackupCommand, "restore": newRestoreCommand,
 		"user": newUserCommand, "token": newTokenCommand,
 	}

@@ -26,6 +26,22 @@ func newResendCommand() *cobra.Command {
 	}.command()
 }
 
+func newCancelReportsCommand() *cobra.Command {
+	var peer string
+	cmd := mending{
+		name: "cancel-reports", short: "Give up the reports that wait for one peer, or that it refused", done: "has had its waiting reports cancelled",
+		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
+			return p.CancelReports(ctx, actor, caseID, peer)
+		},
+		all: func(store *postgres.Store, ctx context.Context) ([]int64, error) {
+			return store.CasesWaitingFor(ctx, peer)
+		}, //nolint:revive // as a method has them
+	}.command()
+	cmd.Flags().StringVar(&peer, "peer", "", "the `NAME` that the status page gives it")
+	_ = cmd.MarkFlagRequired("peer") // fails only for a flag that is not there
+	return cmd
+}
+
 func newRetractCommand() *cobra.Command {
 	var reason string
 	var misfiled record.Misfiling

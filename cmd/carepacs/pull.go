@@ -143,7 +143,7 @@ func (s *service) standInForListener(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var serving sync.WaitGroup
 	if listener, err := s.network.listen(); err == nil {
-		serving.Go(func() { _ = s.network.dicomServer(s.pipeline).Serve(ctx, listener) }) // a failure shows in the C-MOVE
+		serving.Go(func() { _ = s.network.dicomServer(s.pipeline, s.network.callers).Serve(ctx, listener) }) // a failure shows in the C-MOVE
 	}
 	return func() { cancel(); serving.Wait() }
 }

@@ -5,13 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"carepacs/adapters/credential"
 	"carepacs/adapters/httpserver"
-	"carepacs/adapters/metrics"
 	"carepacs/internal/version"
 	"carepacs/storage/queue"
 )
@@ -21,12 +23,18 @@ func newServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve --config FILE --data DIR",
 		Short: "Run the DICOM node, the workers and the review pages",
-		Args:  cobra.NoArgs,
+		Long: `Run the DICOM node, the workers and the review pages. SIGHUP reloads the configuration,
+its profiles and its calibrations without a break. SIGTERM stops the service.`,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			// From here on SIGHUP asks for a reload, and no longer ends the process.
+			reloads := make(chan os.Signal, 1)
+			signal.Notify(reloads, syscall.SIGHUP)
+			defer signal.Stop(reloads)
 			s, err := where.openWith(cmd, (*service).allowMovedStorage, (*service).findDatabase, (*service).openStorage)
 			if err == nil {
 				defer s.Close()
-				err = s.serve(cmd.Context())
+				err = s.serve(cmd.Context(), reloads)
 			}
 			if errors.Is(err, context.Canceled) { // stopped while it was starting
 				return nil
@@ -45,15 +53,9 @@ func intakeRoutes() []string {
 
 // serve runs until ctx ends. It opens the DICOM port before the HTTP one, so
 // that /readyz is never ahead of it.
-func (s *service) serve(ctx context.Context) error {
+func (s *service) serve(ctx context.Context, reloads <-chan os.Signal) error {
 	group, ctx := errgroup.WithContext(ctx)
-	counted := metrics.New()
-	s.observer = counted
-	if err := s.openPipeline(ctx); err != nil {
-		return err
-	}
-	s.pipeline.WarnOfFaults()
-	pages, err := newWebHandler(ctx, s, s.oversight(counted))
+	node, err := newNode(ctx, s)
 	if err != nil {
 		return err
 	}
@@ -76,16 +78,13 @@ func (s *service) serve(ctx context.Context) error {
 		return errors.Join(err, httpListener.Close())
 	}
 
-	jobs := queue.Options{Work: s.pipeline.Work, Workers: s.config.Service.Workers, Logger: s.log}
-	jobs.Peers = append(s.network.receivers(), webhookName(s.config))
+	jobs := queue.Options{Work: node.work, Workers: s.config.Service.Workers, Peers: node.current.Load().queueNames(), MorePeers: node.receivers, Logger: s.log}
 	group.Go(func() error { return queue.Run(ctx, s.store, jobs) })
-	group.Go(func() error { return s.network.serve(ctx, dicomListener, s.pipeline, s.store) })
+	group.Go(func() error { return s.network.dicomServer(node, node.callers).Serve(ctx, dicomListener) })
 	group.Go(func() error {
-		return httpserver.Serve(ctx, httpListener, secure, httpserver.LogRefusals(pages, s.log, intakeRoutes()...), s.log)
+		return httpserver.Serve(ctx, httpListener, secure, httpserver.LogRefusals(node, s.log, intakeRoutes()...), s.log)
 	})
-	if period := s.config.Blobs.Retention; period > 0 {
-		group.Go(func() error { s.pipeline.Retain(ctx, period); return nil })
-	}
+	group.Go(func() error { node.run(ctx, reloads); return nil })
 	s.log.Info("serving", "version", version.String(), "ae_title", s.config.DICOM.AETitle,
 		"dicom", dicomListener.Addr(), "http", httpListener.Addr(), "models", len(s.config.Models))
 	defer s.log.Info("stopped")

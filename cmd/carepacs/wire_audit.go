@@ -6,6 +6,7 @@ import (
 	"carepacs/adapters/metrics"
 	"carepacs/core/audit"
 	"carepacs/core/quality"
+	"carepacs/core/status"
 	"carepacs/web"
 )
 
@@ -33,16 +34,13 @@ func (s *service) patients() audit.Patients {
 	return audit.Patients{Store: s.store, Blobs: s.blobs, Attach: s.pipeline.Attach}
 }
 
-// oversight returns the audit and quality pages, their API and /metrics, for a
+// oversight returns the audit, quality and status pages, their API and /metrics, for a
 // service whose pipeline is open and tells counted of its work.
-func (s *service) oversight(counted *metrics.Metrics) web.Oversight {
-	gauges := metrics.Gauges{Load: s.store.Load, Quality: s.quality(), Log: s.log}
-	for _, peer := range s.network.reportPeers {
-		gauges.Peers = append(gauges.Peers, peer.Name)
-	}
+func (s *service) oversight(counted *metrics.Metrics, report *status.Service) web.Oversight {
+	gauges := metrics.Gauges{Load: s.store.Load, Quality: report.Quality, Status: report, Peers: s.network.receivers(), Log: s.log}
 	return web.Oversight{
 		Results: audit.Results{Store: s.store}, Evidence: s.store, Patients: s.patients(), Quality: gauges.Quality,
 		Formats:     []audit.Format{export.JSONLines(), export.CSV(), auditObservations()},
-		Observation: auditObservation, Metrics: counted.Handler(gauges),
+		Observation: auditObservation, Metrics: counted.Handler(gauges), Status: report,
 	}
 }

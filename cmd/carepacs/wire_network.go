@@ -10,8 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"path/filepath"
-
-	"golang.org/x/sync/errgroup"
+	"sync"
 
 	"carepacs/adapters/credential"
 	"carepacs/adapters/dicomweb"
@@ -44,13 +43,13 @@ type network struct {
 
 	syntaxes  []string
 	serverTLS *tls.Config
-	moves     dimse.Moves
+	moves     *dimse.Moves
 	// stored hears of each object that the listener stores. confirmMoves sets it.
 	stored func(ctx context.Context, instanceUID string) error
 }
 
 func newNetwork(config configs.Config, log *slog.Logger) (n *network, err error) {
-	n = &network{config: config, log: log, peers: map[string]*pacs.Peer{}}
+	n = &network{config: config, log: log, peers: map[string]*pacs.Peer{}, moves: new(dimse.Moves)}
 	for _, syntax := range pixels.Syntaxes() {
 		if syntax.Install == "" {
 			n.syntaxes = append(n.syntaxes, syntax.UID)
@@ -85,7 +84,7 @@ func newNetwork(config configs.Config, log *slog.Logger) (n *network, err error)
 }
 
 func (n *network) newPeer(p configs.Peer) (*pacs.Peer, error) {
-	peer := &pacs.Peer{Name: p.Name, Retrieve: p.Retrieve, Moves: &n.moves, Syntaxes: n.syntaxes}
+	peer := &pacs.Peer{Name: p.Name, Retrieve: p.Retrieve, Moves: n.moves, Syntaxes: n.syntaxes}
 	files := credential.TLS{Certificate: string(p.TLSCertificate), Key: string(p.TLSKey), CA: string(p.TLSCA)}
 	secure, err := files.Client(p.TLSServerName)
 	if err != nil {
@@ -148,21 +147,28 @@ func (n *network) listen() (listener net.Listener, err error) {
 	return listener, nil
 }
 
-// serve runs the DICOM node, the pollers and the watched folders until ctx ends.
-func (n *network) serve(ctx context.Context, listener net.Listener, receiver intake.Receiver, ledger pull.Ledger) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return n.dicomServer(receiver).Serve(ctx, listener) })
+// collect runs the pollers and the watched folders until ctx ends.
+func (n *network) collect(ctx context.Context, receiver intake.Receiver, ledger pull.Ledger) {
+	var group sync.WaitGroup
 	for _, p := range n.config.Peers {
 		if p.PollInterval > 0 {
 			poller := pull.Poller{Puller: n.puller(p, receiver), Ledger: ledger, Interval: p.PollInterval, Log: n.log}
-			group.Go(func() error { poller.Run(ctx); return nil })
+			group.Go(func() { poller.Run(ctx) })
 		}
 	}
 	for _, f := range n.config.Folders {
 		watcher := folder.Watcher{Dir: string(f.Path), Name: f.Name, Receiver: receiver, Settle: f.Settle, Patience: f.SidecarWait, Log: n.log}
-		group.Go(func() error { watcher.Run(ctx); return nil })
+		group.Go(func() { watcher.Run(ctx) })
 	}
-	return group.Wait()
+	group.Wait()
+}
+
+// shareListener has this network's C-MOVEs wait for their images at an earlier one's listener.
+func (n *network) shareListener(earlier *network) {
+	n.moves = earlier.moves
+	for _, peer := range n.peers {
+		peer.Moves = n.moves
+	}
 }
 
 // checkFolders keeps each watched folder apart from the others, and from what the service stores.
@@ -189,22 +195,26 @@ func (n *network) puller(p configs.Peer, receiver intake.Receiver) pull.Puller {
 	return pull.Puller{Peer: p.Name, AETitle: p.AETitle, Source: n.peers[p.Name], Receiver: receiver}
 }
 
-func (n *network) dicomServer(receiver intake.Receiver) *dimse.Server {
+func (n *network) dicomServer(receiver intake.Receiver, callers func() []dimse.Caller) *dimse.Server {
 	d := n.config.DICOM
-	server := &dimse.Server{
-		AETitle: d.AETitle, Receiver: receiver, Syntaxes: n.syntaxes, DiscardOtherClasses: d.DiscardOtherClasses, Moves: &n.moves, Stored: n.stored,
-		TLS: n.serverTLS, MaxAssociations: d.MaxAssociations, IdleTimeout: d.IdleTimeout, Log: n.log,
+	return &dimse.Server{
+		AETitle: d.AETitle, Receiver: receiver, Syntaxes: n.syntaxes, DiscardOtherClasses: d.DiscardOtherClasses, Moves: n.moves, Stored: n.stored,
+		TLS: n.serverTLS, MaxAssociations: d.MaxAssociations, IdleTimeout: d.IdleTimeout, CurrentCallers: callers, Log: n.log,
 	}
+}
+
+// callers are the peers that may send to this node.
+func (n *network) callers() (callers []dimse.Caller) {
 	for _, p := range n.config.Peers {
 		caller := dimse.Caller{Name: p.Name, AETitle: p.AETitle, Hosts: p.Hosts}
 		if len(p.Hosts) == 0 && p.Address != "" {
 			caller.Hosts = []string{peerHost(p)}
 		}
 		if p.AETitle != "" {
-			server.Callers = append(server.Callers, caller)
+			callers = append(callers, caller)
 		}
 	}
-	return server
+	return callers
 }
 
 // stowHandler serves POST /dicom-web/studies and /dicom-web/studies/{study}.

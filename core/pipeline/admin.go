@@ -74,6 +74,22 @@ func (p *Pipeline) Resend(ctx context.Context, actor string, caseID int64) error
 	return p.apply(ctx, caseID, lifecycle.Resend{Actor: actor})
 }
 
+const actionCancelReports record.Action = "cancel-reports"
+
+// CancelReports gives up a case's documents that wait for one peer, withdrawals included.
+// It is for a peer that has gone for good, or that a person has corrected by hand.
+func (p *Pipeline) CancelReports(ctx context.Context, actor string, caseID int64, peer string) error {
+	return p.withLocked(ctx, caseID, func(ctx context.Context, c record.Case) error {
+		cancelled, err := p.store.GiveUpDeliveries(ctx, caseID, peer)
+		if err != nil {
+			return err
+		} else if cancelled == 0 {
+			return refuse(c, "has no report that waits for "+peer)
+		}
+		return p.store.Audit(ctx, record.Entry{Actor: actor, Action: actionCancelReports, CaseID: caseID, Detail: fmt.Sprintf("%d for %s", cancelled, peer)})
+	})
+}
+
 // Retract withdraws a case's result from every peer that may hold its report. The
 // reason enters the audit chain, so it must not name the patient.
 func (p *Pipeline) Retract(ctx context.Context, actor string, caseID int64, reason string) error {

@@ -43,6 +43,8 @@ type FullStore interface {
 	// BeginAttempt reports false unless the delivery is pending and it is its turn.
 	BeginAttempt(ctx context.Context, deliveryID int64) (begun bool, err error)
 	AbandonAttempt(ctx context.Context, deliveryID int64) error
+	// GiveUpDeliveries cancels those of a case that are pending or failing at a peer.
+	GiveUpDeliveries(ctx context.Context, caseID int64, peer string) (cancelled int, err error)
 	// NoteUnreached is NoteAttempt for a pending delivery of which nothing was sent.
 	NoteUnreached(ctx context.Context, deliveryID int64, cause string) error
 

@@ -48,7 +48,7 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 		return p.ignore(ctx, a, ignoredBy)
 	case len(models) == 0:
 		return p.setAside(ctx, a, lifecycle.Unsorted{Cause: fmt.Sprintf(
-			"no model matches %s: add one to the configuration, restart, and retry the case; or list it under ignore", traits)})
+			"no model matches %s: add one to the configuration, reload, and retry the case; or list it under ignore", traits)})
 	}
 	// Nodes lock a file's cases in one order.
 	slices.SortFunc(models, func(a, b Model) int { return strings.Compare(a.Name, b.Name) })

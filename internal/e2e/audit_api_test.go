@@ -22,6 +22,7 @@ func TestTheAPIIsAsItsDocumentSays(t *testing.T) {
 	t.Run("drifted cases go to review until the alarm is acknowledged", func(t *testing.T) { n.t = t; driftAndAcknowledge(n) })
 	t.Run("queries", func(t *testing.T) { n.t = t; queryTheAPI(n) })
 	t.Run("mending", func(t *testing.T) { n.t = t; mendThroughTheAPI(n) })
+	t.Run("status", func(t *testing.T) { n.t = t; n.call(http.StatusOK, "GET", "/api/v1/status", "") })
 	for path, item := range n.document.Paths.Map() {
 		for method, operation := range item.Operations() {
 			if !n.answered[operation.OperationID] {

@@ -104,6 +104,13 @@ func (w *ward) wantText(text string, pieces ...string) {
 // submit posts a case's page as it is filled in, with some fields given as name and value in turn.
 func (w *ward) submit(caseID int64, action string, fields ...string) {
 	w.t.Helper()
+	w.post(caseID, action, fields...)
+	w.Settle()
+}
+
+// post is submit, without waiting for the work that follows.
+func (w *ward) post(caseID int64, action string, fields ...string) {
+	w.t.Helper()
 	path, form := fmt.Sprint("/cases/", caseID), url.Values{}
 	for _, field := range regexp.MustCompile(`<input (?:type="hidden" )?name="(\w+)" value="([^"]*)"`).FindAllStringSubmatch(w.page(path), -1) {
 		if !form.Has(field[1]) {
@@ -114,7 +121,6 @@ func (w *ward) submit(caseID int64, action string, fields ...string) {
 		form.Set(pair[0], pair[1])
 	}
 	w.read200(w.expert.PostForm(w.URL+path+"/"+action, form)) //nolint:bodyclose // read200 closes it
-	w.Settle()
 }
 
 // scan returns a segmentation of a patient's one series, under a new UID.

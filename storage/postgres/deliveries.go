@@ -112,6 +112,26 @@ func (s *Store) CancelDocuments(ctx context.Context, documentIDs []int64) error 
 	return s.exec(ctx, cancel+`= ANY ($1)`, documentIDs)
 }
 
+// GiveUpDeliveries implements [pipeline.FullStore]. It also removes their jobs, since no node works
+// the queue of a peer that has gone. The job of an attempt under way stays, to record its end.
+func (s *Store) GiveUpDeliveries(ctx context.Context, caseID int64, peer string) (cancelled int, err error) {
+	var idle []int64
+	err = s.db(ctx).QueryRow(ctx, `
+		WITH given_up AS (
+			UPDATE deliveries v SET status = 'cancelled', cause = 'an administrator cancelled it', updated_at = now() FROM documents d
+			WHERE d.id = v.document_id AND d.case_id = $1 AND v.peer = $2 AND v.status IN ('pending', 'failing') RETURNING v.id, v.in_flight)
+		SELECT count(*), array_agg(id) FILTER (WHERE NOT in_flight) FROM given_up`, caseID, text(peer)).Scan(&cancelled, &idle)
+	if err != nil {
+		return 0, err
+	}
+	return cancelled, s.exec(ctx, dropJobsByID, QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer}), idle)
+}
+
+// CasesWaitingFor returns the cases that have a pending or failing delivery to a peer.
+func (s *Store) CasesWaitingFor(ctx context.Context, peer string) ([]int64, error) {
+	return all(ctx, s, pgx.RowTo[int64], `SELECT DISTINCT d.case_id FROM `+openDeliveries+` AND v.peer = $1 ORDER BY 1`, text(peer))
+}
+
 // ReopenDeliveries makes a case's failing deliveries pending, and returns them.
 func (s *Store) ReopenDeliveries(ctx context.Context, caseID int64) ([]record.Delivery, error) {
 	return all(ctx, s, pgx.RowToStructByPos[record.Delivery], `

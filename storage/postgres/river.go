@@ -15,6 +15,10 @@ import (
 const waitingJobs = `SELECT kind, scheduled_at AS since FROM river_job
 	WHERE state IN ('available', 'running', 'retryable', 'scheduled') AND scheduled_at <= now()`
 
+// dropJobsByID removes the jobs of the queue $1 whose Job.ID is among $2. River can
+// delete by queue, but not by a job's arguments.
+const dropJobsByID = `DELETE FROM river_job WHERE queue = $1 AND state <> 'running' AND (args->>'id')::bigint = ANY ($2)`
+
 // QueueHandBack adds statements to a batch that free what dead nodes hold: their
 // jobs, and the leadership. River's JobRetry leaves a running job alone, and only
 // a living leader can be asked to resign.

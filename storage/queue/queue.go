@@ -11,6 +11,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -42,8 +44,10 @@ type Options struct {
 	// Workers is how many jobs read voxels at once.
 	Workers int
 	// Peers are those that reports are delivered to.
-	Peers  []string
-	Logger *slog.Logger
+	Peers []string
+	// MorePeers, where set, names peers while the queue runs. It may repeat those that are known.
+	MorePeers <-chan []string
+	Logger    *slog.Logger
 }
 
 // Run works jobs until the context ends, then finishes or hands back those under way.
@@ -76,6 +80,10 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 		return fmt.Errorf("job queue: %w", err)
 	}
 
+	var adding sync.WaitGroup
+	defer adding.Wait()
+	adding.Go(func() { addPeers(ctx, client, options) })
+
 	// The database may go away between the service's start and the queue's.
 	for ctx.Err() == nil {
 		if err := runOnce(ctx, node, client); err != nil && ctx.Err() == nil {
@@ -84,6 +92,28 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 		}
 	}
 	return nil
+}
+
+// addPeers starts a queue for each new peer. That of a peer which has gone stays, so that its jobs say why they fail.
+func addPeers(ctx context.Context, client *river.Client[pgx.Tx], options Options) {
+	known := slices.Clone(options.Peers)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case peers := <-options.MorePeers:
+			for _, peer := range peers {
+				if slices.Contains(known, peer) {
+					continue
+				}
+				if err := client.Queues().Add(postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer}), river.QueueConfig{MaxWorkers: callers}); err != nil {
+					options.Logger.Error("a new peer's queue could not start, so its reports wait: restart the service", "peer", peer, "error", err)
+				} else {
+					known = append(known, peer)
+				}
+			}
+		}
+	}
 }
 
 func runOnce(ctx context.Context, node *node, client *river.Client[pgx.Tx]) error {
