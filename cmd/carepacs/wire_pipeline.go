@@ -33,11 +33,13 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 	}
 	s.network.confirmMoves(s.store)
 	limits := s.config.Service
-	s.workers = &stored.Workers{
-		Blobs: s.blobs, Timeout: limits.ReadTimeout, Logger: s.log,
-		Command: func() *exec.Cmd { return workerProcess(limits.WorkerMemoryMB) },
+	if s.workers == nil { // a reload keeps them
+		s.workers = &stored.Workers{
+			Blobs: s.blobs, Timeout: limits.ReadTimeout, Logger: s.log,
+			Command: func() *exec.Cmd { return workerProcess(limits.WorkerMemoryMB) },
+		}
+		s.closers = append(s.closers, s.workers.Close)
 	}
-	s.closers = append(s.closers, s.workers.Close)
 	options := pipeline.Options{
 		Store: s.store, Blobs: blob.Lenient(s.blobs, s.log), Reader: s.workers,
 		Peers: s.network.reportPeers, DefaultClassUID: dicom.EnhancedSRStorage, Encode: sr.Encode, EncodeRejection: sr.EncodeRejection,

@@ -40,6 +40,7 @@ func reload(t testing.TB, node *service.Service) (log string) {
 
 func TestAReloadUnderLoadLosesAndRefusesNothing(t *testing.T) {
 	tr := newTrial(t)
+	tr.node.Env = []string{"CAREPACS_SERVICE_WORKERS=2"}
 	tr.node.Start()
 	stop := tr.load(tr.node)
 	var stopped atomic.Bool
@@ -72,6 +73,18 @@ func TestAReloadUnderLoadLosesAndRefusesNothing(t *testing.T) {
 		t.Errorf("%d of %d objects were refused", refused, len(tr.answers))
 	}
 	tr.verify(tr.node)
+
+	// Where the system lists a process's children, no reload may have left its worker processes behind.
+	lists, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", tr.node.PID()))
+	tr.check(err)
+	var children []string
+	for _, list := range lists {
+		text, _ := os.ReadFile(list) // its thread may have ended
+		children = append(children, strings.Fields(string(text))...)
+	}
+	if len(children) > 2 {
+		t.Errorf("the service has %d worker processes, want at most 2", len(children))
+	}
 }
 
 func TestAReloadLoadsModelsAndPeersAndNamesWhatNeedsARestart(t *testing.T) {
