@@ -12,6 +12,7 @@ RETURN coalesce((
 CREATE FUNCTION set_nearness() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     NEW.nearness := nearness_of(NEW);
+    SELECT decision, lower(biomarker) INTO NEW.result_decision, NEW.result_biomarker FROM results WHERE id = NEW.result_id;
     RETURN NEW;
 END
 $$;
@@ -26,12 +27,19 @@ RETURN CASE WHEN octet_length(words) = length(words) THEN lower(translate(words,
         'oollddiæœþαβγδεζηθικλμνξοπρσστυφχψωабвгдежзиклмнопрстуфхцчшщъыьэюяєіјљњћђџґ') COLLATE "C")
 END;
 
-ALTER TABLE cases ADD COLUMN nearness double precision NOT NULL DEFAULT 'Infinity';
-UPDATE cases SET nearness = nearness_of(cases) WHERE result_id IS NOT NULL;
+-- These serve only the order of nearness. The cases with one decision or biomarker lie
+-- together in that order, so a filter for them needs an index of its own.
+ALTER TABLE cases
+    ADD COLUMN nearness double precision NOT NULL DEFAULT 'Infinity',
+    ADD COLUMN result_decision text,
+    ADD COLUMN result_biomarker text;
+UPDATE cases c SET nearness = nearness_of(c), result_decision = r.decision, result_biomarker = lower(r.biomarker) FROM results r WHERE r.id = c.result_id;
 CREATE TRIGGER set_nearness BEFORE UPDATE ON cases FOR EACH ROW
     WHEN ((OLD.result_id, OLD.review_id, OLD.state, OLD.awaiting_spot_check) IS DISTINCT FROM (NEW.result_id, NEW.review_id, NEW.state, NEW.awaiting_spot_check))
     EXECUTE FUNCTION set_nearness();
 CREATE INDEX cases_nearest ON cases (nearness, id) INCLUDE (state, study_date, model);
+CREATE INDEX cases_nearest_decision ON cases (result_decision, nearness, id);
+CREATE INDEX cases_nearest_biomarker ON cases (result_biomarker, nearness, id);
 
 -- +goose StatementBegin
 DO $$

@@ -28,6 +28,11 @@ func TestTheWorklistSortsByTheStandingRatiosNearness(t *testing.T) {
 	if got := v.get("/?tab=decided&sort=nearest").cases(); got != "1 3" {
 		t.Errorf("the decided cases are %s, and the expert's ratio of case 1 is on the threshold", got)
 	}
+	for query, want := range map[string]string{"decision=above": "1", "decision=below&biomarker=NTR": "3", "biomarker=TKR": ""} {
+		if got := v.get("/?tab=all&sort=nearest&" + query).cases(); got != want {
+			t.Errorf("%s lists %q, want %q", query, got, want)
+		}
+	}
 	v.get("/?sort=other").want(http.StatusBadRequest)
 }
 

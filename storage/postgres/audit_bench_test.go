@@ -41,10 +41,10 @@ const copies = `
 	ANALYZE patterns;
 
 	INSERT INTO cases (id, key, model, name, state, received_at, patient_id, patient_name, study_uid, study_date, accession_number,
-		identified, result_id, review_id, awaiting_review, awaiting_spot_check, nearness)
+		identified, result_id, review_id, awaiting_review, awaiting_spot_check, nearness, result_decision, result_biomarker)
 	SELECT n, md5(n::text), model, 'P' || n / 3, 'measured', at, 'P' || n / 3, initcap(translate(left(md5((n / 3)::text), 8), '0123456789', 'iklmnorstu')) || '^Synthetic',
 		'2.25.' || n, to_char(at, 'YYYYMMDD'), 'A' || n, true, n, CASE WHEN reviewed AND decision = 'review' THEN n END, waits, n > COUNT - 20000 AND n % 20 = 0,
-		abs(ratio - 0.25) + random() / 1e3 FROM made;
+		abs(ratio - 0.25) + random() / 1e3, decision, lower(biomarker) FROM made;
 	SET LOCAL session_replication_role = replica; -- the foreign keys hold by construction
 	INSERT INTO results (id, case_id, received_at, created_at, model, biomarker, calibration, ratio, lower, upper, decision, reasons, spot_check, content)
 	SELECT n, n, at, at, model, biomarker, calibration, ratio, lower, upper + (1 - upper) * random() / 1e3, decision,
@@ -162,7 +162,8 @@ func benchmarkWorklist(b *testing.B, store *postgres.Store) {
 				"date=20250701": {From: "20250701", To: "20250701"}, "dates=2025": {From: "20250101", To: "20251231"},
 				"dates=oldest-month": {To: "20250630"}, "dates=oldest-quarter": {To: "20250831"},
 				"nearest,model=rare": {Nearest: true, Model: "rare"}, "nearest,biomarker=TKR": {Nearest: true, Biomarker: "TKR"},
-				"nearest,decision=above": {Nearest: true, Decision: "above"}, "passed": {PassedTo: "expert1"},
+				"nearest,decision=above": {Nearest: true, Decision: "above"}, "nearest,model=kidney": {Nearest: true, Model: "kidney"},
+				"nearest,verdict=unusable": {Nearest: true, Verdict: "unusable"}, "nearest,search=synthetic": {Nearest: true, Search: "synthetic"}, "passed": {PassedTo: "expert1"},
 			}
 		}
 		queries["nearest"] = review.Query{Nearest: true}

@@ -84,8 +84,13 @@ func listConditions(q review.Query) (c conditions) {
 	narrow(`c.model = ?`, q.Model)
 	narrow(`c.study_date >= ?`, q.From)
 	narrow(`c.study_date <> '' AND c.study_date <= ?`, q.To)
-	currentHas("result", `lower(biomarker) = lower(?)`, q.Biomarker)
-	currentHas("result", `decision = ?`, string(q.Decision))
+	if q.Nearest {
+		narrow(`c.result_biomarker = lower(?)`, q.Biomarker)
+		narrow(`c.result_decision = ?`, string(q.Decision))
+	} else {
+		currentHas("result", `lower(biomarker) = lower(?)`, q.Biomarker)
+		currentHas("result", `decision = ?`, string(q.Decision))
+	}
 	currentHas("review", `verdict = ?`, string(q.Verdict))
 	c.when(q.Refused, `c.id IN (`+refusedCases+`)`)
 	c.when(q.Blind && q.Decision != "", `NOT c.awaiting_spot_check`)
