@@ -92,6 +92,13 @@ models:
     #thresholds: [0.25]
     #method: care-vbias
     #confidence: 0.68
+    # The largest share of all cases that may be decided on the wrong side; see docs/calibrating.md.
+    # With it, leave out method and confidence: the interval is then arcsine at 0.68.
+    #risk: 0.02
+    # The same for the cases truly above that are decided below.
+    #miss: 0.05
+    # The chance that your one calibration keeps those limits. Without it they hold on average.
+    #assurance: 0.9
     # These work as the flags of `carepacs measure` do.
     #alpha: 0.02
     #binarize: false
@@ -204,4 +211,6 @@ http:
 #oversight:
   # The share of all cases for which an expert's measurement is asked.
   #spot_check_share: 0.05
+  # The same while a model has no calibration, so that its first one can have an interval.
+  #uncalibrated_spot_check_share: 0.25
   #drift_alarm_level: 100

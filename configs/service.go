@@ -1,6 +1,7 @@
 package configs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"carepacs/core/drift"
+	"carepacs/core/risk"
 )
 
 // Database is where records are kept.
@@ -57,6 +59,9 @@ type Service struct {
 type Oversight struct {
 	// SpotCheckShare is the share of all cases drawn for an expert's measurement.
 	SpotCheckShare float64 `json:"spot_check_share"`
+	// UncalibratedSpotCheckShare takes its place, if it is larger, while a model has no
+	// calibration that can decide a case. A SpotCheckShare of 0 turns both off.
+	UncalibratedSpotCheckShare float64 `json:"uncalibrated_spot_check_share"`
 	// DriftAlarmLevel is the martingale value that raises a model's alarm.
 	DriftAlarmLevel float64 `json:"drift_alarm_level"`
 }
@@ -77,6 +82,10 @@ type Model struct {
 	Binarize   bool      `json:"binarize"`
 	Logits     bool      `json:"logits"`
 	Debias     bool      `json:"debias"`
+	// Risk, Miss and Assurance are nil where they are not set, so that a 0 can be refused.
+	Risk      *float64 `json:"risk"`
+	Miss      *float64 `json:"miss"`
+	Assurance *float64 `json:"assurance"`
 	// AcceptDifferences lists the ways in which a file may differ from the calibration's inputs.
 	AcceptDifferences []string `json:"accept_differences"`
 
@@ -87,6 +96,19 @@ type Model struct {
 
 	// Release is "all" (the default), "signed" to send only verified reports, or "shadow" to send nothing.
 	Release string `json:"release"`
+}
+
+// Limits returns the risks that the site accepts for the model.
+func (m Model) Limits() risk.Limits {
+	unset := new(0.0)
+	return risk.Limits{Risk: *cmp.Or(m.Risk, unset), Miss: *cmp.Or(m.Miss, unset), Assurance: *cmp.Or(m.Assurance, unset)}
+}
+
+func (m Model) validateLimits() error {
+	if slices.ContainsFunc([]*float64{m.Risk, m.Miss, m.Assurance}, func(v *float64) bool { return v != nil && *v == 0 }) {
+		return errors.New("risk, miss and assurance must be over 0: leave a key out to set no limit")
+	}
+	return m.Limits().Validate()
 }
 
 // Match picks a model's files. Every key that is set must agree.
@@ -107,7 +129,7 @@ func (m Match) matchesAll() bool {
 
 func (c *Config) defaultService() {
 	c.Service = Service{Workers: min(runtime.NumCPU(), 8), WorkerMemoryMB: 4 << 10, ReadTimeout: 5 * time.Minute, MaxFileMB: 16 << 10}
-	c.Oversight = Oversight{SpotCheckShare: 0.05, DriftAlarmLevel: drift.DefaultLevel}
+	c.Oversight = Oversight{SpotCheckShare: 0.05, UncalibratedSpotCheckShare: 0.25, DriftAlarmLevel: drift.DefaultLevel}
 }
 
 func (c *Config) validateService() error {
@@ -122,6 +144,8 @@ func (c *Config) validateService() error {
 		return errors.New("service.read_timeout must be from 1s to 10m")
 	case !(share >= 0 && share <= 1):
 		return errors.New("oversight.spot_check_share must be from 0 to 1")
+	case !(c.Oversight.UncalibratedSpotCheckShare >= 0 && c.Oversight.UncalibratedSpotCheckShare <= 1):
+		return errors.New("oversight.uncalibrated_spot_check_share must be from 0 to 1")
 	case !(c.Oversight.DriftAlarmLevel > 1):
 		return errors.New("oversight.drift_alarm_level must be over 1")
 	case c.Blobs.Retention < 0:
@@ -149,6 +173,9 @@ func (c *Config) validateService() error {
 			return fmt.Errorf("models[%d].release must be all, signed or shadow", i)
 		case m.SegmentWait < 0 || m.SegmentWait > 0 && !m.ObjectPerSegment:
 			return fmt.Errorf("models[%d].segment_wait must be positive, and needs object_per_segment: true", i)
+		}
+		if err := m.validateLimits(); err != nil {
+			return fmt.Errorf("models[%d]: %w", i, err)
 		}
 		names[m.Name] = true
 	}

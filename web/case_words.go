@@ -112,7 +112,7 @@ func (p casePage) Among() *figure {
 	size := calibration.TumourSizeML(&p.Settings.Profile, *m.NumeratorML, *m.DenominatorML)
 	others := plot.Series{Name: "Calibration cases", Kind: plot.Dots}
 	smaller, largest := 0, size
-	for _, other := range cal.Cases {
+	for _, other := range cal.Sample() {
 		otherSize := calibration.TumourSizeML(&p.Settings.Profile, other.NumeratorML, other.DenominatorML)
 		if largest = max(largest, otherSize); otherSize < size {
 			smaller++
@@ -130,7 +130,7 @@ func (p casePage) Among() *figure {
 		this.Low, this.High = 0, 0
 	}
 	return &figure{
-		Words: fmt.Sprintf("At %s, this tumour is larger than %d of the %d calibration cases.", volumeText(&size), smaller, len(cal.Cases)),
+		Words: fmt.Sprintf("At %s, this tumour is larger than %d of the %d calibration cases.", volumeText(&size), smaller, len(cal.Sample())),
 		Chart: template.HTML(chart.SVG()),
 	}
 }

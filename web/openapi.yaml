@@ -96,7 +96,7 @@ paths:
   /api/v1/what-if:
     get:
       operationId: whatIf
-      summary: The decisions that another threshold, confidence or method would change (auditor, admin)
+      summary: The decisions that another threshold, confidence, method or risk would change (auditor, admin)
       responses:
         "200": {description: The consequences., content: {application/json: {schema: {$ref: "#/components/schemas/WhatIf"}}}}
         default: *problem
@@ -348,7 +348,7 @@ components:
       type: array
       items:
         type: string
-        enum: [crosses-threshold, no-calibration, calibration-too-small, calibration-mismatch, empty-denominator, empty-numerator,
+        enum: [crosses-threshold, within-risk-band, no-calibration, calibration-too-small, calibration-mismatch, empty-denominator, empty-numerator,
           missing-segment, invalid-voxels, unknown-geometry, outside-calibrated-range, conflict, drift,
           unclear-segments, cut-off, manual-segmentation, results-disagree, changed-since-review, expert-disagrees]
     Result:
@@ -383,6 +383,14 @@ components:
         denominator: {type: string, description: What the region holds.}
         segments: {type: array, items: {type: object, properties: {name: *string, found: *boolean, volume_ml: *maybe}}}
         mask: *boolean
+        margin: {type: number, nullable: true, description: The distance from a threshold. It and the next seven are there only under a risk or a miss.}
+        band: {type: number, nullable: true, description: The margin that a decision must exceed.}
+        risk: {type: number, nullable: true, description: The share of wrong decisions that is guaranteed on average.}
+        band_below: *maybe
+        miss: *maybe
+        risk_limit: *maybe
+        miss_limit: *maybe
+        assurance: *maybe
         model: *string
         patient_id: *string
         issuer_of_patient_id: *string
@@ -421,9 +429,16 @@ components:
         superseded_by_case: *maybeID
         report_cancelled: {type: boolean, description: Whether its reports became obsolete before any was delivered. report_status then stays pending.}
         misfiled: *misfiled
+        pred_numerator_ml: *maybe
+        pred_denominator_ml: *maybe
+        true_numerator_ml: {type: number, nullable: true, description: From the expert's last measurement.}
+        true_denominator_ml: *maybe
+        voxel_mm3: *maybe
     Outcome:
       type: object
-      properties: {decision: *decision, reasons: *reasons, lower: *number, upper: *number, thresholds: *numbers, confidence: *number, method: *string}
+      properties:
+        {decision: *decision, reasons: *reasons, lower: *number, upper: *number, thresholds: *numbers, confidence: *number, method: *string,
+          margin: *maybe, band: *maybe, risk: *maybe, band_below: *maybe, miss: *maybe, risk_limit: *maybe, miss_limit: *maybe, assurance: *maybe}
     WhatIf:
       type: object
       properties:
@@ -507,7 +522,35 @@ components:
               coverage: *number
               lower: *number
               upper: *number
-              finding: {type: string, enum: [holds, undecided, falls-short]}
+              finding: &finding {type: string, enum: [holds, undecided, falls-short]}
+        wrong_decisions:
+          type: array
+          description: From the spot checks; one for each calibration and risk. The upper bound takes unchecked decisions as wrong.
+          items:
+            type: object
+            properties:
+              {calibration: *string, risk_limit: *number, drawn: *integer, decided: *integer, checked: *integer, wrong: *integer,
+                wrong_side_rate: *maybe, lower: *number, upper: *number, finding: *finding}
+        progress:
+          type: object
+          nullable: true
+          description: What `carepacs calibrate --reviews` would make of the period. It is null for a model that is not configured.
+          properties:
+            cases: *integer
+            measured_cases: *integer
+            goal: {type: object, properties: {risk: *number, miss: *number, assurance: *number}}
+            needed: *integer
+            cases_now: *integer
+            review_rate_now: *maybe
+            waiting_for: {type: array, items: *integer, description: The cases whose review would let the sample grow.}
+            left_out: {type: object, additionalProperties: *integer}
+            risks:
+              type: array
+              items:
+                type: object
+                properties:
+                  {risk: *number, miss: *number, assurance: *number, cases: *integer, rank: *integer, band: *maybe, level: *maybe, next_step: *integer,
+                    review_rate: *maybe, more_cases: *integer, more_cases_above: *integer, more_measured_cases: *integer}
     Status:
       type: object
       required: [healthy, faults, peers, queue, models, accounts, storage, certificates, configuration]

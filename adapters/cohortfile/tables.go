@@ -12,19 +12,25 @@ import (
 	"carepacs/core/profile"
 )
 
-// Volumes reads a table of mask volumes. A row that gives no voxel volume has
+// Volumes reads a table of mask volumes, or an export of results. A row that gives no voxel volume has
 // voxelMM3, or 1 mm³ if that is 0.
 func Volumes(path string, voxelMM3 float64) ([]cohort.Case, error) {
-	rows, err := table.ReadVolumes(path)
+	read, err := table.ReadCohort(path)
 	if err != nil {
 		return nil, err
 	}
-	cases := make([]cohort.Case, len(rows))
-	for i, row := range rows {
+	cases := make([]cohort.Case, len(read.Rows))
+	for i, row := range read.Rows {
 		cases[i] = cohort.FromVolumes(row.Case,
 			cohort.Volumes{NumeratorML: row.PredNumeratorML, DenominatorML: row.PredDenominatorML},
 			cohort.Volumes{NumeratorML: row.TrueNumeratorML, DenominatorML: row.TrueDenominatorML},
 			cmp.Or(row.VoxelMM3, voxelMM3, 1))
+		switch read.Selected[row.Case] {
+		case table.Chosen:
+			cases[i].Unusable = "it was not drawn at random, and such cases would bias the calibration"
+		case table.Uncalibrated:
+			cases[i].Warnings = []string{"not drawn at random, which is fair only if every case of that period was measured; `calibrate --reviews` checks that"}
+		}
 	}
 	return cases, nil
 }

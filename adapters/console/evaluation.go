@@ -8,6 +8,7 @@ import (
 	"carepacs/core/calibration"
 	"carepacs/core/decision"
 	"carepacs/core/evaluation"
+	"carepacs/core/risk"
 )
 
 // Evaluation writes an evaluation's tables.
@@ -18,7 +19,7 @@ func Evaluation(w io.Writer, r *evaluation.Report) error {
 	t.line("")
 	t.table(r.MainTable())
 	t.line("")
-	for _, sentence := range evaluation.Key() {
+	for _, sentence := range append(evaluation.Key(), r.BandKey()...) {
 		t.line("%s", sentence)
 	}
 	t.line("")
@@ -54,7 +55,10 @@ func Calibration(w io.Writer, path string, c *calibration.Calibration, threshold
 	if c.Model.Name == "" {
 		model = "not named (give --model, so that each input can be checked against it)"
 	}
-	t.line("Wrote %s: %s (%d left out), from %s, for %s.", path, cases(len(c.Cases), ""), len(c.LeftOut), kind, c.Profile.Name)
+	t.line("Wrote %s: %s (%d left out), from %s, for %s.", path, cases(len(c.Sample()), ""), len(c.LeftOut), kind, c.Profile.Name)
+	if len(c.Signed) > 0 {
+		t.line("The risk band uses them all. The intervals use the %d that were measured as a random part.", len(c.Cases))
+	}
 	t.line("Model: %s", model)
 	t.line("Hash:  %s", c.Hash())
 	t.line("")
@@ -78,6 +82,26 @@ func Calibration(w io.Writer, path string, c *calibration.Calibration, threshold
 	t.table(table)
 	t.line("")
 	for _, note := range append(notes, "For coverage and wrong decisions, run `carepacs evaluate` on the same cohort.") {
+		t.line("%s", note)
+	}
+	return t.writeTo(w)
+}
+
+// Bands writes what each risk would do with a calibration.
+func Bands(w io.Writer, prospects []evaluation.BandProspect) error {
+	var t text
+	with := ""
+	if l := prospects[0].Limits; l.Miss != 0 {
+		with = ", a miss of " + risk.Percent(l.Miss)
+	}
+	if l := prospects[0].Limits; l.Assurance != 0 {
+		with += ", " + risk.Percent(l.Assurance) + " assurance"
+	}
+	t.line("")
+	t.line("With a limit on wrong decisions (--risk%s), the share of these cases that would go to review:", with)
+	table, notes := evaluation.BandTable(prospects)
+	t.table(table)
+	for _, note := range notes {
 		t.line("%s", note)
 	}
 	return t.writeTo(w)

@@ -7,6 +7,7 @@ import (
 
 	"carepacs/core/decision"
 	"carepacs/core/quality"
+	"carepacs/core/risk"
 )
 
 // Quality writes one model's report.
@@ -43,6 +44,13 @@ func Quality(w io.Writer, r quality.Report) error {
 	for _, c := range r.Coverage {
 		field("live coverage", "%s, %.0f%% interval %.1f%% to %.1f%%, against %.6g%% stated: %s (%s, %.19s)", share(c.Covered, c.Checked),
 			100*quality.CoverageConfidence, 100*c.Lower, 100*c.Upper, 100*c.Confidence, c.Finding, c.Method, c.Calibration)
+	}
+	for _, w := range r.WrongDecisions {
+		field("wrong decisions", "%d of %d checked, with %d unchecked, in %d drawn; %.0f%% interval %.1f%% to %.1f%% of all cases, against %s promised: %s (%.19s)",
+			w.Wrong, w.Checked, w.Decided-w.Checked, w.Drawn, 100*quality.CoverageConfidence, 100*w.Lower, 100*w.Upper, risk.Percent(w.RiskLimit), w.Finding, w.Calibration)
+	}
+	if p := r.Progress; p != nil {
+		field("to calibrate", "%s, %d with volumes; a risk of %s needs %d (`carepacs calibrate --reviews`)", cases(p.Cases, ""), p.Measured, risk.Percent(p.Goal.Risk), p.Needed)
 	}
 	switch d := r.Drift; {
 	case d == nil:

@@ -36,6 +36,12 @@ func Result(w io.Writer, r measure.Result) error {
 		field("interval", "none, so 0 to 1")
 	}
 	field("threshold", "%s", decision.List(r.Thresholds))
+	if words := r.BandWords(); words != "" {
+		field("risk band", "%s", words)
+	}
+	if promise := r.Promise(); promise != "" {
+		field("promise", "%s", promise)
+	}
 	field("numerator", "%s of %s", volume(r.NumeratorML), r.Numerator)
 	field("denominator", "%s of %s", volume(r.DenominatorML), r.Denominator)
 	for _, reason := range r.Reasons {

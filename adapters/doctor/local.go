@@ -48,7 +48,7 @@ func Model(m pipeline.Model) Finding {
 	if err := cmp.Or(faults...); err != nil {
 		return Outcome(check, fmt.Errorf("every case will go to review: %w", err), "", "calibrate this model with this profile, on enough cases for its confidence")
 	}
-	detail := fmt.Sprintf("calibrated on %d cases (%.19s…)", len(calibration.Cases), calibration.Hash())
+	detail := fmt.Sprintf("calibrated on %d cases (%.19s…)", len(calibration.Sample()), calibration.Hash())
 	if m.Release != "" && m.Release != outbound.All {
 		detail += "; its release is " + string(m.Release)
 	}

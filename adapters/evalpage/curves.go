@@ -8,6 +8,7 @@ import (
 	"carepacs/core/evaluation"
 	"carepacs/core/interval"
 	"carepacs/core/plot"
+	"carepacs/core/risk"
 )
 
 // A figure is one of an outcome's numbers, as an axis shows it.
@@ -76,7 +77,12 @@ func bare(r *evaluation.Report, f figure) float64 {
 }
 
 // style keeps a method's colour and marker the same in every chart.
-func style(m interval.Method) int { return slices.Index(evaluation.Methods(), m) }
+func style(m interval.Method) int {
+	if m == evaluation.RiskBand {
+		return len(interval.Clinical())
+	}
+	return slices.Index(evaluation.Methods(), m)
+}
 
 // rowStyle is grey for a baseline, in a chart whose rows name the methods.
 func rowStyle(m interval.Method) int {
@@ -110,11 +116,16 @@ func against(title string, x plot.Axis, f figure, curves []evaluation.Curve, gui
 
 func tradeOffCharts(r *evaluation.Report) (charts []plot.Chart) {
 	for _, f := range errorFigures(r) {
-		series := lines(r.Studies.Confidence, func(p evaluation.Point) plot.Point {
-			return plot.Point{X: p.ReviewRate, Y: f.value(&p.Figures), Note: fmt.Sprintf("%s at %.6g%% confidence", p.Method, 100*p.At)}
+		series := lines(slices.Concat(r.Studies.Confidence, r.Studies.Risk), func(p evaluation.Point) plot.Point {
+			at := risk.Percent(p.At)
+			point := plot.Point{X: p.ReviewRate, Y: f.value(&p.Figures), Label: at, Note: fmt.Sprintf("%s at %s confidence", p.Method, at)}
+			if p.Method == evaluation.RiskBand {
+				point.Label, point.Note = "risk "+at, "the risk band at a risk of "+at
+			}
+			return point
 		})
 		charts = append(charts, plot.Chart{
-			Title: f.axis.Label + " against review rate", X: review().axis, Y: f.axis,
+			Title: f.axis.Label + " against review rate", X: review().axis, Y: f.axis, Width: 1000, Height: 440,
 			Series: append(series, plot.Level("bare ratio", bare(r, f), 0, 1)),
 		})
 	}

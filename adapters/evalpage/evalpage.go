@@ -22,6 +22,7 @@ var pageTemplate string
 type section struct {
 	Title   string
 	Text    string
+	Choices []choice
 	Tables  []evaluation.Table
 	Key     []string
 	Charts  []plot.Chart
@@ -56,16 +57,21 @@ func sections(r *evaluation.Report) []section {
 	for _, m := range evaluation.Methods() {
 		methods = append(methods, string(m))
 	}
-	all := []section{{
+	all := []section{answerSection(r), {
 		Title:  "Methods",
 		Text:   "In the plots, a whisker runs from the 5th to the 95th percentile over splits: how much one calibration may differ from the next.",
-		Tables: []evaluation.Table{r.MainTable()}, Key: evaluation.Key(),
+		Tables: []evaluation.Table{r.MainTable()}, Key: append(evaluation.Key(), r.BandKey()...),
 		Charts: methodCharts(r), Omitted: evaluation.Together(omitted(methods...)),
 	}, {
 		Title: "Reviews against wrong decisions",
-		Text: "The plot to decide by. Each line is one method as its confidence rises, from few reviews to many. " +
+		Text: "The plot to decide by. Each line is one method as its confidence rises, from few reviews to many, and a label gives that confidence. " +
+			"The labels of the risk band give its risk. " +
 			"Choose the rate of wrong decisions that you can accept: the line furthest left there costs the fewest reviews.",
-		Charts: tradeOffCharts(r), Tables: []evaluation.Table{tradeOffTable(s)},
+		Charts: tradeOffCharts(r), Tables: []evaluation.Table{tradeOffTable("Review / wrong side at", s.Confidence, 0.5), tradeOffTable("At a risk of", s.Risk, 0)},
+	}, {
+		Title:  "Predicted against true ratio",
+		Text:   "Each point is a case, and the upright and level lines are the thresholds. A wrong case that lies far from the level line makes the risk band wide.",
+		Charts: []plot.Chart{ratioChart(r)},
 	}, {
 		Title: "Stated confidence",
 		Text: "A method keeps its promise on or above the diagonal. Far above it, it pays in width for confidence that it does not state. " +
@@ -102,22 +108,23 @@ func sections(r *evaluation.Report) []section {
 		all = append(all, section{Title: "The expert's slices", Text: r.SamplingText(), Tables: []evaluation.Table{r.SamplingTable()}})
 	}
 	for i := range all {
-		if len(all[i].Tables)+len(all[i].Charts) == 0 {
+		if len(all[i].Tables)+len(all[i].Charts)+len(all[i].Choices) == 0 {
 			all[i].Text = ""
 		}
 	}
 	return all
 }
 
-func tradeOffTable(s *evaluation.Studies) evaluation.Table {
-	t := evaluation.Table{{"Review / wrong side at"}}
-	shown := func(p evaluation.Point) bool { return p.At >= 0.5 }
-	for _, p := range s.Confidence[0].Points {
+// tradeOffTable has a row for each curve, and a column for each of its settings from least upwards.
+func tradeOffTable(heading string, curves []evaluation.Curve, least float64) evaluation.Table {
+	t := evaluation.Table{{heading}}
+	shown := func(p evaluation.Point) bool { return p.At >= least }
+	for _, p := range curves[0].Points {
 		if shown(p) {
 			t[0] = append(t[0], fmt.Sprintf("%.6g%%", 100*p.At))
 		}
 	}
-	for _, c := range s.Confidence {
+	for _, c := range curves {
 		row := []string{string(c.Method)}
 		for _, p := range c.Points {
 			switch {

@@ -18,13 +18,26 @@ import (
 func CSV() audit.Format {
 	return audit.Format{Name: "csv", MediaType: "text/csv; charset=utf-8", New: func(w io.Writer) audit.Encoder {
 		t := &sheet{writer: csv.NewWriter(w)}
-		for _, field := range reflect.VisibleFields(reflect.TypeFor[audit.Row]()) {
+		for _, field := range fieldsOf[audit.Row]() {
 			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" {
 				t.header, t.fields = append(t.header, name), append(t.fields, field.Index)
 			}
 		}
 		return t
 	}}
+}
+
+// fieldsOf lists a row's fields. Those of the risk band come last, so that older columns keep their places.
+func fieldsOf[Row any]() []reflect.StructField {
+	var fields, band []reflect.StructField
+	for _, field := range reflect.VisibleFields(reflect.TypeFor[Row]()) {
+		if _, ok := reflect.TypeFor[measure.RiskBand]().FieldByName(field.Name); ok {
+			band = append(band, field)
+		} else {
+			fields = append(fields, field)
+		}
+	}
+	return append(fields, band...)
 }
 
 type sheet struct {
@@ -48,7 +61,9 @@ func (s *sheet) Encode(row *audit.Row) error {
 	}
 	cells := make([]string, len(s.fields))
 	for i, index := range s.fields {
-		cells[i] = cell(reflect.ValueOf(row).Elem().FieldByIndex(index))
+		if value, err := reflect.ValueOf(row).Elem().FieldByIndexErr(index); err == nil { // an embedded pointer may be nil
+			cells[i] = cell(value)
+		}
 	}
 	return s.writer.Write(cells)
 }

@@ -33,7 +33,7 @@ func sheetOf(t *testing.T, rows ...audit.Row) (text []byte, cells [][]string) {
 
 func TestCSVHasEachFieldOfTheJSONUnrounded(t *testing.T) {
 	row := audit.Row{ID: 7, PatientName: `山田^太郎, "Jr"`, Result: measure.Result{
-		Ratio: new(0.1 + 1e-16), DebiasedRatio: new(0.1), Thresholds: []float64{0.2, 0.4},
+		Ratio: new(0.1 + 1e-16), DebiasedRatio: new(0.1), Thresholds: []float64{0.2, 0.4}, RiskBand: &measure.RiskBand{Margin: new(0.5)},
 		Segments: []measure.SegmentVolume{{Name: "necrosis", VolumeML: new(1.5)}, {Name: "cyst"}},
 	}}
 	_, cells := sheetOf(t, row)
@@ -46,11 +46,14 @@ func TestCSVHasEachFieldOfTheJSONUnrounded(t *testing.T) {
 	}
 	for name, want := range map[string]string{
 		"id": "7", "ratio": "0.1000000000000001", "alpha": "", "thresholds": "0.2|0.4", "patient_name": row.PatientName,
-		"segments": "necrosis: 1.5|cyst: ", "reviewed": "false", "reviewed_at": "",
+		"segments": "necrosis: 1.5|cyst: ", "reviewed": "false", "reviewed_at": "", "margin": "0.5", "band": "",
 	} {
 		if got := cells[1][slices.Index(cells[0], name)]; got != want {
 			t.Errorf("%s is %q, want %q", name, got, want)
 		}
+	}
+	if header := cells[0]; header[slices.Index(header, "mask")+1] != "model" || header[len(header)-1] != "assurance" {
+		t.Errorf("the risk band's columns have moved older ones: %v", header)
 	}
 	if _, cells := sheetOf(t); len(cells) != 1 {
 		t.Errorf("no results gave %d lines, want the header", len(cells))

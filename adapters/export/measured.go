@@ -27,7 +27,7 @@ type MeasuredCSV struct {
 func NewMeasuredCSV(w io.Writer) (*MeasuredCSV, error) {
 	t := &MeasuredCSV{writer: csv.NewWriter(w)}
 	var header []string
-	for _, field := range reflect.VisibleFields(reflect.TypeFor[Measured]()) {
+	for _, field := range fieldsOf[Measured]() {
 		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 		if name == "" || name == "-" {
 			continue

@@ -65,6 +65,9 @@ func Observation(r *audit.Row) Resource {
 	for _, note := range r.Notes {
 		o.Note = append(o.Note, annotation{note})
 	}
+	if promise := r.Promise(); promise != "" {
+		o.Note = append(o.Note, annotation{"Risk band: " + r.BandWords() + ". " + promise})
+	}
 	for _, warning := range r.Warnings {
 		o.Note = append(o.Note, annotation{"Warning: " + warning})
 	}

@@ -207,6 +207,8 @@ func (l *list) model(r report.Report) {
 	for _, threshold := range m.Thresholds {
 		l.number(private("THRESHOLD", "Decision threshold"), &threshold, -1, unitRatio)
 	}
+	l.text("TX", private("RISKBAND", "Risk band"), m.BandWords())
+	l.text("TX", private("RISKPROMISE", "Limit on wrong decisions"), m.Promise())
 	l.number(private("NUMERATOR", "Numerator volume by the model"), m.NumeratorML, 3, unitML)
 	l.number(private("DENOMINATOR", "Denominator volume by the model"), m.DenominatorML, 3, unitML)
 	for _, warning := range m.Warnings {

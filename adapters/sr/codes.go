@@ -72,6 +72,8 @@ var (
 	lowerBound        = study.Code{Value: "CILOW", Scheme: privateScheme, Meaning: "Lower confidence bound"}
 	upperBound        = study.Code{Value: "CIHIGH", Scheme: privateScheme, Meaning: "Upper confidence bound"}
 	confidenceLevel   = study.Code{Value: "CILEVEL", Scheme: privateScheme, Meaning: "Confidence level"}
+	riskBand          = study.Code{Value: "RISKBAND", Scheme: privateScheme, Meaning: "Risk band"}
+	riskPromise       = study.Code{Value: "RISKPROMISE", Scheme: privateScheme, Meaning: "Limit on wrong decisions"}
 	threshold         = study.Code{Value: "THRESHOLD", Scheme: privateScheme, Meaning: "Decision threshold"}
 	thresholdDecision = study.Code{Value: "DECISION", Scheme: privateScheme, Meaning: "Threshold decision"}
 	reviewReason      = study.Code{Value: "REASON", Scheme: privateScheme, Meaning: "Reason for review"}

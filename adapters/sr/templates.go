@@ -228,6 +228,7 @@ func (d document) decision() (items []item) {
 	for _, t := range d.Result.Thresholds {
 		items = append(items, numItem(contains, threshold, &t, unitRatio, valueUnknown))
 	}
+	items = append(items, textItem(contains, riskBand, d.Result.BandWords()), textItem(contains, riskPromise, d.Result.Promise()))
 	items = append(items, codeItem(contains, thresholdDecision, decisionCode(d.Result.Decision)))
 	for _, reason := range d.Result.Reasons {
 		items = append(items, codeItem(contains, reviewReason, reasonCode(reason)))

@@ -142,6 +142,12 @@ func findings(t column, r report.Report) {
 	}
 	t.y += 8
 	cautions(&t, result.Warnings)
+	// The promise must not push a warning out, and must not be cut short.
+	if room := (footerTop - t.y - 8) / lineHeight(t.small); result.Promise() != "" && room >= 5 {
+		t.write(t.small, grey, 5, "Risk band (grey): "+result.BandWords()+". "+result.Promise())
+	} else if result.Promise() != "" && room >= 1 {
+		t.write(t.small, grey, 1, "The grey bar is the risk band: see the structured report.")
+	}
 }
 
 // cautions lists as many warnings as fit. That of an unvalidated threshold comes
@@ -224,7 +230,7 @@ func decimalPlaces(r report.Report) int {
 	return decision.Decimals(3, r.Result.Thresholds, values...)
 }
 
-// axis draws the interval against the thresholds, from 0 to a round number
+// axis draws the interval and any risk band against the thresholds, from 0 to a round number
 // beyond them all.
 func axis(t *column, r report.Report) {
 	result := r.Result
@@ -233,6 +239,9 @@ func axis(t *column, r report.Report) {
 		furthest = max(furthest, result.Upper)
 	} else if result.Ratio != nil {
 		furthest = max(furthest, *result.Ratio)
+	}
+	for _, zone := range result.Zones() {
+		furthest = max(furthest, zone.Upper)
 	}
 	end := 1.0
 	for _, round := range []float64{0.5, 0.25, 0.1, 0.05} {
@@ -248,6 +257,9 @@ func axis(t *column, r report.Report) {
 		tick := end * float64(i) / 5
 		t.fill(image.Rect(x(tick), y+22, x(tick)+1, y+28), rule)
 		t.centred(x(tick), y+30, t.small, grey, strconv.FormatFloat(tick, 'g', 3, 64))
+	}
+	for _, zone := range result.Zones() {
+		t.fill(image.Rect(x(zone.Lower), y-14, x(zone.Upper)+1, y+15), rule)
 	}
 	if r.HasInterval() {
 		t.fill(image.Rect(x(result.Lower), y-7, x(result.Upper)+1, y+8), denominator)

@@ -258,6 +258,18 @@ func TestTheIntervalIsDrawnToScaleAndOnlyWhereThereIsOne(t *testing.T) {
 	}
 }
 
+func TestTheRiskBandIsDrawnToScale(t *testing.T) {
+	r := flagged(t)
+	r.Result.Reasons = []decision.Reason{decision.CrossesThreshold, decision.WithinRiskBand}
+	r.Result.RiskBand = &measure.RiskBand{Band: new(0.4), RiskLimit: new(0.02), MissLimit: new(0.05), Assurance: new(0.9)}
+	picture, zone := shown(t, encode(t, r, axialBall())), r.Result.Zones()[0]
+	bar := extent(picture, axisBox, denominator)
+	band := extent(picture, image.Rect(axisBox.Min.X, bar.Min.Y-4, axisBox.Max.X, bar.Min.Y), rule)
+	if got, want := float64(band.Dx())/float64(bar.Dx()), zone.Width()/(0.31-0.18); !(math.Abs(got-want) < 0.03) {
+		t.Errorf("the band is %.2f times as wide as the interval, want %.2f", got, want)
+	}
+}
+
 func TestWithNoNumeratorTheKeySliceIsTheDenominatorsLargest(t *testing.T) {
 	source := axialBall()
 	source.necrosis = 0

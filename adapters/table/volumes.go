@@ -35,6 +35,10 @@ func parseVolumes(text []byte) ([]VolumeRow, error) {
 	if err != nil {
 		return nil, err
 	}
+	return volumeRows(s)
+}
+
+func volumeRows(s sheet) (_ []VolumeRow, err error) {
 	for _, cells := range s.rows {
 		for i := 1; i < len(cells); i++ {
 			cells[i].text = withoutUnit(cells[i])

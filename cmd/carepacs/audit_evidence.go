@@ -11,7 +11,7 @@ import (
 
 func newAuditWhatIfCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "what-if --data DIR [--threshold T]... [--confidence C] [--method M] [filters]",
+		Use:     "what-if --data DIR [--threshold T]... [--confidence C] [--method M] [--risk R] [filters]",
 		Short:   "List the past decisions that other settings would change; it stores nothing",
 		Example: "  carepacs audit what-if --data data --model brain --current --confidence 0.9 --method arcsine",
 		Args:    cobra.NoArgs,

@@ -16,6 +16,7 @@ import (
 	"carepacs/adapters/input"
 	"carepacs/core/cohort"
 	"carepacs/core/profile"
+	"carepacs/core/risk"
 	"carepacs/core/sums"
 	"carepacs/core/voxel"
 )
@@ -27,7 +28,10 @@ const cohortHelp = `COHORT is cases that the model was not trained on, each with
   --manifest CSV                          columns case, prediction, truth
   --volumes CSV                           columns case, pred_numerator_ml, pred_denominator_ml,
                                           true_numerator_ml, true_denominator_ml, [voxel_mm3]
-  --nnunet-summary FILE... --voxel-mm3 V  nnU-Net's summary.json files`
+  --nnunet-summary FILE... --voxel-mm3 V  nnU-Net's summary.json files
+  --reviews MODEL --config FILE --data DIR
+                                          a service's cases that were signed while the model had no
+                                          calibration, and its spot checks; it needs no --profile`
 
 // A cohortForm is one way of giving a cohort to calibrate and evaluate.
 type cohortForm struct {
@@ -36,6 +40,8 @@ type cohortForm struct {
 	// read returns the form's cases, which cohort.New then judges. It may fill in
 	// the request's profile, model and temperature where they were not given.
 	read func(*cobra.Command, *cohortRequest) ([]cohort.Case, error)
+	// gather takes the place of read for a form that makes the cohort itself, and knows its own profile.
+	gather func(*cobra.Command, *cohortRequest) (*cohort.Cohort, error)
 }
 
 // cohortRequest is what calibrate and evaluate ask of a cohort.
@@ -52,6 +58,9 @@ type cohortRequest struct {
 	model   voxel.Model
 	compare sums.CompareOptions
 	seed    uint64
+	// thresholds and limits are those of a service's model, once its cohort has been read.
+	thresholds []float64
+	limits     risk.Limits
 
 	// pairs are the images that were read, for a study that needs them again.
 	pairs []cohortfile.Pair
@@ -61,8 +70,8 @@ type cohortRequest struct {
 
 func newCohortRequest(cmd *cobra.Command) *cohortRequest {
 	r := &cohortRequest{forms: []cohortForm{
-		{"pred", readCohortFolders}, {"manifest", readCohortManifest},
-		{"volumes", readCohortVolumes}, {"nnunet-summary", readCohortSummaries},
+		{flag: "pred", read: readCohortFolders}, {flag: "manifest", read: readCohortManifest},
+		{flag: "volumes", read: readCohortVolumes}, {flag: "nnunet-summary", read: readCohortSummaries},
 	}}
 	f := cmd.Flags()
 	f.SortFlags = false
@@ -73,7 +82,7 @@ func newCohortRequest(cmd *cobra.Command) *cohortRequest {
 	f.StringVar(&r.manifest, "manifest", "", "CSV `file` that pairs predictions with truths")
 	f.StringVar(&r.volumes, "volumes", "", "CSV `file` of predicted and true mask volumes")
 	f.StringArrayVar(&r.summaries, "nnunet-summary", nil, "nnU-Net's summary.json `file`s")
-	r.forms = append(r.forms, addSpotCheckForm(cmd))
+	r.forms = append(r.forms, addServiceForms(cmd)...)
 	f.Var((*positiveFlag)(&r.voxelMM3), "voxel-mm3", "a voxel's volume in mm³, for files that do not state it")
 	f.StringVar(&r.model.Name, "model", "", "the model's `name` (default: the predictions' own)")
 	f.StringVar(&r.model.Version, "model-version", "", "the model's `version` (default: the predictions' own)")
@@ -81,7 +90,6 @@ func newCohortRequest(cmd *cobra.Command) *cohortRequest {
 	f.BoolVar(&r.compare.Binarize, "binarize", false, "take each voxel's most likely class")
 	f.BoolVar(&r.compare.Logits, "logits", false, "the predictions hold logits")
 	f.StringVar(&r.align, "align", "geometry", "pair voxels by `geometry`, or by index where the headers are wrong")
-	_ = cmd.MarkFlagRequired("profile") // it exists
 	cmd.MarkFlagsRequiredTogether("pred", "truth")
 	cmd.MarkFlagsMutuallyExclusive("temperature", "binarize")
 	return r
@@ -95,8 +103,12 @@ func (r *cohortRequest) prepare(cmd *cobra.Command, args []string) (form cohortF
 	}
 	given := slices.DeleteFunc(slices.Clone(r.forms), func(f cohortForm) bool { return !cmd.Flags().Changed(f.flag) })
 	switch {
+	case !cmd.Flags().Changed("profile") && !cmd.Flags().Changed("reviews"):
+		return form, usagef(`required flag(s) "profile" not set`)
 	case len(given) != 1:
 		return form, usagef("give the cohort in exactly one way: %s", strings.Join(flags, ", "))
+	case cmd.Flags().Changed("data") && given[0].flag != "reviews" && given[0].flag != "spot-checks":
+		return form, usagef("--data goes with --reviews or --spot-checks")
 	case len(args) > 0 && len(r.summaries) == 0:
 		return form, usagef("unexpected argument %q: only --nnunet-summary takes several files", args[0])
 	case len(r.summaries) > 0 && r.voxelMM3 == 0:
@@ -107,8 +119,10 @@ func (r *cohortRequest) prepare(cmd *cobra.Command, args []string) (form cohortF
 	r.summaries = append(r.summaries, args...)
 	r.compare.ByIndex = r.align == "index"
 	r.model.Name, r.model.Version = strings.TrimSpace(r.model.Name), strings.TrimSpace(r.model.Version)
-	if r.profile, err = loadProfile(r.profileName); err != nil {
-		return form, err
+	if given[0].gather == nil {
+		if r.profile, err = loadProfile(r.profileName); err != nil {
+			return form, err
+		}
 	}
 	return given[0], r.loadTruthProfile(cmd)
 }
@@ -138,6 +152,9 @@ func (r *cohortRequest) inputs() []string {
 }
 
 func (r *cohortRequest) read(cmd *cobra.Command, form cohortForm) (*cohort.Cohort, error) {
+	if form.gather != nil {
+		return form.gather(cmd, r)
+	}
 	cases, err := form.read(cmd, r)
 	if err != nil {
 		return nil, err

@@ -15,6 +15,7 @@ import (
 	"carepacs/core/cohort"
 	"carepacs/core/evaluation"
 	"carepacs/core/interval"
+	"carepacs/core/risk"
 	"carepacs/internal/version"
 )
 
@@ -46,6 +47,7 @@ func newEvaluateCommand() *cobra.Command {
 	f.Var((*positiveFlag)(&o.Level.Confidence), "confidence", "the stated confidence, such as 0.9 (default: the profile's)")
 	f.Var((*positiveFlag)(&o.Level.Alpha), "alpha", "fix CARE's α (default: search for the narrowest)")
 	f.Var((*thresholdsFlag)(&o.Thresholds), "threshold", "a decision threshold; repeatable (default: the profile's)")
+	addRiskFlags(cmd, &o.Band.Limits)
 	f.IntVar(&o.CalibrationSize, "calibration-size", 0, "calibration cases in each split (default: half, up to 100)")
 	f.IntVar(&o.Splits, "splits", 500, "how many random splits")
 	f.Uint64Var(&o.Seed, "seed", 1, "seed for the splits and for resampling")
@@ -60,10 +62,7 @@ func (e *evaluateFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := e.prepare(cmd); err != nil {
-		return err
-	}
-	cases, err := e.cohort.read(cmd, form)
+	cases, err := e.read(cmd, form)
 	if err != nil {
 		return err
 	}
@@ -88,13 +87,42 @@ func (e *evaluateFlags) run(cmd *cobra.Command, args []string) error {
 	return cmp.Or(err, e.cohort.status())
 }
 
+// read completes the options and reads the cohort. Images are read as the options
+// ask, whereas a service's cohort comes first, since it brings the profile.
+func (e *evaluateFlags) read(cmd *cobra.Command, form cohortForm) (*cohort.Cohort, error) {
+	if form.gather == nil {
+		if err := e.prepare(cmd); err != nil {
+			return nil, err
+		}
+		return e.cohort.read(cmd, form)
+	}
+	cases, err := e.cohort.read(cmd, form)
+	if err != nil {
+		return nil, err
+	}
+	if cases.Signed = nil; len(e.options.Thresholds) == 0 {
+		e.options.Thresholds = e.cohort.thresholds
+	}
+	return cases, e.prepare(cmd)
+}
+
 // prepare completes the options, and asks the cohort for what they will need.
 func (e *evaluateFlags) prepare(cmd *cobra.Command) error {
 	o := &e.options
 	for _, name := range e.methods {
-		o.Methods = append(o.Methods, interval.Method(name))
+		method := interval.Method(name)
+		if method == evaluation.RiskBand {
+			if method = risk.Method; !o.Band.Limited() {
+				return usagef("the method %s needs --risk or --miss", name)
+			}
+		}
+		o.Methods = append(o.Methods, method)
 	}
-	o.Level.Confidence = cmp.Or(o.Level.Confidence, e.cohort.profile.Confidence)
+	o.Band.Confidence, o.Level.Confidence = o.Level.Confidence, cmp.Or(o.Level.Confidence, e.cohort.profile.Confidence)
+	// The band goes with the first clinical method that is named, as it would in the service.
+	if i := slices.IndexFunc(o.Methods, func(m interval.Method) bool { return m.CheckClinical() == nil }); i >= 0 {
+		o.Band.Method, o.Band.Confidence = o.Methods[i], o.Level.Confidence
+	}
 	o.Studies = e.html != ""
 	if o.CalibrationSize == 0 && cmd.Flags().Changed("calibration-size") {
 		return usagef("the calibration size must be at least 1, not 0")

@@ -48,10 +48,11 @@ func newMeasureCommand() *cobra.Command {
 	f.SortFlags = false
 	f.StringVar(&m.profile, "profile", "", "a built-in profile's `name`, or a profile's file")
 	f.StringVar(&m.calibration, "calibration", "", "the `file` that calibrate wrote for this model")
-	f.StringVar(&s.Method, "method", "", "the interval's `method`: "+interval.Names(interval.Clinical())+" (default: the profile's)")
+	f.StringVar(&s.Method, "method", "", "the interval's `method`: "+interval.Names(interval.Clinical())+" (default: the profile's, or arcsine with --risk or --miss)")
 	f.Var((*positiveFlag)(&s.Confidence), "confidence", "the interval's confidence, such as 0.9 (default: the profile's)")
 	f.Var((*positiveFlag)(&s.Alpha), "alpha", "fix CARE's α (default: search for the narrowest)")
 	f.Var((*thresholdsFlag)(&s.Thresholds), "threshold", "a decision threshold; repeatable (default: the profile's)")
+	addRiskFlags(cmd, &s.Limits)
 	f.StringArrayVar(&m.segments, "segment", nil, "build one case from a file for each segment, as `NAME=FILE`; repeatable")
 	f.StringVar(&m.name, "case", "", "the `name` of a single case (default: its first file's)")
 	f.Var((*positiveFlag)(&s.Temperature), "temperature", "soften (over 1) or sharpen (under 1) the probabilities (default: the calibration's)")

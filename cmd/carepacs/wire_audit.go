@@ -5,6 +5,7 @@ import (
 	"carepacs/adapters/fhir"
 	"carepacs/adapters/metrics"
 	"carepacs/core/audit"
+	"carepacs/core/measure"
 	"carepacs/core/quality"
 	"carepacs/core/status"
 	"carepacs/web"
@@ -19,13 +20,13 @@ func auditObservations() audit.Format {
 
 // quality needs an open pipeline, and so does patients.
 func (s *service) quality() *quality.Service {
-	q := &quality.Service{Store: s.store, AlarmLevel: s.config.Oversight.DriftAlarmLevel}
+	q := &quality.Service{Store: s.store, AlarmLevel: s.config.Oversight.DriftAlarmLevel, Settings: map[string]measure.Settings{}}
 	for _, served := range s.pipeline.Models() {
 		model := quality.Model{Name: served.Name}
 		if c := served.Settings.Calibration; c != nil {
 			model.Calibration = c.Hash()
 		}
-		q.Configured = append(q.Configured, model)
+		q.Configured, q.Settings[served.Name] = append(q.Configured, model), served.Settings
 	}
 	return q
 }

@@ -46,7 +46,8 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 		Studies: s.network.archives, Channels: s.network.channels,
 		MaxFileBytes: limits.MaxFileMB << 20, DiscardOthers: s.config.DICOM.DiscardOtherClasses,
 		SpotCheckShare: s.config.Oversight.SpotCheckShare, DriftAlarmLevel: s.config.Oversight.DriftAlarmLevel,
-		Software: version.String(), Observer: s.observer, Logger: s.log,
+		UncalibratedSpotCheckShare: s.config.Oversight.UncalibratedSpotCheckShare,
+		Software:                   version.String(), Observer: s.observer, Logger: s.log,
 	}
 	if archives := s.network.archives; len(archives) > 0 {
 		options.KeyImages = viewer.Stills{Options: viewer.Options{
@@ -71,7 +72,7 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 // loadModel reads a model's profile and calibration.
 func loadModel(m configs.Model) (model pipeline.Model, err error) {
 	model = pipeline.Model{Name: m.Name, Match: pipeline.Traits(m.Match), Release: outbound.Release(m.Release), Settings: measure.Settings{
-		Method: m.Method, Confidence: m.Confidence, Thresholds: m.Thresholds, Alpha: m.Alpha,
+		Method: m.Method, Confidence: m.Confidence, Thresholds: m.Thresholds, Alpha: m.Alpha, Limits: m.Limits(),
 		Binarize: m.Binarize, Logits: m.Logits, Debias: m.Debias, AcceptDifferences: m.AcceptDifferences,
 	}}
 	if m.ObjectPerSegment {

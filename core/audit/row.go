@@ -80,6 +80,14 @@ type Row struct {
 	SupersededByCase *int64           `json:"superseded_by_case"`
 	ReportCancelled  bool             `json:"report_cancelled"`
 	Misfiled         record.Misfiling `json:"misfiled"`
+
+	// These have the names of a table of volumes, so that an export can serve as one.
+	// The true volumes are those of the expert's last measurement, if it gave any.
+	PredNumeratorML   *float64 `json:"pred_numerator_ml"`
+	PredDenominatorML *float64 `json:"pred_denominator_ml"`
+	TrueNumeratorML   *float64 `json:"true_numerator_ml"`
+	TrueDenominatorML *float64 `json:"true_denominator_ml"`
+	VoxelMM3          *float64 `json:"voxel_mm3"`
 }
 
 // Row flattens the result.
@@ -96,7 +104,10 @@ func (s *Stored) Row() Row {
 		AwaitingReview: c.AwaitingReview && c.ResultID == r.ID, SpotCheck: r.SpotCheck, Disagreed: s.Disagreed,
 		Notes: make([]string, len(r.Holds)), SupersededByCase: orNil(c.SupersededBy), ReportCancelled: s.ReportCancelled,
 	}
-	row.Case = c.Name
+	row.Case, row.PredNumeratorML, row.PredDenominatorML = c.Name, row.NumeratorML, row.DenominatorML
+	if row.DenominatorML != nil {
+		row.VoxelMM3 = new(r.Totals.VoxelMM3)
+	}
 	for i, input := range r.Inputs {
 		row.Inputs[i] = input.Hash
 	}
@@ -112,7 +123,7 @@ func (s *Stored) Row() Row {
 			row.Reviewed, row.Reviewer, row.ReviewedAt, row.Verdict = signed, review.Reviewer, new(review.CreatedAt.UTC()), review.Verdict
 		}
 		if review.Ratio != nil {
-			row.ExpertRatio = review.Ratio
+			row.ExpertRatio, row.TrueNumeratorML, row.TrueDenominatorML = review.Ratio, review.NumeratorML, review.DenominatorML
 		}
 		if review.Verdict != "" {
 			signedRatio = review.Ratio

@@ -12,6 +12,7 @@ import (
 	"carepacs/core/interval"
 	"carepacs/core/measure"
 	"carepacs/core/record"
+	"carepacs/core/risk"
 	"carepacs/core/typed"
 )
 
@@ -22,6 +23,7 @@ type Supposition struct {
 	Thresholds []float64
 	Confidence float64
 	Method     string
+	Limits     risk.Limits
 }
 
 // SuppositionParameters lists what [ParseSupposition] reads.
@@ -32,6 +34,9 @@ func (s *Supposition) parameters() []Parameter {
 		{Name: "threshold", Value: "T", Help: "suppose the threshold T; give it again for several", repeats: true, set: s.addThreshold},
 		{Name: "confidence", Value: "C", Help: "suppose the confidence C, such as 0.9", set: to(&s.Confidence, parseConfidence)},
 		{Name: "method", Value: "M", Help: "suppose the method M: " + interval.Names(interval.Clinical()), set: to(&s.Method, parseMethod)},
+		{Name: "risk", Value: "R", Help: "suppose that at most the share R of all cases may be decided wrongly, such as 0.02", set: s.limit(&s.Limits.Risk)},
+		{Name: "miss", Value: "M", Help: "suppose that at most the share M of the cases truly above may be decided below", set: s.limit(&s.Limits.Miss)},
+		{Name: "assurance", Value: "G", Help: "suppose that the risk and the miss must hold with the chance G, such as 0.9", set: s.limit(&s.Limits.Assurance)},
 	}, s.Filter.parameters()...)
 }
 
@@ -41,6 +46,19 @@ func (s *Supposition) addThreshold(text string) error {
 		s.Thresholds, err = decision.Thresholds(append(s.Thresholds, value))
 	}
 	return err
+}
+
+// limit returns the function that reads one field of the supposition's limits.
+func (s *Supposition) limit(field *float64) func(string) error {
+	return func(text string) (err error) {
+		if *field, err = typed.Number(text); err != nil {
+			return err
+		}
+		if *field == 0 {
+			return errors.New("it must be over 0")
+		}
+		return s.Limits.CheckRanges()
+	}
 }
 
 func parseConfidence(text string) (float64, error) {
@@ -61,8 +79,8 @@ func ParseSupposition(values map[string][]string) (s Supposition, err error) {
 	if s.words, err = parse(s.parameters(), values); err != nil {
 		return s, err
 	}
-	if s.Thresholds == nil && s.Confidence == 0 && s.Method == "" {
-		return s, &RequestError{"threshold", "there is nothing to suppose: give a threshold, a confidence or a method"}
+	if s.Thresholds == nil && s.Confidence == 0 && s.Method == "" && s.Limits == (risk.Limits{}) {
+		return s, &RequestError{"threshold", "there is nothing to suppose: give a threshold, a confidence or a method, or a risk"}
 	}
 	return s, s.check()
 }
@@ -72,6 +90,8 @@ func (s *Supposition) alter(settings *measure.Settings) {
 		settings.Thresholds = s.Thresholds
 	}
 	settings.Confidence, settings.Method = cmp.Or(s.Confidence, settings.Confidence), cmp.Or(s.Method, settings.Method)
+	settings.Risk, settings.Miss = cmp.Or(s.Limits.Risk, settings.Risk), cmp.Or(s.Limits.Miss, settings.Miss)
+	settings.Assurance = cmp.Or(s.Limits.Assurance, settings.Assurance)
 	if settings.Validate() != nil { // a fixed α need not suit the new method or confidence
 		settings.Alpha = 0
 	}
@@ -86,10 +106,11 @@ type Outcome struct {
 	Thresholds []float64         `json:"thresholds"`
 	Confidence float64           `json:"confidence"`
 	Method     string            `json:"method"`
+	*measure.RiskBand
 }
 
 func outcomeOf(r measure.Result) Outcome {
-	return Outcome{r.Decision, r.Reasons, r.Lower, r.Upper, r.Thresholds, r.Confidence, r.Method}
+	return Outcome{r.Decision, r.Reasons, r.Lower, r.Upper, r.Thresholds, r.Confidence, r.Method, r.RiskBand}
 }
 
 // A Change is a result that would have been decided otherwise. It names no patient.

@@ -24,8 +24,11 @@ type Contents struct {
 	// Mask is set where the predictions were masks, or were binarized.
 	Mask bool `json:"mask"`
 	// Inputs is nil where the calibration was made from a table, or by release 0.1.0.
-	Inputs  *Inputs   `json:"inputs,omitempty"`
-	Cases   []Case    `json:"cases"`
+	Inputs *Inputs `json:"inputs,omitempty"`
+	Cases  []Case  `json:"cases"`
+	// Signed is set where the calibration was made from a service's reviews. It then has
+	// every case, and Cases has the random part of them that an expert measured.
+	Signed  []Signed  `json:"signed,omitempty"`
 	LeftOut []LeftOut `json:"left_out,omitempty"`
 }
 
@@ -97,6 +100,11 @@ func (c *Contents) validate() error {
 			return fmt.Errorf("case %d (%q): %w", i+1, c.Cases[i].Name, err)
 		}
 	}
+	for i := range c.Signed {
+		if err := c.Signed[i].validate(); err != nil {
+			return fmt.Errorf("signed case %d (%q): %w", i+1, c.Signed[i].Name, err)
+		}
+	}
 	return nil
 }
 
@@ -114,9 +122,9 @@ type Range struct{ SmallestML, LargestML float64 }
 
 // Ranges returns the range of the predicted denominators and tumour sizes.
 func (c *Contents) Ranges() (denominator, tumour Range) {
-	for i := range c.Cases {
-		denominator.Add(c.Cases[i].DenominatorML)
-		tumour.Add(TumourSizeML(&c.Profile, c.Cases[i].NumeratorML, c.Cases[i].DenominatorML))
+	for _, one := range c.Sample() {
+		denominator.Add(one.DenominatorML)
+		tumour.Add(TumourSizeML(&c.Profile, one.NumeratorML, one.DenominatorML))
 	}
 	return denominator, tumour
 }

@@ -10,8 +10,8 @@ import (
 
 const (
 	format = "carepacs-calibration"
-	// version 2 added Inputs. A calibration without them is still written as version 1.
-	version = 2
+	// Version 2 added Inputs, and version 3 Signed. A calibration is written in the lowest version that holds it.
+	version = 3
 )
 
 // ErrNewer is the error for a file that a later carepacs wrote.
@@ -34,9 +34,11 @@ func New(c Contents) (*Calibration, error) {
 	if err := c.validate(); err != nil {
 		return nil, fmt.Errorf("no calibration can be made: %w", err)
 	}
-	written := version
-	if c.Inputs == nil {
-		written = 1
+	written := 1
+	if len(c.Signed) > 0 {
+		written = 3
+	} else if c.Inputs != nil {
+		written = 2
 	}
 	text, err := json.MarshalIndent(struct {
 		header
@@ -71,8 +73,11 @@ func Parse(text []byte) (*Calibration, error) {
 	if err == nil {
 		err = checkComplete(body)
 	}
-	if err == nil && h.Version > 1 && c.Inputs == nil {
+	if err == nil && h.Version == 2 && c.Inputs == nil {
 		err = errors.New(`it lacks "inputs"`)
+	}
+	if err == nil && h.Version == 3 && len(c.Signed) == 0 {
+		err = errors.New(`it lacks "signed"`)
 	}
 	if err == nil {
 		err = c.validate()
@@ -87,14 +92,22 @@ func Parse(text []byte) (*Calibration, error) {
 // narrow every interval.
 func checkComplete(body []byte) error {
 	var file struct {
-		Mask  *bool            `json:"mask"`
-		Cases []map[string]any `json:"cases"`
+		Mask   *bool            `json:"mask"`
+		Cases  []map[string]any `json:"cases"`
+		Signed []map[string]any `json:"signed"`
 	}
 	if err := json.Unmarshal(body, &file); err != nil {
 		return err
 	}
 	if file.Mask == nil {
 		return errors.New(`it lacks "mask"`)
+	}
+	for i, c := range file.Signed {
+		for _, key := range []string{"pred_numerator_ml", "pred_denominator_ml", "true_ratio_lowest", "true_ratio_highest"} {
+			if c[key] == nil {
+				return fmt.Errorf("signed case %d lacks %q", i+1, key)
+			}
+		}
 	}
 	for i, c := range file.Cases {
 		for _, key := range []string{"pred_numerator_ml", "pred_denominator_ml", "true_numerator_ml", "true_denominator_ml", "squared_error"} {

@@ -59,7 +59,7 @@ func TestReadsTheFirstVersionAndWritesItBack(t *testing.T) {
 }
 
 func TestRefusesANewerVersionWhateverItHolds(t *testing.T) {
-	_, err := calibration.Parse([]byte(`{"format": "carepacs-calibration", "version": 3, "cases": "elsewhere"}`))
+	_, err := calibration.Parse([]byte(`{"format": "carepacs-calibration", "version": 4, "cases": "elsewhere"}`))
 	if !errors.Is(err, calibration.ErrNewer) {
 		t.Errorf("got %v", err)
 	}
@@ -87,6 +87,31 @@ func TestRefusesDamage(t *testing.T) {
 		_, err := calibration.Parse([]byte(strings.Replace(firstVersion, c.old, c.replacement, 1)))
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s as %s: %v", c.old, c.replacement, err)
+		}
+	}
+}
+
+func TestSignedCasesMakeAThirdVersion(t *testing.T) {
+	first, err := calibration.Parse([]byte(firstVersion))
+	if err != nil {
+		t.Fatal(err)
+	}
+	contents := first.Contents
+	contents.Signed = append(first.Sample(), calibration.Signed{Name: "d", NumeratorML: 40, DenominatorML: 90, Lowest: 0.25, Highest: 1})
+	c, err := calibration.New(contents)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// An earlier release must refuse the file, since it would not see most of the cases.
+	if denominator, _ := c.Ranges(); !strings.Contains(string(c.Bytes()), `"version": 3,`) || len(c.Sample()) != 3 || denominator.LargestML != 90 {
+		t.Errorf("the range is %+v in %s", denominator, c.Bytes())
+	}
+	for old, damaged := range map[string]string{
+		`"signed"`: `"other"`, `"true_ratio_lowest": 0.25`: `"true_ratio_lowest": null`, `"true_ratio_highest": 1`: `"true_ratio_highest": 0.1`,
+		`"pred_denominator_ml": 90`: `"pred_denominator_ml": 0`,
+	} {
+		if _, err := calibration.Parse([]byte(strings.Replace(string(c.Bytes()), old, damaged, 1))); err == nil || !strings.Contains(err.Error(), "signed") {
+			t.Errorf("%s as %s: %v", old, damaged, err)
 		}
 	}
 }

@@ -25,6 +25,9 @@ type Cohort struct {
 	Cases    []Case
 	LeftOut  []calibration.LeftOut
 	Warnings []string
+	// Signed is set for a cohort from a service's reviews. It then has every case, and
+	// Cases has the random part of them that an expert measured.
+	Signed []SignedCase
 }
 
 // New makes a cohort. What model leaves unnamed is taken from the cases.
@@ -126,9 +129,15 @@ func (c *Cohort) Calibration() (*calibration.Calibration, error) {
 			inputs = append(inputs, *traits)
 		}
 	}
+	var signed []calibration.Signed
+	for _, one := range c.Signed {
+		if signed = append(signed, one.Signed); one.Traits != nil {
+			inputs = append(inputs, *one.Traits)
+		}
+	}
 	return calibration.New(calibration.Contents{
 		Profile: c.Profile, Model: c.Model, Temperature: c.Temperature, Mask: c.Mask,
-		Inputs: calibration.Summarise(inputs), Cases: c.Numbers(), LeftOut: c.LeftOut,
+		Inputs: calibration.Summarise(inputs), Cases: c.Numbers(), Signed: signed, LeftOut: c.LeftOut,
 	})
 }
 

@@ -39,6 +39,7 @@ const (
 	ResultsDisagree        Reason = "results-disagree"
 	ChangedSinceReview     Reason = "changed-since-review"
 	ExpertDisagrees        Reason = "expert-disagrees"
+	WithinRiskBand         Reason = "within-risk-band"
 )
 
 // Verdict is what an expert found: Below, Above, Between or Unusable.

@@ -14,6 +14,7 @@ type reasonEntry struct {
 // reasonTable has every reason, in the order that a result gives them.
 var reasonTable = []reasonEntry{
 	{CrossesThreshold, "CROSSESTHRESHOLD", "The interval crosses a threshold"},
+	{WithinRiskBand, "WITHINRISKBAND", "The ratio is too near a threshold for the accepted risk"},
 	{NoCalibration, "NOCALIBRATION", "The model has no calibration, so there is no interval"},
 	{CalibrationTooSmall, "CALTOOSMALL", "The calibration has too few cases for this confidence"},
 	{CalibrationMismatch, "CALMISMATCH", "The calibration was made for another model or kind of input"},

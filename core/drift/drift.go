@@ -85,9 +85,10 @@ func (m Monitor) Step(c *calibration.Calibration, r measure.Result, level float6
 	}
 	m.Cases++
 
-	volumes, ratios := make([]float64, len(c.Cases)), make([]float64, len(c.Cases))
-	for i := range c.Cases {
-		e := c.Cases[i].Estimate()
+	sample := c.Sample()
+	volumes, ratios := make([]float64, len(sample)), make([]float64, len(sample))
+	for i := range sample {
+		e := sample[i].Estimate()
 		volumes[i], ratios[i] = e.DenominatorML, e.Ratio
 	}
 	ties := m.tieBreaker()

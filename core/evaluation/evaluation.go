@@ -37,6 +37,8 @@ type Options struct {
 	Seed            uint64
 	// Studies asks for [Report.Studies].
 	Studies bool
+	// Band, where it has limits, asks for the outcome [RiskBand] after those of the methods.
+	Band BandSetting
 }
 
 // Validate refuses options that are wrong whatever the cohort.
@@ -59,7 +61,7 @@ func (o Options) Validate() error {
 	case o.Level.Alpha != 0 && len(o.Methods) > 0 && !slices.ContainsFunc(o.Methods, interval.Method.IsCARE):
 		return fmt.Errorf("alpha belongs to care-vbias and care-ece: leave it out for %s", interval.Names(o.Methods))
 	}
-	return o.Level.Validate()
+	return cmp.Or(o.Level.Validate(), o.Band.Validate())
 }
 
 // Methods lists every method that can be evaluated.
@@ -154,20 +156,35 @@ func Run(ctx context.Context, c *cohort.Cohort, o Options) (*Report, error) {
 	slices.SortStableFunc(trials, func(a, b trial) int {
 		return slices.Index(o.Methods, a.method) - slices.Index(o.Methods, b.method)
 	})
-	if r.Methods, err = runAll(ctx, trials); err != nil {
+	if err := r.compare(ctx, trials, o.Band); err != nil {
 		return nil, err
 	}
-	for _, m := range r.Methods {
-		if m.TooSmall != "" {
-			r.Warnings = append(r.Warnings, fmt.Sprintf("%s: %s, so those intervals are [0, 1]", m.Method, m.TooSmall))
-		}
-	}
 	if o.Studies {
-		if err := r.study(ctx, trials); err != nil {
+		if err := r.study(ctx, trials, o.Band.Limits); err != nil {
 			return nil, err
 		}
 	}
 	return r, nil
+}
+
+// compare runs the main trials, and the band's if it has limits.
+func (r *Report) compare(ctx context.Context, trials []trial, band BandSetting) (err error) {
+	if band.Limited() {
+		trials = append(slices.Clip(trials), band.trial(trials[0]))
+	}
+	if r.Methods, err = runAll(ctx, trials); err != nil {
+		return err
+	}
+	for _, m := range r.Methods {
+		switch {
+		case m.TooSmall == "":
+		case m.Method == RiskBand:
+			r.Warnings = append(r.Warnings, fmt.Sprintf("%s: %s, so those cases go to review: raise --calibration-size", m.Method, m.TooSmall))
+		default:
+			r.Warnings = append(r.Warnings, fmt.Sprintf("%s: %s, so those intervals are [0, 1]", m.Method, m.TooSmall))
+		}
+	}
+	return nil
 }
 
 // lacks says why a cohort cannot support a method, or nothing if it can.

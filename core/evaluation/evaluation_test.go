@@ -114,7 +114,8 @@ func ramp(t *testing.T, n int) *cohort.Cohort {
 }
 
 func TestConformalCoverageIsItsRankOverNPlusOne(t *testing.T) {
-	r, err := Run(t.Context(), ramp(t, 40), Options{
+	c := ramp(t, 40)
+	r, err := Run(t.Context(), c, Options{
 		Methods: []interval.Method{interval.CQR, interval.CareVBias}, Level: interval.Level{Confidence: 0.85}, CalibrationSize: 9, Splits: 4000,
 	})
 	if err != nil {
@@ -125,7 +126,7 @@ func TestConformalCoverageIsItsRankOverNPlusOne(t *testing.T) {
 	if cqr := r.Methods[0]; math.Abs(cqr.Coverage-0.9) > 0.006 || math.Abs(cqr.Spread.Coverage.SD-wantSD) > 0.006 {
 		t.Errorf("cqr covers %v ± %v, want 0.9 ± %v", cqr.Coverage, cqr.Spread.Coverage.SD, wantSD)
 	}
-	if care := r.Methods[1]; care.NeedsCases != 13 || care.MeanWidth != 1 || care.ReviewRate != 1 || len(r.Warnings) != 1 {
+	if care := r.Methods[1]; care.NeedsCases != 13 || care.MeanWidth != 1 || care.ReviewRate != 1 || len(r.Warnings) != len(c.Warnings)+1 {
 		t.Errorf("too small a calibration gives %+v and %q", care, r.Warnings)
 	}
 }

@@ -5,7 +5,9 @@ import (
 	"slices"
 
 	"carepacs/core/decision"
+	"carepacs/core/estimate"
 	"carepacs/core/interval"
+	"carepacs/core/risk"
 )
 
 // Figures judge intervals on test cases. Each is a share of all those cases,
@@ -14,7 +16,7 @@ type Figures struct {
 	// Coverage is the share whose interval holds the true ratio.
 	Coverage  float64 `json:"coverage"`
 	MeanWidth float64 `json:"mean_width"`
-	// ReviewRate is the share whose interval crosses a threshold.
+	// ReviewRate is the share whose interval crosses a threshold or, for [RiskBand], that lies within the band.
 	ReviewRate float64 `json:"review_rate"`
 	// OtherReviewRate is the further share that another reason sends to review.
 	// No other figure takes those reasons into account.
@@ -59,6 +61,8 @@ type Spreads struct {
 	ReviewRate    Spread `json:"review_rate"`
 	WrongSideRate Spread `json:"wrong_side_rate"`
 	MissRate      Spread `json:"miss_rate"`
+	// AnyReviewRate is that of ReviewRate and OtherReviewRate together.
+	AnyReviewRate Spread `json:"any_review_rate"`
 }
 
 // A tally counts test cases.
@@ -69,11 +73,30 @@ type tally struct {
 	above, wrongAbove, below, wrongBelow float64
 }
 
-// count adds a case. doubted says that a reason other than its interval would
-// send it to review.
-func (t *tally) count(s *subject, b interval.Bounds, thresholds []float64, doubted bool) {
-	t.seen(s, b, len(thresholds))
+// decides reports whether a case is clear of the thresholds by its interval, and by the bands if there are any.
+func decides(e estimate.Estimate, b interval.Bounds, bands *risk.Rule, thresholds []float64) bool {
 	if decision.Decide(b.Lower, b.Upper, thresholds) == decision.Review {
+		return false
+	}
+	if bands == nil {
+		return true
+	}
+	cleared, _ := bands.Clears(e) // without a band, nothing is cleared
+	return cleared
+}
+
+// doubts reports whether any of the reasons in a case's own file would send it to review.
+func doubts(reasons []decision.Reason, e estimate.Estimate, bands *risk.Rule) bool {
+	return slices.ContainsFunc(reasons, func(r decision.Reason) bool {
+		return r != decision.EmptyNumerator || bands == nil || !bands.TrustsEmpty(e)
+	})
+}
+
+// count adds a case. doubted says that a reason other than its interval and the
+// bands would send it to review.
+func (t *tally) count(s *subject, b interval.Bounds, bands *risk.Rule, thresholds []float64, doubted bool) {
+	t.seen(s, b, len(thresholds))
+	if !decides(s.estimate, b, bands, thresholds) {
 		t.reviewed++
 		return
 	}
@@ -167,6 +190,7 @@ func spreads(splits []tally) Spreads {
 		ReviewRate:    of(func(t *tally) (float64, float64) { return t.reviewed, t.cases }),
 		WrongSideRate: of(func(t *tally) (float64, float64) { return t.wrong, t.cases }),
 		MissRate:      of(func(t *tally) (float64, float64) { return t.missed, t.trulyAbove }),
+		AnyReviewRate: of(func(t *tally) (float64, float64) { return t.reviewed + t.otherwiseReviewed, t.cases }),
 	}
 }
 

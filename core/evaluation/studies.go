@@ -8,6 +8,7 @@ import (
 
 	"carepacs/core/cohort"
 	"carepacs/core/interval"
+	"carepacs/core/risk"
 )
 
 // studySplits caps the splits behind each of a study's many points. A small
@@ -28,6 +29,10 @@ type Studies struct {
 	ECE         []TemperedECE `json:"ece"`
 	WidthParts  *WidthParts   `json:"width_parts"`
 	Intervals   []Intervals   `json:"intervals"`
+	// Risk varies that for the risk band, and has one curve.
+	Risk []Curve `json:"risk"`
+	// Advice has the cost of each usual risk, and of the one that was asked for.
+	Advice []Advice `json:"advice"`
 }
 
 // Curve is one method's figures as one setting varies.
@@ -60,7 +65,7 @@ const (
 )
 
 // study adds the studies of the methods in the main trials.
-func (r *Report) study(ctx context.Context, main []trial) (err error) {
+func (r *Report) study(ctx context.Context, main []trial, limits risk.Limits) (err error) {
 	only := func(keep func(interval.Method) bool) []trial {
 		return slices.DeleteFunc(slices.Clone(main), func(t trial) bool { return !keep(t.method) })
 	}
@@ -89,6 +94,14 @@ func (r *Report) study(ctx context.Context, main []trial) (err error) {
 	}
 	s.Confidence = sweep(clinical, []float64{0.3, 0.4, 0.5, 0.6, 0.68, 0.8, 0.9, 0.95, 0.98, r.Confidence},
 		func(t *trial, c float64) { t.level = interval.Level{Confidence: c} })
+
+	s.Risk = sweep([]trial{BandSetting{}.trial(main[0])}, []float64{0.01, 0.02, 0.03, 0.05, 0.1, cmp.Or(limits.Risk, 0.01)},
+		func(t *trial, r float64) {
+			t.limits = risk.Limits{Risk: r, Miss: limits.Miss, Assurance: limits.Assurance}
+		})
+	if err == nil {
+		s.Advice, err = advise(ctx, main[0], limits)
+	}
 
 	sizes := slices.DeleteFunc([]float64{10, 20, 30, 40, 50, 75, 100, 150, 200, 300}, func(n float64) bool { return int(n) >= r.Cases })
 	if len(sizes) == 0 {

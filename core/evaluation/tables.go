@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"carepacs/core/decision"
+	"carepacs/core/risk"
 )
 
 // A Table is figures rounded for people, the same on a terminal and on a page.
@@ -65,6 +66,16 @@ func Key() []string {
 		"Missed: decided below, as a share of the cases truly above.",
 		"Wrong above, wrong below: the share of those decisions that are wrong.",
 	}
+}
+
+// BandKey explains the main table's row for the risk band, if it has one.
+func (r *Report) BandKey() []string {
+	for _, m := range r.Methods {
+		if b := m.Band; b != nil {
+			return []string{fmt.Sprintf("%s: the band, with the interval %s at %s. Its reviews include the cases within the band.", RiskBand, b.Method, risk.Percent(b.Confidence)), b.Promise()}
+		}
+	}
+	return nil
 }
 
 // ThirdNames names the thirds of tumour size.

@@ -8,6 +8,7 @@ import (
 
 	"carepacs/core/calibration"
 	"carepacs/core/interval"
+	"carepacs/core/risk"
 )
 
 // Outcome is how one method did, over all splits.
@@ -22,6 +23,8 @@ type Outcome struct {
 	TooSmall string `json:"too_small,omitempty"`
 	// NeedsCases is then the calibration size that would do.
 	NeedsCases int `json:"needs_cases,omitempty"`
+	// Band is set for the method [RiskBand].
+	Band *BandSetting `json:"band,omitempty"`
 }
 
 // A trial is one method, level and calibration size over many splits.
@@ -30,10 +33,15 @@ type trial struct {
 	method       interval.Method
 	level        interval.Level
 	size, splits int
+	// limits, where set, add a risk band to the method's interval.
+	limits risk.Limits
 }
 
 func (t trial) run(ctx context.Context) Outcome {
 	o := Outcome{Method: t.method}
+	if t.limits.Limited() {
+		o.Method, o.Band = RiskBand, &BandSetting{t.limits, t.method, t.level.Confidence}
+	}
 	var all tally
 	var bySize [3]tally
 	bySplit := make([]tally, 0, t.splits)
@@ -49,8 +57,10 @@ func (t trial) run(ctx context.Context) Outcome {
 		if small, ok := errors.AsType[*interval.TooSmallError](err); ok {
 			o.NeedsCases = small.Need
 		}
+		bands := t.fitBands(calibrating)
+		o.noteTooSmall(bands)
 		var split tally
-		for third, counted := range t.bench.test(bounds, calibrating, testing) {
+		for third, counted := range t.bench.testWithBands(bounds, bands, calibrating, testing) {
 			bySize[third].merge(counted)
 			split.merge(counted)
 		}
@@ -63,15 +73,19 @@ func (t trial) run(ctx context.Context) Outcome {
 }
 
 // test counts the test cases by third of tumour size.
-func (b *bench) test(bounds rule, calibrating, testing []*subject) (bySize [3]tally) {
+func (b *bench) test(bounds rule, calibrating, testing []*subject) [3]tally {
+	return b.testWithBands(bounds, nil, calibrating, testing)
+}
+
+func (b *bench) testWithBands(bounds rule, bands *risk.Rule, calibrating, testing []*subject) (bySize [3]tally) {
 	var denominators, tumours calibration.Range
 	for _, s := range calibrating {
 		denominators.Add(s.DenominatorML)
 		tumours.Add(s.tumourML)
 	}
 	for _, s := range testing {
-		doubted := len(s.Reasons) > 0 || !denominators.Admits(s.estimate.DenominatorML) || !tumours.Admits(s.tumourML)
-		bySize[s.third].count(s, bounds(s), b.thresholds, doubted)
+		doubted := doubts(s.Reasons, s.estimate, bands) || !denominators.Admits(s.estimate.DenominatorML) || !tumours.Admits(s.tumourML)
+		bySize[s.third].count(s, bounds(s), bands, b.thresholds, doubted)
 	}
 	return bySize
 }

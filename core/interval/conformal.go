@@ -36,8 +36,7 @@ func surfaceOverVolume(denominatorML float64) float64 { return 1 / math.Cbrt(den
 func fitArcsine(cases []calibration.Case, confidence float64) (Rule, error) {
 	scores := make([]float64, len(cases))
 	for i := range cases {
-		e := cases[i].Estimate()
-		scores[i] = math.Abs(angle(e.Ratio)-angle(cases[i].TrueRatio())) / surfaceOverVolume(e.DenominatorML)
+		scores[i] = ArcsineDistance(cases[i].Estimate(), cases[i].TrueRatio())
 	}
 	q, err := Quantile(scores, confidence)
 	if err != nil {
@@ -46,8 +45,16 @@ func fitArcsine(cases []calibration.Case, confidence float64) (Rule, error) {
 	return arcsine{q}, nil
 }
 
-func (a arcsine) Bounds(e estimate.Estimate) Bounds {
-	g, reach := angle(e.Ratio), a.q*surfaceOverVolume(e.DenominatorML)
+func (a arcsine) Bounds(e estimate.Estimate) Bounds { return ArcsineAround(e, a.q) }
+
+// ArcsineDistance is |g(r) − g(ratio)| / u: how far a ratio lies from a case's own, for a case of that size.
+func ArcsineDistance(e estimate.Estimate, ratio float64) float64 {
+	return math.Abs(angle(e.Ratio)-angle(ratio)) / surfaceOverVolume(e.DenominatorML)
+}
+
+// ArcsineAround returns the ratios within an [ArcsineDistance] of a case's own.
+func ArcsineAround(e estimate.Estimate, distance float64) Bounds {
+	g, reach := angle(e.Ratio), distance*surfaceOverVolume(e.DenominatorML)
 	lower, upper := math.Sin(max(0, g-reach)), math.Sin(min(math.Pi/2, g+reach))
 	return Held(lower*lower, upper*upper)
 }

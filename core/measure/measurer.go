@@ -9,6 +9,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/estimate"
 	"carepacs/core/interval"
+	"carepacs/core/risk"
 	"carepacs/core/sums"
 )
 
@@ -24,6 +25,8 @@ type Measurer struct {
 	// rule is nil where there is no calibration, or where it is tooSmall.
 	rule     interval.Rule
 	tooSmall error
+	// bands is nil where there is no calibration, or no limit on a risk.
+	bands *risk.Rule
 	// mismatches are the ways in which the calibration fits no case at all.
 	mismatches                    []error
 	denominatorRange, tumourRange calibration.Range
@@ -56,6 +59,9 @@ func New(s Settings) (*Measurer, error) {
 			errors.New("the calibration was made from probabilities, so the input must not be binarized"))
 	}
 	m.denominatorRange, m.tumourRange = c.Ranges()
+	if s.Limited() {
+		m.bands = new(risk.Fit(c.Sample(), s.Thresholds, s.Limits))
+	}
 
 	m.rule, m.tooSmall = interval.Fit(interval.Method(s.Method), c.Cases, s.level())
 	if errors.Is(m.tooSmall, interval.ErrNoECE) {
@@ -84,10 +90,14 @@ func (m *Measurer) Faults() []error {
 	if m.settings.Calibration == nil {
 		return []error{errors.New("there is no calibration: make one with `carepacs calibrate`")}
 	}
+	faults := slices.Clone(m.mismatches)
 	if m.tooSmall != nil {
-		return append(slices.Clone(m.mismatches), m.tooSmall)
+		faults = append(faults, m.tooSmall)
 	}
-	return slices.Clone(m.mismatches)
+	if m.bands != nil && m.bands.TooSmall() != nil {
+		faults = append(faults, m.bands.TooSmall())
+	}
+	return faults
 }
 
 // Assess makes a case's result from sums taken with [Measurer.Options]. The
@@ -95,7 +105,7 @@ func (m *Measurer) Faults() []error {
 func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
 	e := estimate.Of(t)
 	r := m.describe(t, e)
-	r.Reasons = append(append(r.Reasons, extra...), InputReasons(t, m.settings.Profile)...)
+	r.Reasons = append(r.Reasons, InputReasons(t, m.settings.Profile)...)
 	if m.illustrative {
 		r.Warnings = append(r.Warnings, IllustrativeWarning)
 	}
@@ -106,7 +116,9 @@ func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
 	if calibrated && byModel && r.Ratio != nil && r.DenominatorML != nil {
 		m.checkRange(&r, e)
 		m.bound(&r, e)
+		m.checkBands(&r, e)
 	}
+	r.Reasons = append(r.Reasons, extra...)
 
 	r.Decision = decision.Decide(r.Lower, r.Upper, r.Thresholds)
 	if r.Decision == decision.Review && r.Calibrated {
@@ -131,6 +143,9 @@ func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
 		Lower: 0, Upper: 1, CalibrationWidth: 1,
 		Reasons: []decision.Reason{}, Warnings: append([]string{}, t.Warnings...),
 		Segments: make([]SegmentVolume, len(t.Segments)), Mask: t.Mask,
+	}
+	if s.Limited() {
+		r.RiskBand = &RiskBand{RiskLimit: orNil(s.Risk), MissLimit: orNil(s.Miss), Assurance: orNil(s.Assurance)}
 	}
 	if s.Calibration != nil {
 		r.Calibration = s.Calibration.Hash()

@@ -43,6 +43,9 @@ type Result struct {
 	Denominator string          `json:"denominator"`
 	Segments    []SegmentVolume `json:"segments"`
 	Mask        bool            `json:"mask"`
+
+	// RiskBand is nil unless the settings limit a risk. JSON then has none of its fields.
+	*RiskBand
 }
 
 // SegmentVolume is the volume of one of the profile's segments.

@@ -9,6 +9,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/interval"
 	"carepacs/core/profile"
+	"carepacs/core/risk"
 )
 
 // Settings say how to measure a model's cases. A stored result keeps a copy,
@@ -24,6 +25,8 @@ type Settings struct {
 	Thresholds []float64 `json:"thresholds,omitempty"`
 	// Alpha fixes CARE's α. At 0 the narrowest is searched for.
 	Alpha float64 `json:"alpha,omitempty"`
+	// Limits, where set, add a risk band. Unless Method is set, the interval is then arcsine at 68%.
+	risk.Limits
 
 	// Temperature is the calibration's unless it is set.
 	Temperature float64 `json:"temperature,omitempty"`
@@ -45,6 +48,9 @@ func (s Settings) Validate() error {
 
 // resolved fills in what is not set, and checks the outcome.
 func (s Settings) resolved() (Settings, error) {
+	if s.Limited() && s.Method == "" {
+		s.Method, s.Confidence = string(risk.Method), cmp.Or(s.Confidence, risk.Confidence)
+	}
 	s.Method = cmp.Or(s.Method, s.Profile.Method, string(interval.CareVBias))
 	s.Confidence = cmp.Or(s.Confidence, s.Profile.Confidence)
 	if len(s.Thresholds) == 0 {
@@ -56,7 +62,7 @@ func (s Settings) resolved() (Settings, error) {
 	s.Temperature = cmp.Or(s.Temperature, 1)
 
 	method := interval.Method(s.Method)
-	if err := cmp.Or(method.CheckClinical(), s.level().Validate(), CheckTemperature(s.Temperature), calibration.CheckAccepted(s.AcceptDifferences)); err != nil {
+	if err := cmp.Or(method.CheckClinical(), s.level().Validate(), s.Limits.Validate(), CheckTemperature(s.Temperature), calibration.CheckAccepted(s.AcceptDifferences)); err != nil {
 		return s, err
 	}
 	if s.Alpha != 0 && !method.IsCARE() {

@@ -38,7 +38,7 @@ func (p *Pipeline) measure(ctx context.Context, caseID int64, revision int) erro
 			return nil
 		}
 		// Each case is drawn once, whatever its decision, so that spot checks are a fair sample.
-		result.SpotCheck = c.ResultID == 0 && !byPerson(result) && rand.Float64() < p.with.SpotCheckShare
+		result.SpotCheck = c.ResultID == 0 && !byPerson(result) && rand.Float64() < p.spotCheckShare(model)
 		if err := p.watchDrift(ctx, c, model, &result); err != nil {
 			return err
 		}
@@ -54,6 +54,15 @@ func (p *Pipeline) measure(ctx context.Context, caseID int64, revision int) erro
 		p.with.Observer.Decided(model.Name, stored.Measurement.Decision, time.Since(c.ReceivedAt))
 	}
 	return err
+}
+
+// spotCheckShare is larger while a model cannot decide any case, since its first
+// calibration needs a random part of its cases to be measured.
+func (p *Pipeline) spotCheckShare(model preparedModel) float64 {
+	if p.with.SpotCheckShare > 0 && len(model.measurer.Faults()) > 0 {
+		return max(p.with.SpotCheckShare, p.with.UncalibratedSpotCheckShare)
+	}
+	return p.with.SpotCheckShare
 }
 
 // read sums a case's voxels, and makes the result that they give by themselves.

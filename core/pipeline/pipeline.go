@@ -54,7 +54,9 @@ type Options struct {
 	MaxFileBytes    int64
 	SpotCheckShare  float64
 	DriftAlarmLevel float64
-	Software        string
+	// UncalibratedSpotCheckShare raises a SpotCheckShare over 0 for a model whose every case goes to review.
+	UncalibratedSpotCheckShare float64
+	Software                   string
 
 	Observer record.Observer
 	Logger   *slog.Logger

@@ -58,6 +58,8 @@ type Point struct {
 	Low, High float64
 	// Note appears when the pointer rests on the point.
 	Note string
+	// Label is written beside the point, where there is room.
+	Label string
 }
 
 // Level returns a guide across a chart at the height y.
@@ -110,6 +112,7 @@ func (ch Chart) SVG() string {
 	for _, s := range ch.Series {
 		c.series(s)
 	}
+	c.labels(ch.Series)
 	height = c.legend(ch.Series, height)
 
 	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" class="plot" role="img" aria-label="%s" viewBox="0 0 %.0f %.0f" `+

@@ -12,6 +12,7 @@ import (
 
 	"carepacs/core/audit"
 	"carepacs/core/drift"
+	"carepacs/core/measure"
 	"carepacs/core/record"
 	"carepacs/core/typed"
 )
@@ -43,6 +44,8 @@ type Service struct {
 	// Configured are the configuration's models.
 	Configured []Model
 	AlarmLevel float64
+	// Settings has each configured model's by its name. A model without them gets no [Progress].
+	Settings map[string]measure.Settings
 }
 
 // Watched is a model with its monitor as it stands now.
@@ -112,6 +115,9 @@ func (s *Service) Reports(ctx context.Context, scope audit.Filter) ([]Report, er
 			return nil, err
 		}
 		reports[i] = newReport(model, figures)
+		if err := s.addRisk(ctx, &reports[i], scope); err != nil {
+			return nil, err
+		}
 	}
 	return reports, nil
 }

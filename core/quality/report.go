@@ -97,7 +97,7 @@ type Coverage struct {
 	Finding Finding `json:"finding"`
 }
 
-// Finding is where a live coverage's interval lies against the stated confidence.
+// Finding is where a live figure's interval lies against what was promised.
 type Finding string
 
 // The findings.
@@ -125,6 +125,10 @@ type Report struct {
 	Counts
 	// YearlyLevel is the alarm level for one false alarm a year, at this rate of cases.
 	YearlyLevel float64 `json:"level_for_one_false_alarm_a_year"`
+	// WrongDecisions has an entry for each calibration and risk that spot checks were drawn under, newest first.
+	WrongDecisions []WrongDecisions `json:"wrong_decisions"`
+	// Progress is nil for a model that is no longer configured.
+	Progress *Progress `json:"progress"`
 }
 
 func newReport(model Watched, f Figures) Report {

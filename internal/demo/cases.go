@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	calibrationCases = 40
+	calibrationCases = 49 // the fewest for a risk of 2%
 	imageSize        = 128
 	// studyToMeasure is the accession number of a flagged case whose bare ratio is on the wrong side.
 	studyToMeasure = "SYNA0003"

@@ -34,6 +34,7 @@ models:
     match: {algorithm_name: %s}
     profile: %s
     calibration: calibration.json
+    risk: 0.02
 `
 
 // chooseAddresses takes the usual ports if they are free and a person will visit.

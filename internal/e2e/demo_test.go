@@ -123,7 +123,7 @@ func (d *demoRun) wantNothingLeft() {
 	}
 }
 
-var demoRow = regexp.MustCompile(`(?m)^(SYNA\d+) +(\S+)( \*)? +(\S+) to (\S+) +\S+ +(\w+)`)
+var demoRow = regexp.MustCompile(`(?m)^(SYNA\d+) +(\S+)( \*)? +(\S+) to (\S+) +\S+ +\S+ +(\w+)`)
 
 func TestDemoOncePrintsWhatItsArchiveReceived(t *testing.T) {
 	d := newDemoRun(t, "--once", "--keep")
@@ -154,6 +154,7 @@ func TestDemoOncePrintsWhatItsArchiveReceived(t *testing.T) {
 	if decisions["below"] != 4 || decisions["above"] != 3 || decisions["review"] != 3 || saved != 2 || d.find(`\((\d+) wrongly\)`) != "0" {
 		t.Errorf("the cases no longer show each outcome:\n%s", d.printed())
 	}
+	d.find(`(?m)^(SYNA\d+) +\S+ \* .* review: within-risk-band$`) // a wrong ratio that only the band catches
 }
 
 func TestDemoWithOrthancStaysOpenForAnOrdinaryUserUntilCtrlC(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 	"carepacs/core/decision"
 	"carepacs/core/measure"
 	"carepacs/core/record"
+	"carepacs/core/risk"
 	"carepacs/core/study"
 	"carepacs/core/sums"
 	"carepacs/storage/postgres"
@@ -70,6 +71,14 @@ func (l *Ledger) Model(name, profile string, cases int, thresholds ...float64) M
 		_, err = l.Store.AddSnapshot(l.tb.Context(), m.Settings.Calibration.Bytes())
 		l.check(err)
 	}
+	return l.WithLimits(m, risk.Limits{})
+}
+
+// WithLimits returns the model under other limits on its risks.
+func (l *Ledger) WithLimits(m Model, limits risk.Limits) Model {
+	l.tb.Helper()
+	var err error
+	m.Settings.Limits = limits
 	m.measurer, err = measure.New(m.Settings)
 	l.check(err)
 	settings, err := json.Marshal(m.Settings)
