@@ -39,7 +39,7 @@ func TestOnlyAdminsSeeNetworkErrorsAndAdviceOnSettings(t *testing.T) {
 	s := newSite(t, 0)
 	s.receive(s.add(1, flagged).Truth())
 	s.sql(`INSERT INTO deliveries (document_id, peer, status, cause, updated_at) VALUES (1, 'pacs', 'pending', 'dial tcp 127.0.0.1:1: connection refused', now())`)
-	for path, technical := range map[string]string{"/cases/1": "ial tcp", "/cases/1?queue=all": "set your own", "/cases/2": "restart", "/?tab=failed": "restart"} {
+	for path, technical := range map[string]string{"/cases/1": "ial tcp", "/cases/1?queue=all": "set your own", "/cases/2": "reload, and retry", "/?tab=failed": "reload, and retry"} {
 		s.as("admin", access.Admin).get(path).want(http.StatusOK, technical)
 		if strings.Contains(s.as("one", access.Reviewer).get(path).want(http.StatusOK).Body.String(), technical) {
 			t.Errorf("%s shows a reviewer %q", path, technical)
