@@ -18,9 +18,9 @@ const (
 )
 
 // A RequestError is a mistake in what was asked. It may quote what was typed,
-// so it is for the asker and not for a log.
+// so show it to the user and do not log it.
 type RequestError struct {
-	// Parameter is the one at fault, as the API spells it.
+	// Parameter is the one that is wrong, as the API spells it.
 	Parameter string
 	Cause     string
 }

@@ -102,7 +102,7 @@ func (c Correction) apply(who study.Identity) study.Identity {
 }
 
 // Correct changes identifiers, and has each result reported again under them. It
-// returns the cases that changed. The chain learns which fields did, and not their values.
+// returns the cases that changed. The audit chain records which fields changed, but not their values.
 func (p Patients) Correct(ctx context.Context, actor string, whom Whom, correction Correction) (changed []int64, err error) {
 	err = p.Store.Atomically(ctx, func(ctx context.Context) error {
 		cases, err := p.lock(ctx, whom)
@@ -135,7 +135,7 @@ func (p Patients) correct(ctx context.Context, actor string, c record.Case, corr
 	return p.Store.Audit(ctx, record.Entry{Actor: actor, Action: actionCorrect, CaseID: c.ID, Detail: strings.Join(correction.fields, ", ")})
 }
 
-// correctClaim changes what a sender claimed. It is still a claim, until the PACS confirms it.
+// correctClaim changes the identifiers that a sender gave. They stay unconfirmed until the PACS confirms them.
 func (p Patients) correctClaim(ctx context.Context, c record.Case, identity study.Identity) error {
 	owner, err := lifecycle.For(p.Store, nil)
 	if err == nil {

@@ -73,7 +73,7 @@ func (r Results) EntryPage(ctx context.Context, actor string, q EntryQuery) (Ent
 }
 
 // Entries visits a query's entries. They name no patient, but asking by a patient's
-// ID shows which cases are theirs, and that is noted afterwards.
+// ID shows which cases are theirs, so such a query is recorded in the chain afterwards.
 func (r Results) Entries(ctx context.Context, actor string, q EntryQuery, visit func(record.Entry) error) error {
 	cases := map[int64]bool{}
 	err := batches(q.Limit, func(size int) (int, error) {

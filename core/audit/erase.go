@@ -11,7 +11,7 @@ import (
 
 // Erasure is what erasing did, or would do.
 type Erasure struct {
-	// Done is false for a rehearsal.
+	// Done is false for a dry run.
 	Done    bool    `json:"done"`
 	CaseIDs []int64 `json:"case_ids"`
 	Reports int     `json:"reports"`
@@ -24,15 +24,15 @@ type Erasure struct {
 	FilesKept int `json:"files_kept"`
 }
 
-// errRehearsal rolls a rehearsal back.
-var errRehearsal = errors.New("only a rehearsal")
+// errDryRun rolls back the transaction of a dry run.
+var errDryRun = errors.New("only a dry run")
 
 // Erase removes all that ties cases to their patient: identifiers, received
 // files and reports; each node's viewer then drops what it holds of them. The
 // numbers stay. Unless it is confirmed, it changes nothing and says what it would do.
 func (p Patients) Erase(ctx context.Context, actor string, whom Whom, confirmed bool) (e Erasure, err error) {
 	err = p.Store.Atomically(ctx, func(ctx context.Context) error {
-		cases, err := p.lockWithThoseBeside(ctx, whom)
+		cases, err := p.lockWithRelated(ctx, whom)
 		if err != nil {
 			return err
 		}
@@ -42,10 +42,10 @@ func (p Patients) Erase(ctx context.Context, actor string, whom Whom, confirmed 
 			return err
 		}
 		if !confirmed {
-			return errRehearsal
+			return errDryRun
 		}
-		// Files go before the commit: a failure then leaves a case to erase again,
-		// and never a file that no record leads to.
+		// Files are deleted before the commit. A failure then leaves a case that can be
+		// erased again, and never a file that no record refers to.
 		for _, hash := range unused {
 			if err := p.Blobs.Delete(ctx, hash); err != nil {
 				return err
@@ -58,16 +58,16 @@ func (p Patients) Erase(ctx context.Context, actor string, whom Whom, confirmed 
 		}
 		return nil
 	})
-	if errors.Is(err, errRehearsal) {
+	if errors.Is(err, errDryRun) {
 		return e, nil
 	}
 	e.Done = err == nil
 	return e, err
 }
 
-// lockWithThoseBeside adds the cases that only list the same files, such as one
-// that failed before its model was configured. They bear the file's name.
-func (p Patients) lockWithThoseBeside(ctx context.Context, whom Whom) ([]record.Case, error) {
+// lockWithRelated also locks the cases that only list the same files, such as one that
+// failed before its model was configured. They must be erased too, since they have the file's name.
+func (p Patients) lockWithRelated(ctx context.Context, whom Whom) ([]record.Case, error) {
 	cases, err := p.lock(ctx, whom)
 	if err != nil {
 		return nil, err
@@ -76,8 +76,8 @@ func (p Patients) lockWithThoseBeside(ctx context.Context, whom Whom) ([]record.
 	if err != nil {
 		return nil, err
 	}
-	beside, err := p.lockAll(ctx, ids)
-	return append(cases, beside...), err
+	related, err := p.lockAll(ctx, ids)
+	return append(cases, related...), err
 }
 
 // scrub empties the records, and returns the blobs that nothing needs any more.

@@ -58,7 +58,7 @@ func (f *Filter) check() error {
 // ByReceipt reports whether results come in the order of their time of receipt.
 func (f *Filter) ByReceipt() bool { return !f.From.IsZero() || !f.Before.IsZero() }
 
-// singlesOut reports whether the filter asks after one patient.
-func (f *Filter) singlesOut() bool {
+// isForOnePatient reports whether the filter selects a single patient's results.
+func (f *Filter) isForOnePatient() bool {
 	return f.Patient != "" || f.Study != "" || f.CaseID != 0 || f.ResultID != 0
 }

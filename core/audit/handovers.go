@@ -41,15 +41,15 @@ func (v *Verification) checkHandovers(ctx context.Context, evidence Evidence) er
 	return store.ScanHandovers(ctx, func(h CoveredHandover) {
 		switch e := h.Entry; {
 		case !h.Stored:
-			v.fault("handover", h.ID, "it has been removed: entry %d covers it", e.Sequence)
+			v.addProblem("handover", h.ID, "it has been removed: entry %d covers it", e.Sequence)
 		case e.Sequence == 0:
-			v.fault("handover", h.ID, "it was inserted, or its entry was removed: no entry covers it")
+			v.addProblem("handover", h.ID, "it was inserted, or its entry was removed: no entry covers it")
 		case h.CaseID != e.CaseID || h.Sender != e.Actor || PassedTo(h.Recipient) != e.Detail:
-			v.fault("handover", h.ID, "its case, sender or recipient has been changed since entry %d", e.Sequence)
+			v.addProblem("handover", h.ID, "its case, sender or recipient has been changed since entry %d", e.Sequence)
 		case h.Content == nil && !h.Erased:
-			v.fault("handover", h.ID, "its note has been removed")
+			v.addProblem("handover", h.ID, "its note has been removed")
 		case h.Content != nil && record.Hash(h.Content) != e.Digest:
-			v.fault("handover", h.ID, "its note has been changed since entry %d", e.Sequence)
+			v.addProblem("handover", h.ID, "its note has been changed since entry %d", e.Sequence)
 		}
 	})
 }

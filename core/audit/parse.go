@@ -21,14 +21,14 @@ type Parameter struct {
 	Value string
 	Help  string
 
-	// repeats allows the name more than once, and several also a list with commas.
+	// repeats allows the parameter more than once. several allows that, and also a list with commas.
 	repeats, several bool
 	// private values stay out of the audit chain.
 	private bool
 	set     func(value string) error
 }
 
-// parse gives each parameter its values, and returns them in words that may enter the audit chain.
+// parse gives each parameter its values, and returns them as name=value texts that are safe for the audit chain.
 func parse(parameters []Parameter, values map[string][]string) (words []string, err error) {
 	names := make([]string, len(parameters))
 	for i, p := range parameters {

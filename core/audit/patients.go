@@ -25,7 +25,7 @@ type PatientStore interface {
 	// CaseObjects returns the files that cases have, or had, or that their reviews
 	// were measured from, and says of each whether another case needs it.
 	CaseObjects(ctx context.Context, caseIDs []int64) ([]HeldObject, error)
-	// ScrubCase empties what lies around a case's row: its key, parts, reports and
+	// ScrubCase erases the patient data outside a case's own columns: its key, parts, reports and
 	// their deliveries' causes. It returns how many reports it had, and how many
 	// of their deliveries were still to be made.
 	ScrubCase(ctx context.Context, id int64) (reports, undelivered int, err error)
@@ -63,7 +63,7 @@ type Whom struct {
 	CaseIDs   []int64 `json:"case_ids,omitempty"`
 }
 
-// lock returns the cases that are meant, locked in the order of their IDs.
+// lock returns the cases that whom names, locked in the order of their IDs.
 func (p Patients) lock(ctx context.Context, whom Whom) (cases []record.Case, err error) {
 	ids := slices.Compact(slices.Sorted(slices.Values(whom.CaseIDs)))
 	if whom.PatientID = typed.Trim(whom.PatientID); (whom.PatientID == "") == (len(ids) == 0) {
@@ -101,7 +101,7 @@ func (p Patients) lock(ctx context.Context, whom Whom) (cases []record.Case, err
 
 // checkOnePerson refuses cases that span two people, and lists the people. A closed
 // case may keep identifiers that have since been corrected, so it is not counted.
-func checkOnePerson(cases []record.Case, parameter, cure string) error {
+func checkOnePerson(cases []record.Case, parameter, advice string) error {
 	var people []study.Identity
 	casesOf, differ := map[study.Identity][]string{}, false
 	for _, c := range cases {
@@ -123,7 +123,7 @@ func checkOnePerson(cases []record.Case, parameter, cure string) error {
 		list = append(list, fmt.Sprintf("ID %s, issuer %s, born %s (case %s)", typed.Quote(who.PatientID),
 			typed.Quote(who.IssuerOfPatientID), typed.Quote(who.PatientBirthDate), strings.Join(casesOf[who], ", ")))
 	}
-	return &RequestError{parameter, fmt.Sprintf("that is more than one person: %s; %s", strings.Join(list, "; "), cure)}
+	return &RequestError{parameter, fmt.Sprintf("that is more than one person: %s; %s", strings.Join(list, "; "), advice)}
 }
 
 func (p Patients) lockAll(ctx context.Context, ids []int64) ([]record.Case, error) {

@@ -13,7 +13,7 @@ import (
 const shortestKey = 16
 
 // Pseudonyms stand in for identifiers. One key always gives one identifier the
-// same pseudonym, so exports can be joined; without the key none leads back.
+// same pseudonym, so exports can be joined; without the key, no pseudonym can be reversed.
 type Pseudonyms struct{ key []byte }
 
 // NewPseudonyms takes a secret key. White space around it does not count.

@@ -8,22 +8,22 @@ import (
 	"carepacs/core/record"
 )
 
-// Recall makes measurers from the settings and calibrations that results were
-// measured with, once for each pair. It is not safe for concurrent use.
+// Recall is a cache of measurers, one for each pair of settings and calibration that
+// results were measured with. It is not safe for concurrent use.
 type Recall struct {
 	Store record.Snapshots
 
 	// alter, where set, changes the settings first.
 	alter     func(*measure.Settings)
-	measurers map[[2]string]recalled
+	measurers map[[2]string]cachedMeasurer
 }
 
-type recalled struct {
+type cachedMeasurer struct {
 	measurer *measure.Measurer
 	err      error
 }
 
-// settingsError says that settings were read, and cannot be measured with.
+// settingsError says that the stored settings were read, but are not valid.
 type settingsError struct{ error }
 
 // Measurer returns a result's measurer.
@@ -39,12 +39,12 @@ func (c *Recall) Measurer(ctx context.Context, r *record.Result) (*measure.Measu
 	if c.alter != nil {
 		c.alter(&settings)
 	}
-	var made recalled
+	var made cachedMeasurer
 	if made.measurer, err = measure.New(settings); err != nil {
 		made.err = settingsError{err}
 	}
 	if c.measurers == nil {
-		c.measurers = map[[2]string]recalled{}
+		c.measurers = map[[2]string]cachedMeasurer{}
 	}
 	c.measurers[key] = made
 	return made.measurer, made.err

@@ -56,7 +56,7 @@ type Replayed struct {
 	Cause       string       `json:"cause,omitempty"`
 	Differences []Difference `json:"differences,omitempty"`
 	// Today is set for a result that was decided before its file's meaning was
-	// checked, and would now come out otherwise. That is no difference.
+	// checked, and would now be decided differently. That does not count as a difference.
 	Today *Rechecked `json:"today,omitempty"`
 }
 
@@ -123,8 +123,8 @@ func (p Replayer) replay(ctx context.Context, measurer *measure.Measurer, r *rec
 	if r.Drift != nil && r.Drift.Alarm {
 		imposed = append(imposed, decision.Drift)
 	}
-	out.Differences = append(differences("totals.", plain(r.Totals), plain(totals)),
-		differences("", plain(r.Measurement), plain(measurer.Assess(totals, imposed...)))...)
+	out.Differences = append(differences("totals.", jsonFields(r.Totals), jsonFields(totals)),
+		differences("", jsonFields(r.Measurement), jsonFields(measurer.Assess(totals, imposed...)))...)
 	if err := p.replayTracings(ctx, &out); err != nil {
 		return out, err
 	}
@@ -178,9 +178,9 @@ func (p Replayer) allKept(ctx context.Context, inputs []record.Input) (bool, err
 	return true, nil
 }
 
-// plain returns a value's JSON fields. Warnings are left out: their wording may
+// jsonFields returns a value's JSON fields. Warnings are left out: their wording may
 // change between versions, and whatever bears on a decision is a reason.
-func plain(value any) (fields map[string]any) {
+func jsonFields(value any) (fields map[string]any) {
 	if encoded, err := json.Marshal(value); err == nil && json.Unmarshal(encoded, &fields) == nil {
 		delete(fields, "warnings")
 	}

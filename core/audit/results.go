@@ -58,7 +58,7 @@ func (r Results) Page(ctx context.Context, actor string, q Query) (Page, error) 
 	for i := range found {
 		page.Results = append(page.Results, found[i].Row())
 	}
-	return page, r.noteShown(ctx, record.Entry{Actor: actor, Action: actionQuery}, q.Filter, found)
+	return page, r.recordAccess(ctx, record.Entry{Actor: actor, Action: actionQuery}, q.Filter, found)
 }
 
 func pageSize(limit int) (int, error) {
@@ -71,7 +71,7 @@ func pageSize(limit int) (int, error) {
 // An Encoder writes rows as they come.
 type Encoder interface {
 	Encode(row *Row) error
-	// Close writes what is held back.
+	// Close writes any buffered rows.
 	Close() error
 }
 
@@ -92,8 +92,8 @@ func (r Results) Export(ctx context.Context, actor string, q Query, format Forma
 	}
 	encoder, noted := format.New(w), false
 	err := Walk(ctx, r.Store, q, func(batch []Stored) error {
-		if !noted || q.singlesOut() {
-			if err := r.noteShown(ctx, entry, q.Filter, batch); err != nil {
+		if !noted || q.isForOnePatient() {
+			if err := r.recordAccess(ctx, entry, q.Filter, batch); err != nil {
 				return err
 			}
 			noted = true
@@ -114,7 +114,7 @@ func (r Results) Export(ctx context.Context, actor string, q Query, format Forma
 }
 
 // Walk visits a query's results a batch at a time. It holds no transaction open,
-// so a slow reader hinders no one. It makes no audit entry.
+// so a slow reader blocks no one. It makes no audit entry.
 func Walk(ctx context.Context, store Finder, q Query, visit func(batch []Stored) error) error {
 	return batches(q.Limit, func(size int) (int, error) {
 		q.Limit = size
@@ -127,7 +127,7 @@ func Walk(ctx context.Context, store Finder, q Query, visit func(batch []Stored)
 	})
 }
 
-// batches calls read until it falls short, or has read limit rows where that is not 0.
+// batches calls read until it returns fewer rows than it was asked for, or has read limit rows where that is not 0.
 func batches(limit int, read func(size int) (int, error)) error {
 	for seen := 0; limit == 0 || seen < limit; seen += MaxPageSize {
 		size := MaxPageSize
@@ -141,15 +141,15 @@ func batches(limit int, read func(size int) (int, error)) error {
 	return nil
 }
 
-// noteShown records that patients are about to be shown. Asking after one patient
-// enters each of their cases' histories. A query that found nothing leaves no
+// recordAccess writes to the audit chain that patients are about to be shown. A query for one
+// patient gets an entry for each of their cases. A query that found nothing leaves no
 // entry, so that a name typed into the wrong field is not kept for ever.
-func (r Results) noteShown(ctx context.Context, e record.Entry, f Filter, shown []Stored) error {
+func (r Results) recordAccess(ctx context.Context, e record.Entry, f Filter, shown []Stored) error {
 	if len(shown) == 0 {
 		return nil
 	}
 	e.Detail = cmp.Or(strings.Join(f.words, " "), "no filter")
-	if !f.singlesOut() {
+	if !f.isForOnePatient() {
 		return r.Store.Audit(ctx, e)
 	}
 	var cases []int64

@@ -31,9 +31,9 @@ func (v *Verification) checkTracings(ctx context.Context, evidence Evidence) err
 	}
 	return store.ScanTracings(ctx, func(t NamedTracing) {
 		if t.Content == nil && !t.Erased {
-			v.fault(record.ActionReview, t.ReviewID, "its corrected slices have been removed")
+			v.addProblem(record.ActionReview, t.ReviewID, "its corrected slices have been removed")
 		} else if t.Content != nil && record.Hash(t.Content) != t.Hash {
-			v.fault(record.ActionReview, t.ReviewID, "its corrected slices have been changed")
+			v.addProblem(record.ActionReview, t.ReviewID, "its corrected slices have been changed")
 		}
 	})
 }
@@ -71,8 +71,8 @@ func (p Replayer) replayTracings(ctx context.Context, out *Replayed) error {
 		again.Ratio, again.NumeratorML, again.DenominatorML, again.Sampled = &figures.Ratio, new(figures.NumeratorML()), new(figures.DenominatorML()), nil
 		stored := r.Sampled.Figures
 		r.Sampled = nil
-		out.Differences = append(out.Differences, differences(prefix, plain(r), plain(again))...)
-		out.Differences = append(out.Differences, differences(prefix+"sampled.", plain(stored), plain(figures))...)
+		out.Differences = append(out.Differences, differences(prefix, jsonFields(r), jsonFields(again))...)
+		out.Differences = append(out.Differences, differences(prefix+"sampled.", jsonFields(stored), jsonFields(figures))...)
 	}
 	return err
 }

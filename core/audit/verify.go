@@ -11,7 +11,7 @@ import (
 	"carepacs/core/typed"
 )
 
-// listedProblems bounds a verification's memory, whatever was done to the database.
+// listedProblems is the most problems that are kept, which limits memory however damaged the database is.
 const listedProblems = 1000
 
 // Evidence is what verifying needs of the database. Each Scan visits every row
@@ -74,7 +74,7 @@ type Verification struct {
 	Problems     []Problem `json:"problems"`
 }
 
-func (v *Verification) fault(kind, id any, format string, args ...any) {
+func (v *Verification) addProblem(kind, id any, format string, args ...any) {
 	if v.ProblemCount++; len(v.Problems) < listedProblems {
 		v.Problems = append(v.Problems, Problem{fmt.Sprint(kind, " ", id), fmt.Sprintf(format, args...)})
 	}
@@ -102,7 +102,7 @@ func Verify(ctx context.Context, store Evidence, kept ...Head) (Verification, er
 		}
 		tables, err := store.Unguarded(ctx)
 		for _, table := range tables {
-			v.fault("table", table, "its append-only trigger has been dropped or disabled")
+			v.addProblem("table", table, "its append-only trigger has been dropped or disabled")
 		}
 		return err
 	})
@@ -117,23 +117,23 @@ func (v *Verification) checkChain(ctx context.Context, store Evidence, kept []He
 		v.Entries++
 		switch next := last.Sequence + 1; {
 		case e.Sequence < next:
-			v.fault("entry", e.Sequence, "its number is out of order: it was inserted")
+			v.addProblem("entry", e.Sequence, "its number is out of order: it was inserted")
 			return
 		case e.Sequence == next+1:
-			v.fault("entry", next, "it has been removed")
+			v.addProblem("entry", next, "it has been removed")
 		case e.Sequence > next:
-			v.fault("entry", next, "it has been removed, with all up to entry %d", e.Sequence-1)
+			v.addProblem("entry", next, "it has been removed, with all up to entry %d", e.Sequence-1)
 		case e.Link(last.Hash) != e.Hash:
-			v.fault("entry", e.Sequence, "its hash does not follow: it was changed or inserted, or the one before it was")
+			v.addProblem("entry", e.Sequence, "its hash does not follow: it was changed or inserted, or the one before it was")
 		}
 		last = Head{e.Sequence, e.Hash}
 		kept = slices.DeleteFunc(kept, func(h Head) bool { return h == last })
 	})
 	for _, h := range kept {
 		if h.Sequence > last.Sequence {
-			v.fault("head", h.Sequence, "the chain now ends at entry %d: its tail was cut off, or this is an older copy", last.Sequence)
+			v.addProblem("head", h.Sequence, "the chain now ends at entry %d: its tail was cut off, or this is an older copy", last.Sequence)
 		} else {
-			v.fault("head", h.Sequence, "the chain no longer passes through it: it was rewritten, or the head is another database's")
+			v.addProblem("head", h.Sequence, "the chain no longer passes through it: it was rewritten, or the head is another database's")
 		}
 	}
 	if last.Sequence > 0 {

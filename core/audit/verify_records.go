@@ -11,13 +11,13 @@ import (
 
 // Covered is a result, review or retraction beside the entry that covers it.
 type Covered struct {
-	// Subject is the record's ID, from whichever of the two is there.
+	// Subject is the record's ID, from the row or else from the entry.
 	Subject string
 	// Entry is 0 where there is none.
 	Entry       int64
 	EntryCaseID int64
 	Digest      string
-	// Copies counts the pairs that have this subject.
+	// Copies counts the entries that have this subject.
 	Copies int
 	// Content is nil where there is no row.
 	Content []byte
@@ -25,8 +25,8 @@ type Covered struct {
 	Differing []string
 }
 
-// covering is the part of any covered record that points elsewhere.
-type covering struct {
+// references has the fields of a covered record that refer to other records.
+type references struct {
 	Version     int    `json:"version"`
 	CaseID      int64  `json:"case_id"`
 	Settings    string `json:"settings"`
@@ -36,13 +36,12 @@ type covering struct {
 }
 
 func (v *Verification) checkRecords(ctx context.Context, store Evidence) error {
-
-	// met has the snapshots that are there or have been missed. A record that needs none names "".
-	met := map[string]bool{"": true}
+	// known has the snapshots that exist, and those already reported as missing. A record that needs none names "".
+	known := map[string]bool{"": true}
 	if err := store.ScanSnapshots(ctx, func(hash string, content []byte) {
 		v.Snapshots++
-		if met[hash] = true; record.Hash(content) != hash {
-			v.fault("snapshot", hash, "its content has been changed")
+		if known[hash] = true; record.Hash(content) != hash {
+			v.addProblem("snapshot", hash, "its content has been changed")
 		}
 	}); err != nil {
 		return err
@@ -55,9 +54,9 @@ func (v *Verification) checkRecords(ctx context.Context, store Evidence) error {
 			}
 			content := v.checkCovered(kind, c)
 			for _, hash := range []string{content.Settings, content.Measurement.Calibration} {
-				if !met[hash] {
-					met[hash] = true
-					v.fault("snapshot", hash, "it has been removed, and %s %s needs it", kind, c.Subject)
+				if !known[hash] {
+					known[hash] = true
+					v.addProblem("snapshot", hash, "it has been removed, and %s %s needs it", kind, c.Subject)
 				}
 			}
 		}); err != nil {
@@ -67,23 +66,23 @@ func (v *Verification) checkRecords(ctx context.Context, store Evidence) error {
 	return nil
 }
 
-func (v *Verification) checkCovered(kind record.Action, c Covered) (content covering) {
+func (v *Verification) checkCovered(kind record.Action, c Covered) (content references) {
 	switch {
 	case c.Content == nil:
-		v.fault(kind, c.Subject, "it has been removed: entry %d covers it", c.Entry)
+		v.addProblem(kind, c.Subject, "it has been removed: entry %d covers it", c.Entry)
 	case c.Entry == 0:
-		v.fault(kind, c.Subject, "it was inserted, or its entry was removed: no entry covers it")
+		v.addProblem(kind, c.Subject, "it was inserted, or its entry was removed: no entry covers it")
 	case record.Hash(c.Content) != c.Digest:
-		v.fault(kind, c.Subject, "its content has been changed since entry %d", c.Entry)
+		v.addProblem(kind, c.Subject, "its content has been changed since entry %d", c.Entry)
 	case c.Copies > 1:
-		v.fault(kind, c.Subject, "it is there, or is covered, more than once: see entry %d", c.Entry)
+		v.addProblem(kind, c.Subject, "it is there, or is covered, more than once: see entry %d", c.Entry)
 	case json.Unmarshal(c.Content, &content) != nil || content.Version > record.Version:
-		v.fault(kind, c.Subject, "this carepacs cannot read it: it is forged, or a later version wrote it")
+		v.addProblem(kind, c.Subject, "this carepacs cannot read it: it is forged, or a later version wrote it")
 	case content.CaseID != c.EntryCaseID:
-		v.fault(kind, c.Subject, "it belongs to case %d, and entry %d to case %d", content.CaseID, c.Entry, c.EntryCaseID)
+		v.addProblem(kind, c.Subject, "it belongs to case %d, and entry %d to case %d", content.CaseID, c.Entry, c.EntryCaseID)
 	default:
 		for _, column := range c.Differing {
-			v.fault(kind, c.Subject, "its column %s has been changed, so queries give wrong answers", column)
+			v.addProblem(kind, c.Subject, "its column %s has been changed, so queries give wrong answers", column)
 		}
 	}
 	return content
@@ -113,26 +112,26 @@ func (v *Verification) checkCase(f CaseFacts) {
 	settled := c.State == record.Measured || c.State == record.Unmatched
 	switch awaiting := f.Flagged && f.ReviewID == 0 && !f.Retracted && !f.Erased && !f.Superseded; {
 	case f.Missing:
-		v.fault("case", c.ID, "it has been removed, and result %d belongs to it", f.ResultID)
+		v.addProblem("case", c.ID, "it has been removed, and result %d belongs to it", f.ResultID)
 	case c.ResultID != f.ResultID:
-		v.fault("case", c.ID, "it points to result %d, and its last is %d", c.ResultID, f.ResultID)
+		v.addProblem("case", c.ID, "it points to result %d, and its last is %d", c.ResultID, f.ResultID)
 	case c.ReviewID != f.ReviewID:
-		v.fault("case", c.ID, "it points to review %d, and its last signed one is %d", c.ReviewID, f.ReviewID)
+		v.addProblem("case", c.ID, "it points to review %d, and its last signed one is %d", c.ReviewID, f.ReviewID)
 	case f.ResultID != 0 && c.Model != f.Model:
-		v.fault("case", c.ID, "its model is not its result's")
+		v.addProblem("case", c.ID, "its model is not its result's")
 	case c.Erased != f.Erased:
-		v.fault("case", c.ID, "its mark of erasure disagrees with the chain")
+		v.addProblem("case", c.ID, "its mark of erasure disagrees with the chain")
 	case f.Superseded != (c.SupersededBy != 0):
-		v.fault("case", c.ID, "its mark as superseded disagrees with the chain")
+		v.addProblem("case", c.ID, "its mark as superseded disagrees with the chain")
 	case awaiting && !c.AwaitingReview:
-		v.fault("case", c.ID, "its review flag has been cleared, and no one has signed result %d", f.ResultID)
+		v.addProblem("case", c.ID, "its review flag has been cleared, and no one has signed result %d", f.ResultID)
 	case !awaiting && c.AwaitingReview:
-		v.fault("case", c.ID, "it is flagged for a review that no result asks for")
+		v.addProblem("case", c.ID, "it is flagged for a review that no result asks for")
 	case f.SpotCheckOpen && !f.Erased && !c.AwaitingSpotCheck:
-		v.fault("case", c.ID, "its spot check has been cleared, and no one has measured it")
+		v.addProblem("case", c.ID, "its spot check has been cleared, and no one has measured it")
 	case f.Retracted && settled && !f.Erased, !f.Retracted && c.State == record.Retracted, f.ResultID == 0 && settled,
 		f.ResultID != 0 && (c.State == record.Closed || c.State == record.Dismissed),
 		f.Superseded && settled, !f.Superseded && (c.State == record.Superseded || c.State == record.Correction):
-		v.fault("case", c.ID, "it cannot be %s with the results and retractions that it has", c.State)
+		v.addProblem("case", c.ID, "it cannot be %s with the results and retractions that it has", c.State)
 	}
 }

@@ -148,7 +148,7 @@ func (r Results) WhatIf(ctx context.Context, actor string, s Supposition, found 
 	sum, recall := Consequences{Shifts: []Shift{}, LeftOut: map[string]int{}}, Recall{Store: r.Store, alter: s.alter}
 	err := Walk(ctx, r.Store, Query{Filter: s.Filter}, func(batch []Stored) error {
 		if s.Patient != "" || s.Study != "" {
-			if err := r.noteShown(ctx, record.Entry{Actor: actor, Action: actionQuery, Subject: "what-if"}, s.Filter, batch); err != nil {
+			if err := r.recordAccess(ctx, record.Entry{Actor: actor, Action: actionQuery, Subject: "what-if"}, s.Filter, batch); err != nil {
 				return err
 			}
 		}

@@ -6,11 +6,11 @@ type Load struct {
 	// Undelivered for each peer and status.
 	Jobs, Undelivered []Backlog
 	// Cases has one for each model and what its cases wait for: a review, a
-	// spot-check, or someone to mend them as failed or unmatched.
+	// spot-check, or an administrator because they are failed or unmatched.
 	Cases []Backlog
 }
 
-// A Backlog is some things that wait.
+// A Backlog counts waiting items of one kind, and gives the age of the oldest.
 type Backlog struct {
 	// Of is a kind of job, a peer or a model, and For a status.
 	Of, For       string

@@ -45,12 +45,12 @@ type Waits struct {
 	P90Seconds    float64 `json:"p90_seconds"`
 	// Histogram counts those under each of [WaitLimits], and then the rest.
 	Histogram []int `json:"histogram"`
-	// Waiting counts the unsigned, which the times leave out.
+	// Waiting counts the unsigned results, which the times leave out.
 	Waiting      int        `json:"waiting"`
 	WaitingSince *time.Time `json:"waiting_since"`
 }
 
-// WaitLimits part the histogram of times to review.
+// WaitLimits returns the bucket limits of the histogram of times to review.
 func WaitLimits() []time.Duration {
 	const day = 24 * time.Hour
 	return []time.Duration{15 * time.Minute, time.Hour, 4 * time.Hour, day, 3 * day, 7 * day}
@@ -82,7 +82,7 @@ type SpotChecks struct {
 }
 
 // Coverage is how often the interval held the expert's ratio, in the spot checks
-// made under one promise.
+// made under one calibration, method and confidence.
 type Coverage struct {
 	Calibration string  `json:"calibration"`
 	Method      string  `json:"method"`

@@ -67,7 +67,7 @@ const (
 //   - the spot checks, up to the first that no expert has answered.
 //
 // Each run stops at its first gap, since reviewers may leave the hard or the easy cases
-// for later. What model leaves unnamed is taken from the latest case.
+// for later. Fields of model that are empty are taken from the latest case.
 func ReviewSample(ctx context.Context, store ReviewStore, scope audit.Filter, p profile.Profile, model voxel.Model) (*Sample, error) {
 	candidates, flagged, err := store.Candidates(ctx, scope, maxCandidates)
 	if err != nil {
@@ -83,7 +83,7 @@ func ReviewSample(ctx context.Context, store ReviewStore, scope audit.Filter, p 
 			return nil, err
 		}
 		e := entry{Candidate: c, allReviewed: len(measurer.Faults()) > 0, kind: kindOf(c.Result, measurer.Settings())}
-		switch why := whyUnfit(c, measurer.Settings().Profile, p); {
+		switch why := exclusionReason(c, measurer.Settings().Profile, p); {
 		case !e.allReviewed && !c.Result.SpotCheck:
 			if len(c.Opinions) > 0 {
 				s.leaveOut(c.Case.ID, whyFlagged)
@@ -108,29 +108,29 @@ func ReviewSample(ctx context.Context, store ReviewStore, scope audit.Filter, p 
 	return s.finish(p, model)
 }
 
-// kind is what all the cases of one calibration must share.
-type kind struct {
+// inputKind is what all the cases of one calibration must share.
+type inputKind struct {
 	model       voxel.Model
 	mask        bool
 	temperature float64
 }
 
-func kindOf(r record.Result, s measure.Settings) kind {
+func kindOf(r record.Result, s measure.Settings) inputKind {
 	if r.Measurement.Mask {
-		return kind{r.Totals.Model, true, 1}
+		return inputKind{r.Totals.Model, true, 1}
 	}
-	return kind{r.Totals.Model, false, s.Temperature}
+	return inputKind{r.Totals.Model, false, s.Temperature}
 }
 
 type entry struct {
 	*Candidate
-	kind kind
+	kind inputKind
 	// allReviewed says that the case's settings sent every case to review.
 	allReviewed bool
 }
 
-// whyUnfit says why a case could never be in the sample, whatever an expert found, or is empty.
-func whyUnfit(c *Candidate, measuredWith, wanted profile.Profile) string {
+// exclusionReason says why a case can never be in the sample, whatever an expert found. It is empty if the case can.
+func exclusionReason(c *Candidate, measuredWith, wanted profile.Profile) string {
 	m := c.Result.Measurement
 	faults := slices.DeleteFunc(measure.InputReasons(c.Result.Totals, measuredWith), func(r decision.Reason) bool { return r == decision.EmptyNumerator })
 	switch {
@@ -155,8 +155,8 @@ type run struct {
 	waitsFor int64
 }
 
-// admits reports whether the run still goes on after a case.
-func (r *run) admits(reviewed bool, waitsFor int64) bool {
+// extend adds a case to the run, and reports whether the run is still unbroken.
+func (r *run) extend(reviewed bool, waitsFor int64) bool {
 	if !reviewed && !r.broken {
 		r.broken, r.waitsFor = true, waitsFor
 	}
@@ -165,7 +165,7 @@ func (r *run) admits(reviewed bool, waitsFor int64) bool {
 
 // A sampler takes cases in order.
 type sampler struct {
-	kind     kind
+	kind     inputKind
 	patients map[string][]study.Identity
 	// The first two runs give the experts' sides, and the other two their volumes.
 	allSigned, drawnAnswered, allMeasured, drawnMeasured run
@@ -186,7 +186,7 @@ func (s *sampler) leaveOut(id int64, why string) {
 	s.leftOut = append(s.leftOut, calibration.LeftOut{Name: caseName(id), Reason: why})
 }
 
-// firstOfPatient reports whether a patient is new to the sampler. One without an ID always is.
+// firstOfPatient reports whether a patient is new to the sampler. A patient without an ID always counts as new.
 func (s *sampler) firstOfPatient(who study.Identity) bool {
 	if who.PatientID == "" {
 		return true
@@ -214,11 +214,11 @@ func (s *sampler) add(e entry) {
 	case !s.firstOfPatient(e.Case.Identity):
 		s.leaveOut(id, "it is a later scan of a patient")
 		return
-	case !known && e.Open == 0: // retracted unsigned: to leave it out would improve the calibration
+	case !known && e.Open == 0: // it was retracted unsigned, and leaving it out would flatter the model
 		span, known = anyRatio(), true
 	}
-	inRun := e.allReviewed && s.allSigned.admits(known, e.Open)
-	drawn := e.Result.SpotCheck && s.drawnAnswered.admits(known, e.Open)
+	inRun := e.allReviewed && s.allSigned.extend(known, e.Open)
+	drawn := e.Result.SpotCheck && s.drawnAnswered.extend(known, e.Open)
 	switch {
 	case !known:
 		s.leaveOut(id, whyUnsigned)
@@ -253,8 +253,8 @@ func (s *sampler) addVolumes(e entry, one cohort.SignedCase, inRun, drawn bool) 
 	m := e.Result.Measurement
 	expert := measurement(e.Opinions, *m.Ratio)
 	unusable := one.Lowest == 0 && one.Highest == 1
-	inRun = inRun && s.allMeasured.admits(expert != nil || unusable, e.Case.ID)
-	drawn = drawn && s.drawnMeasured.admits(expert != nil || !e.Case.AwaitingSpotCheck || e.Case.Erased, e.Case.ID)
+	inRun = inRun && s.allMeasured.extend(expert != nil || unusable, e.Case.ID)
+	drawn = drawn && s.drawnMeasured.extend(expert != nil || !e.Case.AwaitingSpotCheck || e.Case.Erased, e.Case.ID)
 	if expert == nil {
 		return
 	}

@@ -21,7 +21,7 @@ type SpotCheckStore interface {
 
 // SpotCheckCohort returns a case for each spot check in a model's scope, and the
 // temperature at which they were measured. Cases that went to review for their
-// own sake are never among them: those are the hard ones, and would bias it.
+// own sake are never among them: those are the hard ones, and would bias the cohort.
 func SpotCheckCohort(ctx context.Context, store SpotCheckStore, scope audit.Filter, p profile.Profile) (cases []cohort.Case, temperature float64, err error) {
 	scope.SpotCheck = true
 	recall, place := audit.Recall{Store: store}, map[int64]int{}

@@ -85,7 +85,7 @@ func (c *Cluster) Config() (*pgxpool.Config, error) {
 			return conn, nil
 		}
 		if err := c.ensureRunning(ctx); err != nil {
-			return nil, err
+			return nil, fmt.Errorf("restarting the private Postgres: %w", err)
 		}
 		return dial(ctx, network, address)
 	}
@@ -95,7 +95,7 @@ func (c *Cluster) Config() (*pgxpool.Config, error) {
 func (c *Cluster) connection() (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig("host=/private port=5432 sslmode=disable dbname=postgres user=" + role)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("configuring the connection to the private Postgres: %w", err)
 	}
 	socket := filepath.Join(c.pathThrough(c.folder.Fd()), socketName)
 	config.ConnConfig.DialFunc = func(ctx context.Context, _, _ string) (net.Conn, error) {
@@ -105,8 +105,8 @@ func (c *Cluster) connection() (*pgxpool.Config, error) {
 }
 
 // pathThrough names the folder by an open descriptor where the system can. That
-// name is short enough for a socket, and the server's user can follow it though
-// a folder above, such as root's home, is closed to them.
+// name is short enough for a socket, and the server's user can open it even if
+// they may not enter a parent folder, such as root's home.
 func (c *Cluster) pathThrough(descriptor uintptr) string {
 	if _, err := os.Stat("/proc/self/fd"); err != nil {
 		return c.path
@@ -118,7 +118,7 @@ func (c *Cluster) pathThrough(descriptor uintptr) string {
 func (c *Cluster) Close() error {
 	defer c.folder.Close()
 	defer c.users.Close()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), startStopTimeout)
 	defer cancel()
 
 	start, err := c.lock(ctx, "start", syscall.LOCK_EX)

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -30,7 +31,7 @@ func (c *Cluster) lock(ctx context.Context, name string, how int) (*os.File, err
 	for !tryLock(file, how) {
 		if err := pause(ctx); err != nil {
 			_ = file.Close()
-			return nil, err
+			return nil, fmt.Errorf("waiting for the lock %s: %w", file.Name(), err)
 		}
 	}
 	return file, nil

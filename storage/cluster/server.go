@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// patience bounds a start, which may replay the log after a crash, and a stop.
-	patience = 2 * time.Minute
+	// startStopTimeout limits a start, which may replay the log after a crash, and a stop.
+	startStopTimeout = 2 * time.Minute
 	// childFolder is the folder's descriptor in a child process.
 	childFolder = 3
 	logName     = "postgres.log"
@@ -27,7 +27,7 @@ const (
 
 // ensureRunning returns once the server takes connections.
 func (c *Cluster) ensureRunning(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, startStopTimeout)
 	defer cancel()
 	start, err := c.lock(ctx, "start", syscall.LOCK_EX)
 	if err != nil {
@@ -35,7 +35,7 @@ func (c *Cluster) ensureRunning(ctx context.Context) error {
 	}
 	defer start.Close()
 
-	for started := false; !c.answers(ctx); {
+	for started := false; !c.acceptsConnections(ctx); {
 		alive, err := c.create("alive.lock", os.O_RDWR)
 		if err != nil {
 			return err
@@ -55,7 +55,7 @@ func (c *Cluster) ensureRunning(ctx context.Context) error {
 	return nil
 }
 
-func (c *Cluster) answers(ctx context.Context) bool {
+func (c *Cluster) acceptsConnections(ctx context.Context) bool {
 	config, err := c.connection()
 	if err != nil {
 		return false
@@ -64,7 +64,7 @@ func (c *Cluster) answers(ctx context.Context) bool {
 	return err == nil && conn.Close(ctx) == nil
 }
 
-// start launches the server. The caller holds alive, so none of its processes is left.
+// start launches the server. The caller holds the lock "alive", so no process of an earlier server is left.
 func (c *Cluster) start(ctx context.Context, alive *os.File) error {
 	text, err := os.ReadFile(filepath.Join(c.path, "data", "PG_VERSION"))
 	fresh := errors.Is(err, fs.ErrNotExist)
@@ -81,7 +81,7 @@ func (c *Cluster) start(ctx context.Context, alive *os.File) error {
 			return err
 		}
 	}
-	// Postgres would trust these, though their process IDs may be another's by now.
+	// Postgres would refuse to start if the process IDs in these files now belong to other processes.
 	for _, stale := range []string{"data/postmaster.pid", socketName + ".lock"} {
 		if err := os.Remove(filepath.Join(c.path, stale)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
@@ -102,17 +102,17 @@ func (c *Cluster) start(ctx context.Context, alive *os.File) error {
 		"-c", "log_error_verbosity=terse", "-c", "log_min_error_statement=panic")
 	server.Stdout, server.Stderr = log, log
 	if err := server.Start(); err != nil {
-		return err
+		return fmt.Errorf("starting the server: %w", err)
 	}
-	go func() { _ = server.Wait() }() // reaps it; a death shows when a connection fails
+	go func() { _ = server.Wait() }() // this only reaps it: a crash is noticed when a connection fails
 	return nil
 }
 
 // initialise makes the data folder under another name first, so that a crash
 // leaves no half of one.
 func (c *Cluster) initialise(ctx context.Context, programs string, alive *os.File) error {
-	draft := filepath.Join(c.path, "data.new")
-	if err := os.RemoveAll(draft); err != nil {
+	temporary := filepath.Join(c.path, "data.new")
+	if err := os.RemoveAll(temporary); err != nil {
 		return err
 	}
 	out, err := c.command(ctx, filepath.Join(programs, "initdb"), alive,
@@ -121,7 +121,7 @@ func (c *Cluster) initialise(ctx context.Context, programs string, alive *os.Fil
 	if err != nil {
 		return fmt.Errorf("initdb: %w: %s", err, bytes.TrimSpace(out))
 	}
-	if err := os.Rename(draft, filepath.Join(c.path, "data")); err != nil {
+	if err := os.Rename(temporary, filepath.Join(c.path, "data")); err != nil {
 		return err
 	}
 	return c.folder.Sync()
@@ -132,7 +132,7 @@ func (c *Cluster) command(ctx context.Context, program string, alive *os.File, a
 	cmd.Dir = "/"
 	cmd.Env = []string{"PATH=/usr/bin:/bin", "LC_ALL=C", "TZ=UTC"}
 	cmd.ExtraFiles = []*os.File{c.folder, alive}
-	// In a session of its own, Ctrl-C reaches it only after the service has wound down.
+	// A separate session keeps Ctrl-C from reaching the server, so the service can finish its work first.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Credential: c.owner}
 	return cmd
 }
@@ -141,7 +141,7 @@ func (c *Cluster) command(ctx context.Context, program string, alive *os.File, a
 func (c *Cluster) stop(ctx context.Context) error {
 	alive, err := c.create("alive.lock", os.O_RDWR)
 	if err != nil {
-		return err
+		return fmt.Errorf("stopping the private Postgres: %w", err)
 	}
 	defer alive.Close()
 	for signalled := false; !tryLock(alive, syscall.LOCK_EX); {
@@ -159,7 +159,7 @@ func (c *Cluster) stop(ctx context.Context) error {
 func (c *Cluster) PID() (int, error) {
 	text, err := os.ReadFile(filepath.Join(c.path, "data", "postmaster.pid"))
 	if err != nil {
-		return 0, err
+		return 0, fmt.Errorf("reading the server's process ID: %w", err)
 	}
 	line, _, _ := strings.Cut(string(text), "\n")
 	pid, err := strconv.Atoi(line)

@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	beatEvery = time.Second
-	// deadAfter is how long a node may be silent. To take a slow node for dead
-	// costs only a job done twice.
+	heartbeatInterval = time.Second
+	// deadAfter is how long a node may be silent. If a slow node is wrongly
+	// taken for dead, a job is done twice, which is harmless.
 	deadAfter = 8 * time.Second
 )
 
@@ -26,7 +26,7 @@ const (
 type node struct {
 	id   string
 	pool *pgxpool.Pool
-	// conn is apart from the pool, so that a busy node does not look dead.
+	// conn is outside the pool, so that a busy node does not look dead.
 	conn *pgx.Conn
 	log  *slog.Logger
 
@@ -39,9 +39,9 @@ func newNode(pool *pgxpool.Pool, log *slog.Logger) *node {
 	return &node{id: rand.Text(), pool: pool, log: log, jobs: map[int64]time.Time{}}
 }
 
-// join starts the heartbeat. It outlasts ctx, while jobs wind down, until leave.
+// join starts the heartbeat. It goes on after ctx ends, while jobs finish, until leave is called.
 func (n *node) join(ctx context.Context) (leave func(), err error) {
-	if err := n.beat(ctx); err != nil {
+	if err := n.heartbeat(ctx); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -51,16 +51,16 @@ func (n *node) join(ctx context.Context) (leave func(), err error) {
 			select {
 			case <-ctx.Done():
 				return
-			case <-time.After(beatEvery):
+			case <-time.After(heartbeatInterval):
 			}
-			err := n.beat(ctx)
+			err := n.heartbeat(ctx)
 			if err != nil && !failing && ctx.Err() == nil {
 				n.log.Warn("the database does not answer", "error", err)
 			} else if err == nil && failing {
 				n.log.Info("the database answers again")
 			}
 			failing = err != nil
-			if postgres.IsReadOnly(err) && n.conn != nil { // these sessions may stay so, though new ones can write again
+			if postgres.IsReadOnly(err) && n.conn != nil { // after a failover, only new sessions may be able to write
 				_ = n.conn.Close(ctx)
 				n.pool.Reset()
 			}
@@ -73,7 +73,7 @@ func (n *node) leave() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	if n.conn != nil {
-		_, _ = n.conn.Exec(ctx, `DELETE FROM nodes WHERE id = $1`, n.id) // failing that, its silence will do
+		_, _ = n.conn.Exec(ctx, `DELETE FROM nodes WHERE id = $1`, n.id) // if this fails, the other nodes notice the missing heartbeat
 		_ = n.conn.Close(ctx)
 	}
 }
@@ -105,7 +105,7 @@ func (n *node) recentJobs() []int64 {
 	return ids
 }
 
-func (n *node) beat(ctx context.Context) (err error) {
+func (n *node) heartbeat(ctx context.Context) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, deadAfter)
 	defer cancel()
 	if n.conn == nil || n.conn.IsClosed() {
@@ -115,8 +115,8 @@ func (n *node) beat(ctx context.Context) (err error) {
 	}
 	batch := &pgx.Batch{}
 	batch.Queue(`INSERT INTO nodes VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET seen_at = now()`, n.id)
-	// While the database was away no node could beat, so judge others only once
-	// this connection has lasted long enough for them to be back too.
+	// No node can send a heartbeat while the database is down. So remove silent nodes
+	// only once this connection is old enough for them to have reconnected too.
 	batch.Queue(`
 		DELETE FROM nodes WHERE seen_at < now() - $1::interval
 		AND (SELECT backend_start FROM pg_stat_get_activity(pg_backend_pid())) < now() - $1::interval / 2`, deadAfter)

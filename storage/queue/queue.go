@@ -31,10 +31,10 @@ const (
 	jobTimeout = 30 * time.Minute
 	// stopTimeout is how long running jobs get to finish before they are handed back.
 	stopTimeout = 10 * time.Second
-	// callers is how many jobs may wait on one other machine at once.
-	callers = 4
-	// illustrators is how many series are fetched at once for summary pictures. Each holds a case's maps in memory.
-	illustrators = 2
+	// remoteWorkers is how many jobs may wait on one other machine at once.
+	remoteWorkers = 4
+	// pictureWorkers is how many series are fetched at once for summary pictures. Each holds a case's maps in memory.
+	pictureWorkers = 2
 )
 
 // Options set a node up.
@@ -57,24 +57,24 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 	river.AddWorker(workers, &worker{node: node, handle: options.Work})
 	queues := map[string]river.QueueConfig{
 		postgres.QueueOf(record.Job{Kind: record.MeasureJob}):    {MaxWorkers: options.Workers},
-		postgres.QueueOf(record.Job{Kind: record.IdentifyJob}):   {MaxWorkers: callers},
-		postgres.QueueOf(record.Job{Kind: record.AnnounceJob}):   {MaxWorkers: callers},
-		postgres.QueueOf(record.Job{Kind: record.IllustrateJob}): {MaxWorkers: illustrators},
+		postgres.QueueOf(record.Job{Kind: record.IdentifyJob}):   {MaxWorkers: remoteWorkers},
+		postgres.QueueOf(record.Job{Kind: record.AnnounceJob}):   {MaxWorkers: remoteWorkers},
+		postgres.QueueOf(record.Job{Kind: record.IllustrateJob}): {MaxWorkers: pictureWorkers},
 	}
 	for _, peer := range options.Peers {
-		queues[postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer})] = river.QueueConfig{MaxWorkers: callers}
+		queues[postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer})] = river.QueueConfig{MaxWorkers: remoteWorkers}
 	}
 	client, err := river.NewClient(riverpgxv5.New(store.Pool()), &river.Config{
 		ID: node.id, Workers: workers, Queues: queues,
-		Logger:                      slog.New(quiet{options.Logger.Handler(), new(atomic.Int64)}),
+		Logger:                      slog.New(throttledHandler{options.Logger.Handler(), new(atomic.Int64)}),
 		FetchCooldown:               postgres.FetchCooldown,
 		FetchPollInterval:           250 * time.Millisecond,
 		FetchOnlyKnownKinds:         true,
 		JobTimeout:                  jobTimeout,
 		RescueStuckJobsAfter:        jobTimeout + time.Minute,
 		SoftStopTimeout:             stopTimeout,
-		CompletedJobRetentionPeriod: time.Minute, // the records say what was done
-		RetryPolicy:                 soon{},
+		CompletedJobRetentionPeriod: time.Minute, // the audit chain is the lasting record
+		RetryPolicy:                 retryPolicy{},
 	})
 	if err != nil {
 		return fmt.Errorf("job queue: %w", err)
@@ -94,7 +94,7 @@ func Run(ctx context.Context, store *postgres.Store, options Options) error {
 	return nil
 }
 
-// addPeers starts a queue for each new peer. That of a peer which has gone stays, so that its jobs say why they fail.
+// addPeers starts a queue for each new peer. A removed peer's queue keeps running, so that its jobs report why they fail.
 func addPeers(ctx context.Context, client *river.Client[pgx.Tx], options Options) {
 	known := slices.Clone(options.Peers)
 	for {
@@ -106,7 +106,7 @@ func addPeers(ctx context.Context, client *river.Client[pgx.Tx], options Options
 				if slices.Contains(known, peer) {
 					continue
 				}
-				if err := client.Queues().Add(postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer}), river.QueueConfig{MaxWorkers: callers}); err != nil {
+				if err := client.Queues().Add(postgres.QueueOf(record.Job{Kind: record.DeliverJob, Peer: peer}), river.QueueConfig{MaxWorkers: remoteWorkers}); err != nil {
 					options.Logger.Error("a new peer's queue could not start, so its reports wait: restart the service", "peer", peer, "error", err)
 				} else {
 					known = append(known, peer)
@@ -119,11 +119,11 @@ func addPeers(ctx context.Context, client *river.Client[pgx.Tx], options Options
 func runOnce(ctx context.Context, node *node, client *river.Client[pgx.Tx]) error {
 	leave, err := node.join(ctx)
 	if err != nil {
-		return err
+		return fmt.Errorf("registering the node: %w", err)
 	}
 	defer leave()
 	if err := client.Start(ctx); err != nil {
-		return err
+		return fmt.Errorf("starting the workers: %w", err)
 	}
 	<-client.Stopped()
 	return nil

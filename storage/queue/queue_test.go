@@ -95,7 +95,7 @@ func TestEveryKindOfJobIsWorked(t *testing.T) {
 func TestHungPeerDelaysNoOther(t *testing.T) {
 	t.Parallel()
 	store := pg.Store(t)
-	for id := range int64(3 * callers) {
+	for id := range int64(3 * remoteWorkers) {
 		check(t, store.Enqueue(t.Context(), record.Job{Kind: record.DeliverJob, ID: id, Peer: "hung peer"}))
 	}
 	job := record.Job{Kind: record.DeliverJob, ID: 100, Peer: "other"}

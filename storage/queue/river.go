@@ -9,26 +9,26 @@ import (
 	"github.com/riverqueue/river/rivertype"
 )
 
-// soon is the retry policy for jobs that panic, whose delay River would let grow to weeks.
-type soon struct{}
+// retryPolicy is the retry policy for jobs that panic, whose delay River would let grow to weeks.
+type retryPolicy struct{}
 
-func (soon) NextRetry(job *rivertype.JobRow) time.Time {
+func (retryPolicy) NextRetry(job *rivertype.JobRow) time.Time {
 	return time.Now().Add(retryDelay(max(job.Attempt-1, 0)))
 }
 
-// quiet keeps River's running commentary out of the log, and lets its warnings
-// through one at a time: without a database, each queue has four a second.
-type quiet struct {
+// throttledHandler drops River's log records below warnings, and passes on at most one warning
+// in 10 seconds. Without a database, each queue would log four a second.
+type throttledHandler struct {
 	slog.Handler
-	// last is when the latest was let through, in Unix seconds.
+	// last is when a record was last passed on, in Unix seconds.
 	last *atomic.Int64
 }
 
-func (h quiet) Enabled(ctx context.Context, level slog.Level) bool {
+func (h throttledHandler) Enabled(ctx context.Context, level slog.Level) bool {
 	return level >= slog.LevelWarn && h.Handler.Enabled(ctx, level)
 }
 
-func (h quiet) Handle(ctx context.Context, r slog.Record) error {
+func (h throttledHandler) Handle(ctx context.Context, r slog.Record) error {
 	if last, now := h.last.Load(), r.Time.Unix(); now-last < 10 || !h.last.CompareAndSwap(last, now) {
 		return nil
 	}
