@@ -13,6 +13,7 @@ CREATE FUNCTION set_nearness() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     NEW.nearness := nearness_of(NEW);
     SELECT decision, lower(biomarker) INTO NEW.result_decision, NEW.result_biomarker FROM results WHERE id = NEW.result_id;
+    NEW.review_verdict := (SELECT verdict FROM reviews WHERE id = NEW.review_id);
     RETURN NEW;
 END
 $$;
@@ -27,19 +28,23 @@ RETURN CASE WHEN octet_length(words) = length(words) THEN lower(translate(words,
         'oollddiæœþαβγδεζηθικλμνξοπρσστυφχψωабвгдежзиклмнопрстуфхцчшщъыьэюяєіјљњћђџґ') COLLATE "C")
 END;
 
--- These serve only the order of nearness. The cases with one decision or biomarker lie
--- together in that order, so a filter for them needs an index of its own.
+-- These repeat parts of a case's current result and review, for the worklist's filters. The cases with
+-- one decision, biomarker or verdict lie together in the order of nearness, so each filter needs its own index.
 ALTER TABLE cases
     ADD COLUMN nearness double precision NOT NULL DEFAULT 'Infinity',
     ADD COLUMN result_decision text,
-    ADD COLUMN result_biomarker text;
-UPDATE cases c SET nearness = nearness_of(c), result_decision = r.decision, result_biomarker = lower(r.biomarker) FROM results r WHERE r.id = c.result_id;
+    ADD COLUMN result_biomarker text,
+    ADD COLUMN review_verdict text;
+UPDATE cases c SET nearness = nearness_of(c), result_decision = r.decision, result_biomarker = lower(r.biomarker),
+    review_verdict = (SELECT verdict FROM reviews WHERE id = c.review_id)
+FROM results r WHERE r.id = c.result_id;
 CREATE TRIGGER set_nearness BEFORE UPDATE ON cases FOR EACH ROW
     WHEN ((OLD.result_id, OLD.review_id, OLD.state, OLD.awaiting_spot_check) IS DISTINCT FROM (NEW.result_id, NEW.review_id, NEW.state, NEW.awaiting_spot_check))
     EXECUTE FUNCTION set_nearness();
 CREATE INDEX cases_nearest ON cases (nearness, id) INCLUDE (state, study_date, model);
 CREATE INDEX cases_nearest_decision ON cases (result_decision, nearness, id);
 CREATE INDEX cases_nearest_biomarker ON cases (result_biomarker, nearness, id);
+CREATE INDEX cases_nearest_verdict ON cases (review_verdict, nearness, id) WHERE review_verdict IS NOT NULL;
 
 -- +goose StatementBegin
 DO $$

@@ -39,7 +39,9 @@ func TestTamperingAsTheOwnerIsCaught(t *testing.T) {
 	var save, restore string
 	for _, table := range tables {
 		save += fmt.Sprintf("CREATE TABLE saved_%s AS TABLE %[1]s;", table)
-		restore += fmt.Sprintf("DELETE FROM %s; INSERT INTO %[1]s TABLE saved_%[1]s;", table)
+		var columns string
+		must(0, pool.QueryRow(ctx, `SELECT string_agg(column_name, ', ') FROM information_schema.columns WHERE table_name = $1 AND is_generated = 'NEVER'`, table).Scan(&columns))
+		restore += fmt.Sprintf("DELETE FROM %s; INSERT INTO %[1]s (%s) SELECT %[2]s FROM saved_%[1]s;", table, columns)
 	}
 	must(pool.Exec(ctx, save))
 	// An owner can switch the triggers off for a transaction, and leave no trace of that.

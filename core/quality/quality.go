@@ -4,11 +4,13 @@
 package quality
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"carepacs/core/audit"
 	"carepacs/core/drift"
@@ -44,7 +46,7 @@ type Service struct {
 	// Configured are the configuration's models.
 	Configured []Model
 	AlarmLevel float64
-	// Settings has each configured model's by its name. A model without them gets no [Progress].
+	// Settings has each configured model's settings, by its name. A model without them gets no [Progress].
 	Settings map[string]measure.Settings
 }
 
@@ -79,8 +81,8 @@ func (s *Service) Models(ctx context.Context) ([]Watched, error) {
 	return models, nil
 }
 
-// pick returns the model with a name.
-func pick(models []Watched, name string) (Watched, error) {
+// findModel returns the model with a name.
+func findModel(models []Watched, name string) (Watched, error) {
 	var names []string
 	for _, m := range models {
 		if names = append(names, m.Name); m.Name == name {
@@ -101,7 +103,7 @@ func (s *Service) Reports(ctx context.Context, scope audit.Filter) ([]Report, er
 		return nil, err
 	}
 	if scope.Model != "" {
-		model, err := pick(models, scope.Model)
+		model, err := findModel(models, scope.Model)
 		if err != nil {
 			return nil, err
 		}
@@ -110,16 +112,38 @@ func (s *Service) Reports(ctx context.Context, scope audit.Filter) ([]Report, er
 	reports := make([]Report, len(models))
 	for i, model := range models {
 		scope.Model = model.Name
-		figures, err := s.Store.Figures(ctx, scope)
-		if err != nil {
-			return nil, err
-		}
-		reports[i] = newReport(model, figures)
-		if err := s.addRisk(ctx, &reports[i], scope); err != nil {
+		if reports[i], err = s.report(ctx, model, scope); err != nil {
 			return nil, err
 		}
 	}
 	return reports, nil
+}
+
+// report reads the three independent parts of a model's report concurrently.
+func (s *Service) report(ctx context.Context, model Watched, scope audit.Filter) (Report, error) {
+	var (
+		parts                             sync.WaitGroup
+		drawn                             []Drawn
+		progress                          *Progress
+		figuresErr, drawnErr, progressErr error
+	)
+	store, hasRisks := s.Store.(riskStore)
+	if hasRisks {
+		parts.Go(func() { drawn, drawnErr = store.DrawnUnderRisk(ctx, scope) })
+	}
+	if settings, configured := s.Settings[model.Name]; hasRisks && configured {
+		parts.Go(func() { progress, progressErr = progressOf(ctx, store, scope, settings) })
+	}
+	figures, figuresErr := s.Store.Figures(ctx, scope)
+	parts.Wait()
+	if err := cmp.Or(figuresErr, drawnErr, progressErr); err != nil {
+		return Report{}, err
+	}
+	r := newReport(model, figures)
+	if hasRisks {
+		r.WrongDecisions, r.Progress = countWrong(drawn), progress
+	}
+	return r, nil
 }
 
 // Acknowledge clears a model's alarm and restarts its monitor. Cases that the
@@ -129,7 +153,7 @@ func (s *Service) Acknowledge(ctx context.Context, actor, name, note string) err
 	if err != nil {
 		return err
 	}
-	model, err := pick(models, name)
+	model, err := findModel(models, name)
 	if err != nil {
 		return err
 	}

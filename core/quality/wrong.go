@@ -9,7 +9,7 @@ import (
 	"carepacs/core/interval"
 )
 
-// riskStore is a store that can also give a report its risk figures.
+// riskStore is a store that also has the data for a report's risk figures.
 type riskStore interface {
 	ReviewStore
 	// DrawnUnderRisk returns a scope's spot checks that had a band for a risk, newest first.
@@ -27,7 +27,7 @@ type Drawn struct {
 }
 
 // WrongDecisions is the live share of all cases that were decided on the wrong side,
-// from the spot checks made under one promise.
+// from the spot checks made under one calibration and risk limit.
 type WrongDecisions struct {
 	Calibration string  `json:"calibration"`
 	RiskLimit   float64 `json:"risk_limit"`
@@ -90,21 +90,4 @@ func (w *WrongDecisions) judge() {
 	default:
 		w.Finding = Undecided
 	}
-}
-
-// addRisk adds the live rate of wrong decisions and, for a configured model, the way to a new calibration.
-func (s *Service) addRisk(ctx context.Context, r *Report, scope audit.Filter) error {
-	store, ok := s.Store.(riskStore)
-	if !ok {
-		return nil
-	}
-	drawn, err := store.DrawnUnderRisk(ctx, scope)
-	if err != nil {
-		return err
-	}
-	r.WrongDecisions = countWrong(drawn)
-	if settings, configured := s.Settings[r.Name]; configured {
-		r.Progress, err = progressOf(ctx, store, scope, settings)
-	}
-	return err
 }

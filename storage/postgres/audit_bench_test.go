@@ -1,7 +1,10 @@
 package postgres_test
 
 import (
+	"cmp"
+	"errors"
 	"flag"
+	"fmt"
 	"maps"
 	"net/url"
 	"runtime"
@@ -11,106 +14,151 @@ import (
 	"testing"
 	"time"
 
-	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 
 	"carepacs/adapters/export"
 	"carepacs/core/audit"
+	"carepacs/core/measure"
 	"carepacs/core/quality"
+	"carepacs/core/record"
 	"carepacs/core/review"
-	"carepacs/internal/rig/ledger"
-	"carepacs/internal/rig/pg"
+	"carepacs/storage/cluster"
 	"carepacs/storage/postgres"
 )
 
-var benchResults = flag.Int("results", 1_000_000, "how many results BenchmarkAMillionResults stores; a million take 3 GB")
+var (
+	benchResults = flag.Int("results", 1_000_000, "how many results the benchmarks store; a million take 5 GB")
+	benchFolder  = flag.String("keep", "", "a `folder` in which the benchmarks keep their database for the next run")
+)
 
-// copies multiplies the ledger's results, and their cases and reviews, in SQL.
-// The models "rare" and "new" are left out, so that some filters match few rows,
-// and drift is bunched, as an alarm would have it.
-const copies = `
-	CREATE TEMP TABLE patterns AS
-	SELECT row_number() OVER (ORDER BY r.id) - 1 AS k, r.*, v.verdict, v.ratio AS expert_ratio, v.content AS review
-	FROM results r JOIN cases c ON c.result_id = r.id LEFT JOIN LATERAL (
-		SELECT * FROM reviews WHERE result_id = r.id ORDER BY id DESC LIMIT 1) v ON true
-	WHERE r.model IN ('brain', 'kidney') AND r.reasons <@ '{crosses-threshold}';
-	CREATE TEMP VIEW made AS
-	SELECT n, timestamptz '2025-06-01Z' + n * (interval '365 days' / COUNT) AS at, p.*,
-		p.decision = 'review' AND n > COUNT - 2000 AS waits, (p.decision = 'review' OR p.verdict IS NOT NULL) AND n <= COUNT - 2000 AS reviewed
-	FROM generate_series(1000, COUNT) n, LATERAL (SELECT * FROM patterns WHERE k = n % (SELECT count(*) FROM patterns) OFFSET 0) p;
-	CREATE INDEX ON patterns (k);
-	ANALYZE patterns;
-
-	INSERT INTO cases (id, key, model, name, state, received_at, patient_id, patient_name, study_uid, study_date, accession_number,
-		identified, result_id, review_id, awaiting_review, awaiting_spot_check, nearness, result_decision, result_biomarker)
-	SELECT n, md5(n::text), model, 'P' || n / 3, 'measured', at, 'P' || n / 3, initcap(translate(left(md5((n / 3)::text), 8), '0123456789', 'iklmnorstu')) || '^Synthetic',
-		'2.25.' || n, to_char(at, 'YYYYMMDD'), 'A' || n, true, n, CASE WHEN reviewed AND decision = 'review' THEN n END, waits, n > COUNT - 20000 AND n % 20 = 0,
-		abs(ratio - 0.25) + random() / 1e3, decision, lower(biomarker) FROM made;
-	SET LOCAL session_replication_role = replica; -- the foreign keys hold by construction
-	INSERT INTO results (id, case_id, received_at, created_at, model, biomarker, calibration, ratio, lower, upper, decision, reasons, spot_check, content)
-	SELECT n, n, at, at, model, biomarker, calibration, ratio, lower, upper + (1 - upper) * random() / 1e3, decision,
-		CASE WHEN decision = 'review' AND n BETWEEN 0.60 * COUNT AND 0.65 * COUNT THEN '{drift}' ELSE reasons END, spot_check AND n % 7 = 0,
-		('{"version":1,"id":' || n || ',"case_id":' || n || substr(content::text, strpos(content::text, ',"model"')))::json FROM made;
-	INSERT INTO reviews (id, case_id, result_id, created_at, reviewer, verdict, ratio, content)
-	SELECT n, n, n, at + random() * interval '2 days', 'expert' || n % 10, coalesce(verdict, 'below'), expert_ratio,
-		coalesce(review, '{"verdict":"below"}') FROM made WHERE reviewed;
-	INSERT INTO documents (id, case_id, result_id, kind, study_uid, series_uid, class_uid, sop_uid, number, created_at)
-	SELECT n, n, n, 'preliminary', '', '', '', n, 1, now() FROM generate_series(1000, COUNT) n;
-	INSERT INTO deliveries (document_id, peer, status, updated_at) SELECT n, 'pacs', 'delivered', now() FROM generate_series(1000, COUNT) n;
-	DROP VIEW made`
-
-func fillWithCopies(b *testing.B) (l *ledger.Ledger, rare ledger.Model) {
-	l = ledger.New(b, pg.Store(b))
-	brain, kidney, rare := l.Model("brain", "ntr-brats", 40), l.Model("kidney", "tkr-kits", 30), l.Model("rare", "ctr-brats", 30, 0.15, 0.45)
-	l.Fill(500, brain, kidney, brain, kidney, brain, rare, l.Model("new", "ctr-brats", 0))
-	pool := l.Store.Pool()
-	run := func(sql string) {
-		if _, err := pool.Exec(b.Context(), sql); err != nil {
-			b.Fatal(err)
-		}
-	}
-	// Indexes are built afterwards, which is several times quicker.
-	rows, _ := pool.Query(b.Context(), `SELECT indexname::text, indexdef FROM pg_indexes
-		WHERE tablename IN ('cases', 'results', 'reviews', 'documents') AND indexname NOT IN (SELECT conname FROM pg_constraint)`)
-	indexes, err := pgx.CollectRows(rows, pgx.RowToStructByPos[struct{ Name, Definition string }])
-	if err != nil {
-		b.Fatal(err)
-	}
-	for _, index := range indexes {
-		run("DROP INDEX " + index.Name)
-	}
-	run(strings.ReplaceAll(copies, "COUNT", strconv.Itoa(*benchResults)))
-	for _, index := range indexes {
-		run(index.Definition)
-	}
-	run("VACUUM ANALYZE")
-	return l, rare
+// openCluster starts a Postgres of the benchmark's own, with the settings of the service's private one.
+func openCluster(b *testing.B, folder string) *pgxpool.Config {
+	server, err := cluster.Open(b.Context(), cmp.Or(folder, b.TempDir()))
+	check(b, err)
+	b.Cleanup(func() { check(b, server.Close()) })
+	config, err := server.Config()
+	check(b, err)
+	return config
 }
 
-// timed also reports the quickest run, which says more on a busy machine.
+// openSite returns a store with a site's records, which it generates unless an earlier run kept them.
+func openSite(b *testing.B) (*postgres.Store, *site) {
+	store, err := postgres.Open(b.Context(), openCluster(b, *benchFolder))
+	check(b, err)
+	b.Cleanup(store.Close)
+	s := newSite(b, store, *benchResults)
+	if _, err := store.Result(b.Context(), 1); errors.Is(err, record.ErrNotFound) {
+		start := time.Now()
+		s.fill(b, store)
+		b.Logf("stored %d results and %d reviews in %.0f s", s.results, s.reviews, time.Since(start).Seconds())
+	}
+	return store, s
+}
+
+// medianMS returns the median time of five runs, in milliseconds.
+func medianMS(b *testing.B, work func() error) float64 {
+	times := make([]float64, 5)
+	for i := range times {
+		start := time.Now()
+		check(b, work())
+		times[i] = time.Since(start).Seconds() * 1000
+	}
+	slices.Sort(times)
+	return times[len(times)/2]
+}
+
+// BenchmarkAMillionResults times all that the quality page reads for the largest model, and the first
+// page of each worklist. Run it with -benchtime 1x, and with -v for the time of each worklist.
+func BenchmarkAMillionResults(b *testing.B) {
+	store, s := openSite(b)
+	ctx, scope := b.Context(), audit.Filter{Model: "brain", From: siteStart}
+	service := quality.Service{Store: store, Settings: map[string]measure.Settings{"brain": s.models["brain"].Settings}}
+	var results int
+	check(b, store.Pool().QueryRow(ctx, `SELECT count(*) FROM results WHERE model = $1`, scope.Model).Scan(&results))
+	var qualityMS, worklistMS float64
+	for b.Loop() {
+		qualityMS = medianMS(b, func() error {
+			if _, err := service.Models(ctx); err != nil {
+				return err
+			}
+			reports, err := service.Reports(ctx, scope)
+			if err == nil && (len(reports[0].WrongDecisions) == 0 || reports[0].Progress.Cases == 0) {
+				b.Fatal("the report lacks the wrong rate or the way to a calibration")
+			}
+			return err
+		})
+		worklistMS = slowestWorklistMS(b, store)
+	}
+	b.ReportMetric(qualityMS, "quality-ms")
+	b.ReportMetric(float64(results), "quality-results")
+	b.ReportMetric(worklistMS, "slowest-worklist-ms")
+}
+
+// worklistFilters has values that are common, rare, bunched and absent.
+var worklistFilters = map[string]review.Query{
+	"none": {}, "search=P5000": {Search: "P5000"}, "search=synthetic": {Search: "synthetic"}, "search=absent": {Search: "qqqq"},
+	"model=kidney": {Model: "kidney"}, "model=rare": {Model: "rare"},
+	"biomarker=NTR": {Biomarker: "NTR"}, "biomarker=TKR": {Biomarker: "TKR"}, "biomarker=CTR": {Biomarker: "CTR"},
+	"decision=above": {Decision: "above"}, "decision=between": {Decision: "between"}, "decision=review": {Decision: "review"},
+	"verdict=unusable": {Verdict: "unusable"}, "verdict=above": {Verdict: "above"}, "verdict=between": {Verdict: "between"},
+	"date=20250701": {From: "20250701", To: "20250701"}, "dates=2025": {From: "20250101", To: "20251231"}, "dates=newest-month": {From: "20260501"},
+	"dates=oldest-month": {To: "20250630"}, "dates=oldest-two-months": {To: "20250731"}, "dates=oldest-quarter": {To: "20250831"},
+	"passed": {PassedTo: "expert1"}, "refused": {Refused: true},
+}
+
+// slowestWorklistMS times a reviewer's first page with its counts, and the step from its last case
+// to the next, for every tab, filter and order.
+func slowestWorklistMS(b *testing.B, store *postgres.Store) (slowest float64) {
+	ctx := b.Context()
+	for _, tab := range review.Tabs() {
+		for _, name := range slices.Sorted(maps.Keys(worklistFilters)) {
+			for _, nearest := range []bool{false, true} {
+				q := worklistFilters[name]
+				q.Tab, q.Nearest, q.Blind = tab, nearest, true
+				var page review.Page
+				var nextMS float64
+				pageMS := medianMS(b, func() (err error) {
+					if page, err = store.Worklist(ctx, q); err == nil {
+						_, err = store.ReviewerCounts(ctx, "expert1")
+					}
+					return err
+				})
+				if page.More {
+					nextMS = medianMS(b, func() error {
+						_, err := store.NextInList(ctx, q, page.Rows[review.PageSize-1].Case.ID, "expert1")
+						return err
+					})
+				}
+				if slowest = max(slowest, pageMS, nextMS); testing.Verbose() {
+					b.Logf("%6.1f ms, next %6.1f ms: %s, %s, nearest=%v, %d rows", pageMS, nextMS, tab, name, nearest, len(page.Rows))
+				}
+			}
+		}
+	}
+	return slowest
+}
+
+// timed runs a benchmark that also reports how many rows its work handled.
 func timed(b *testing.B, name string, work func() (rows int, err error)) {
 	b.Run(name, func(b *testing.B) {
-		quickest, rows := time.Hour, 0
+		var rows int
 		for b.Loop() {
-			start := time.Now()
 			var err error
-			if rows, err = work(); err != nil {
-				b.Fatal(err)
-			}
-			quickest = min(quickest, time.Since(start))
+			rows, err = work()
+			check(b, err)
 		}
-		b.ReportMetric(float64(quickest.Microseconds())/1000, "quickest-ms")
 		b.ReportMetric(float64(rows), "rows")
 	})
 }
 
-// BenchmarkAMillionResults times first pages, for values that are common, rare and absent.
-func BenchmarkAMillionResults(b *testing.B) {
-	l, rare := fillWithCopies(b)
-	ctx, results := b.Context(), audit.Results{Store: l.Store}
+// BenchmarkAuditAtScale times the first page of each audit filter, and the commands that read every result.
+func BenchmarkAuditAtScale(b *testing.B) {
+	store, s := openSite(b)
+	ctx, results := b.Context(), audit.Results{Store: store}
 	for _, text := range strings.Fields(`limit=100 cursor=900000 from=2026-05-20 from=2025 to=2025-03 from=2026-01&to=2026-01
 		patient=P5000 study=2.25.15000 biomarker=NTR biomarker=CTR model=kidney model=rare model=none
-		calibration=` + rare.Settings.Calibration.Hash()[7:15] + ` decision=review decision=between decision=between,above
-		reason=crosses-threshold reason=conflict reason=drift reviewer=expert3 reviewer=reader1 reviewer=none
+		calibration=` + s.models["rare"].Settings.Calibration.Hash()[7:15] + ` decision=review decision=between decision=between,above
+		reason=crosses-threshold reason=conflict reason=drift reviewer=expert3 reviewer=none
 		contains=0.25 contains=0.75 contains=0.99 overlaps=0.2,0.3 overlaps=0.9,1 min_width=0.1 min_width=0.5 min_width=0.9
 		max_width=0.3 max_width=0.001 automatic=true disagreed=true missed=true spot_check=true current=true retracted=true
 		model=brain&decision=review&from=2026-01&contains=0.25`) {
@@ -120,23 +168,26 @@ func BenchmarkAMillionResults(b *testing.B) {
 			if err != nil {
 				b.Fatal(err)
 			}
-			timed(b, text+order, func() (int, error) {
+			timed(b, "page/"+text+order, func() (int, error) {
 				page, err := results.Page(ctx, "auditor", q)
 				return len(page.Results), err
 			})
 		}
 	}
-	benchmarkWorklist(b, l.Store)
 	timed(b, "metrics", func() (int, error) {
-		load, err := l.Store.Load(ctx)
+		load, err := store.Load(ctx)
 		return len(load.Cases), err
 	})
-	timed(b, "quality", func() (int, error) {
-		reports, err := (&quality.Service{Store: l.Store}).Reports(ctx, audit.Filter{Model: "brain"})
-		if err != nil {
-			return 0, err
+	timed(b, "verify", func() (int, error) {
+		v, err := audit.Verify(ctx, store)
+		if err == nil && !v.Intact {
+			err = fmt.Errorf("%d problems, such as %v", v.ProblemCount, v.Problems[0])
 		}
-		return reports[0].Cases, nil
+		return int(v.Results), err
+	})
+	timed(b, "what-if", func() (int, error) {
+		sum, err := results.WhatIf(ctx, "auditor", audit.Supposition{Thresholds: []float64{0.27}}, func(audit.Change) error { return nil })
+		return sum.Examined, err
 	})
 	for _, rows := range []int{*benchResults / 100, *benchResults} {
 		b.Run("export/"+strconv.Itoa(rows), func(b *testing.B) {
@@ -151,39 +202,21 @@ func BenchmarkAMillionResults(b *testing.B) {
 	}
 }
 
-func benchmarkWorklist(b *testing.B, store *postgres.Store) {
-	for _, tab := range review.Tabs() {
-		queries := map[string]review.Query{"": {}}
-		if tab == review.NeedsReview || tab == review.All {
-			queries = map[string]review.Query{
-				"": {}, "search=P5000": {Search: "P5000"}, "search=synthetic": {Search: "synthetic"}, "search=absent": {Search: "qqqq"},
-				"model=kidney": {Model: "kidney"}, "model=rare": {Model: "rare"}, "biomarker=NTR": {Biomarker: "NTR"}, "biomarker=CTR": {Biomarker: "CTR"},
-				"decision=above": {Decision: "above"}, "decision=between": {Decision: "between"}, "verdict=unusable": {Verdict: "unusable"},
-				"date=20250701": {From: "20250701", To: "20250701"}, "dates=2025": {From: "20250101", To: "20251231"},
-				"dates=oldest-month": {To: "20250630"}, "dates=oldest-quarter": {To: "20250831"},
-				"nearest,model=rare": {Nearest: true, Model: "rare"}, "nearest,biomarker=TKR": {Nearest: true, Biomarker: "TKR"},
-				"nearest,decision=above": {Nearest: true, Decision: "above"}, "nearest,model=kidney": {Nearest: true, Model: "kidney"},
-				"nearest,verdict=unusable": {Nearest: true, Verdict: "unusable"}, "nearest,search=synthetic": {Nearest: true, Search: "synthetic"}, "passed": {PassedTo: "expert1"},
-			}
-		}
-		queries["nearest"] = review.Query{Nearest: true}
-		for _, name := range slices.Sorted(maps.Keys(queries)) {
-			q := queries[name]
-			q.Tab, q.Blind = tab, true
-			timed(b, "worklist/"+string(tab)+"/"+name, func() (int, error) {
-				page, err := store.Worklist(b.Context(), q)
-				if err == nil {
-					_, err = store.ReviewerCounts(b.Context(), "expert1")
-				}
-				return len(page.Rows), err
-			})
-			if page, err := store.Worklist(b.Context(), q); err == nil && page.More && (name == "" || name == "nearest") {
-				timed(b, "worklist/"+string(tab)+"/next,"+name, func() (int, error) {
-					_, err := store.NextInList(b.Context(), q, page.Rows[review.PageSize-1].Case.ID, "expert1")
-					return 1, err
-				})
-			}
-		}
+// BenchmarkUpgradeAtScale times the migrations from release 0.1.0's schema. Run it with -benchtime 1x.
+func BenchmarkUpgradeAtScale(b *testing.B) {
+	for b.Loop() {
+		b.StopTimer()
+		config := openCluster(b, "")
+		old, err := postgres.OpenAtSchema(b.Context(), config, 4)
+		check(b, err)
+		s := newSite(b, old, *benchResults)
+		s.released = true
+		s.fill(b, old)
+		old.Close()
+		b.StartTimer()
+		store, err := postgres.Open(b.Context(), config)
+		check(b, err)
+		store.Close()
 	}
 }
 

@@ -35,7 +35,7 @@ type measuredColumns struct {
 	Reasons     []string `json:"reasons"`
 }
 
-// differingColumns names the columns whose values are not the content's. The
+// differingColumns names the columns whose values differ from the content. The
 // comparison is made here and not in SQL, where one bad value would end the query.
 func differingColumns(content []byte, columns []string, values []any) (differing []string) {
 	var f repeatedFields

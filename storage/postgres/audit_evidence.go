@@ -21,7 +21,7 @@ func entryFields(e *record.Entry) []any {
 // ScanEntries implements [audit.Evidence].
 func (s *Store) ScanEntries(ctx context.Context, visit func(record.Entry)) error {
 	var e record.Entry
-	return s.each(ctx, entryFields(&e), func() { visit(e) }, `SELECT `+entryColumns+` FROM audit_entries ORDER BY sequence`)
+	return s.step("reading the audit chain").each(ctx, entryFields(&e), func() { visit(e) }, `SELECT `+entryColumns+` FROM audit_entries ORDER BY sequence`)
 }
 
 // FindEntries returns a page of the chain. The query's Limit is over 0.
@@ -35,7 +35,7 @@ func (s *Store) FindEntries(ctx context.Context, q audit.EntryQuery) ([]record.E
 	c.when(q.Actor != "", `actor = ?`, q.Actor)
 	c.when(q.Action != "", `action = ?`, q.Action)
 	c.when(q.After != 0, `sequence`+beyond+`?`, q.After)
-	return all(ctx, s, func(row pgx.CollectableRow) (e record.Entry, err error) {
+	return all(ctx, s.step("searching the audit chain"), func(row pgx.CollectableRow) (e record.Entry, err error) {
 		err = row.Scan(entryFields(&e)...)
 		e.At = e.At.UTC()
 		return e, err
@@ -46,7 +46,7 @@ func (s *Store) FindEntries(ctx context.Context, q audit.EntryQuery) ([]record.E
 func (s *Store) ScanSnapshots(ctx context.Context, visit func(hash string, content []byte)) error {
 	var hash string
 	var content []byte
-	return s.each(ctx, []any{&hash, &content}, func() { visit(hash, content) }, `SELECT hash, content FROM snapshots`)
+	return s.step("reading the snapshots").each(ctx, []any{&hash, &content}, func() { visit(hash, content) }, `SELECT hash, content FROM snapshots`)
 }
 
 // coveredTable says where a kind of record lies, and which columns repeat its content.
@@ -76,7 +76,7 @@ func (s *Store) ScanCovered(ctx context.Context, kind record.Action, visit func(
 	for i := range repeated {
 		fields = append(fields, &repeated[i])
 	}
-	return s.each(ctx, fields, func() {
+	return s.step("reading the audited records").each(ctx, fields, func() {
 		c.Differing = differingColumns(c.Content, table.columns, repeated)
 		visit(c)
 	}, fmt.Sprintf(`
@@ -92,7 +92,7 @@ func (s *Store) ScanCovered(ctx context.Context, kind record.Action, visit func(
 func (s *Store) ScanCases(ctx context.Context, visit func(audit.CaseFacts)) error {
 	var f audit.CaseFacts
 	c := &f.Case
-	return s.each(ctx, []any{
+	return s.step("reading the cases").each(ctx, []any{
 		&c.ID, &f.Missing, &c.Model, &c.State, &c.ResultID, &c.ReviewID, &c.AwaitingReview, &c.AwaitingSpotCheck, &c.Erased, &c.SupersededBy,
 		&f.ResultID, &f.ReviewID, &f.Model, &f.Flagged, &f.Retracted, &f.SpotCheckOpen, &f.Erased, &f.Superseded,
 	}, func() { visit(f) }, `
@@ -112,7 +112,7 @@ func (s *Store) ScanCases(ctx context.Context, visit func(audit.CaseFacts)) erro
 
 // Unguarded implements [audit.Evidence].
 func (s *Store) Unguarded(ctx context.Context) ([]string, error) {
-	return all(ctx, s, pgx.RowTo[string], `
+	return all(ctx, s.step("checking the append-only triggers"), pgx.RowTo[string], `
 		SELECT name FROM unnest(ARRAY['audit_entries', 'results', 'retractions', 'reviews', 'snapshots']) name
 		WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = name::regclass AND tgname = 'append_only' AND tgenabled IN ('O', 'A'))`)
 }

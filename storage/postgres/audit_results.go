@@ -9,27 +9,33 @@ import (
 	"carepacs/core/audit"
 )
 
-// Conditions on a result r and a review v. A review stands until another amends it.
+// Conditions on a result r and a review v. A review is standing until another amends it.
 const (
 	isStanding      = `NOT EXISTS (SELECT FROM reviews later WHERE later.amends = v.id)`
 	standingReviews = `reviews v WHERE v.result_id = r.id AND ` + isStanding
 	expertDisagreed = `EXISTS (SELECT FROM ` + standingReviews + ` AND disagrees(v.result_id, v.verdict, v.ratio))`
 	isRetracted     = `EXISTS (SELECT FROM retractions t WHERE t.result_id = r.id)`
-	isCurrent       = `NOT EXISTS (SELECT FROM results n WHERE n.supersedes = r.id) AND NOT ` + isRetracted + `
+	isCurrent       = `NOT EXISTS (SELECT FROM results n WHERE n.supersedes = r.id AND n.supersedes IS NOT NULL) AND NOT ` + isRetracted + `
 		AND NOT EXISTS (SELECT FROM cases k WHERE k.id = r.case_id AND k.superseded_by IS NOT NULL)`
 )
 
-// resultConditions turns a filter into conditions on results AS r.
-func (s *Store) resultConditions(ctx context.Context, f audit.Filter) (*conditions, error) {
+// scopeConditions turns a filter's model and period into conditions on results AS r.
+func scopeConditions(f audit.Filter) *conditions {
 	c := new(conditions)
+	c.when(f.Model != "", `r.model = ?`, f.Model)
 	c.when(!f.From.IsZero(), `r.received_at >= ?`, f.From)
 	c.when(!f.Before.IsZero(), `r.received_at < ?`, f.Before)
+	return c
+}
+
+// resultConditions turns a filter into conditions on results AS r.
+func (s *Store) resultConditions(ctx context.Context, f audit.Filter) (*conditions, error) {
+	c := scopeConditions(f)
 	c.when(f.ResultID != 0, `r.id = ?`, f.ResultID)
 	c.when(f.CaseID != 0, `r.case_id = ?`, f.CaseID)
 	c.when(f.Patient != "", `r.case_id IN (SELECT id FROM cases WHERE patient_id = ?)`, label(f.Patient))
 	c.when(f.Study != "", `r.case_id IN (SELECT id FROM cases WHERE study_uid = ?)`, label(f.Study))
 	c.when(f.Biomarker != "", `lower(r.biomarker) = lower(?)`, f.Biomarker)
-	c.when(f.Model != "", `r.model = ?`, f.Model)
 	anyOf(c, `r.decision`, f.Decisions)
 	c.when(f.Reasons != nil, `r.reasons && ?::text[]`, f.Reasons)
 	c.when(f.Reviewer != "", `EXISTS (SELECT FROM reviews v WHERE v.result_id = r.id AND lower(v.reviewer) = lower(?))`, f.Reviewer)
@@ -49,7 +55,7 @@ func (s *Store) resultConditions(ctx context.Context, f audit.Filter) (*conditio
 	if f.Calibration == "" {
 		return c, nil
 	}
-	hashes, err := all(ctx, s, pgx.RowTo[string], `SELECT hash FROM snapshots WHERE starts_with(hash, $1)`, f.Calibration)
+	hashes, err := all(ctx, s.step("finding a calibration"), pgx.RowTo[string], `SELECT hash FROM snapshots WHERE starts_with(hash, $1)`, f.Calibration)
 	c.when(len(hashes) == 0, `false`)
 	anyOf(c, `r.calibration`, hashes)
 	return c, err
@@ -79,11 +85,11 @@ func (s *Store) FindResults(ctx context.Context, q audit.Query) ([]audit.Stored,
 		return s.storedResults(ctx, c, "r.id"+direction, q.Limit)
 	}
 
-	// These filters' indexes do not give the order. The planner takes matches to be
-	// spread evenly and walks the results in order, which reads them all where matches
-	// are few or bunched, as in a drift alarm. So walk only a short way, and then sort
-	// what the filter's own index finds: the "+ 0" rules the walk out.
-	nearby, reach := *c, int64(walkForEachRow*q.Limit)
+	// These filters' indexes are not in the order of IDs. The planner assumes that matches are spread
+	// evenly, and scans the results in order. That reads them all if matches are few or bunched, as in
+	// a drift alarm. So scan only a short way first. If that does not fill the page, sort what the
+	// filter's own index finds: ordering by "id + 0" prevents the scan in order.
+	nearby, reach := *c, int64(scanPerRow*q.Limit)
 	nearby.when(!q.NewestFirst, `r.id <= ?`, max(q.After, q.After+reach))
 	nearby.when(q.NewestFirst, `r.id >= coalesce(?, (SELECT max(id) FROM results)) - ?`, orNull(q.After), reach)
 	if found, err := s.storedResults(ctx, &nearby, "r.id"+direction, q.Limit); err != nil || len(found) == q.Limit {
@@ -92,12 +98,12 @@ func (s *Store) FindResults(ctx context.Context, q audit.Query) ([]audit.Stored,
 	return s.storedResults(ctx, c, "r.id + 0"+direction, q.Limit)
 }
 
-// walkForEachRow is how many results are walked past for each that a page wants.
-const walkForEachRow = 200
+// scanPerRow is how many results are scanned in order for each row that a page needs.
+const scanPerRow = 200
 
 func (s *Store) storedResults(ctx context.Context, c *conditions, order string, limit int) ([]audit.Stored, error) {
-	// The page is cut first, so that only its rows are joined and only their keys are sorted.
-	return all(ctx, s, scanStored, fmt.Sprintf(`
+	// The page is selected first, so that only its rows are joined and only their keys are sorted.
+	return all(ctx, s.step("searching the results"), scanStored, fmt.Sprintf(`
 		SELECT %s, r.content, report_status(r.id), report_cancelled(r.id),
 			coalesce((SELECT n.id FROM results n WHERE n.supersedes = r.id), (SELECT k.result_id FROM cases k WHERE k.id = c.superseded_by), 0),
 			(SELECT t.content FROM retractions t WHERE t.result_id = r.id),

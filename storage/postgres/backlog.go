@@ -8,7 +8,7 @@ import (
 	"carepacs/core/quality"
 )
 
-// Load returns the work that waits. A job that is held back on purpose does not.
+// Load counts the waiting work. It leaves out jobs that are scheduled for later.
 func (s *Store) Load(ctx context.Context) (load quality.Load, err error) {
 	const count = `count(*), greatest(0, extract(epoch FROM now() - min(since)))::float8`
 	for backlog, sql := range map[*[]quality.Backlog]string{
@@ -20,7 +20,7 @@ func (s *Store) Load(ctx context.Context) (load quality.Load, err error) {
 			UNION ALL SELECT model, 'spot-check', received_at FROM cases WHERE awaiting_spot_check AND NOT erased
 			UNION ALL SELECT model, state, received_at FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased) w GROUP BY 1, 2`,
 	} {
-		if *backlog, err = all(ctx, s, pgx.RowToStructByPos[quality.Backlog], sql); err != nil {
+		if *backlog, err = all(ctx, s.step("counting the waiting work"), pgx.RowToStructByPos[quality.Backlog], sql); err != nil {
 			return load, err
 		}
 	}

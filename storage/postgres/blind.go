@@ -11,15 +11,17 @@ import (
 
 // Unblinded reports whether a user has asked for a spot check's result.
 func (s *Store) Unblinded(ctx context.Context, caseID int64, user string) (bool, error) {
-	return one(ctx, s, pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM audit_entries WHERE case_id = $1 AND actor = $2 AND action = $3)`,
+	return one(ctx, s.step("checking who has seen a result"), pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM audit_entries WHERE case_id = $1 AND actor = $2 AND action = $3)`,
 		caseID, label(user), review.ActionUnblind)
 }
 
-// MayHaveSeen reports whether a user may have been shown the model's figures for a case's scan. That is so if,
-// since its first result, they made an audit query or saw the case or the worklist other than blind, or someone
-// who saw the case so passed it on. It is also so if the model has another result for the study, since that is not hidden.
+// MayHaveSeen reports whether a user may have been shown the model's figures for a case's scan. It is true if:
+//
+//   - since the case's first result, the user made an audit query, or saw the case or the worklist unblinded;
+//   - someone who saw the case unblinded has passed it on; or
+//   - the model has another result for the study, since that result is not hidden.
 func (s *Store) MayHaveSeen(ctx context.Context, c record.Case, user string) (bool, error) {
-	return one(ctx, s, pgx.RowTo[bool], `
+	return one(ctx, s.step("checking who may have seen a result"), pgx.RowTo[bool], `
 		WITH measured AS (SELECT coalesce(min(sequence), 0) AS at FROM (SELECT sequence FROM audit_entries WHERE case_id = $1 AND action = 'result' OFFSET 0) own)
 		SELECT EXISTS (
 			SELECT FROM audit_entries WHERE actor = $2 AND sequence > (SELECT at FROM measured)

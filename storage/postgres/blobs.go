@@ -15,19 +15,19 @@ func (s *Store) LockBlob(ctx context.Context, hash string) error { return s.lock
 
 // BlobInUse reports whether any object still needs a blob.
 func (s *Store) BlobInUse(ctx context.Context, hash string) (bool, error) {
-	return one(ctx, s, pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM objects WHERE hash = $1 AND NOT expired)`, hash)
+	return one(ctx, s.step("checking whether a blob is in use"), pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM objects WHERE hash = $1 AND NOT expired)`, hash)
 }
 
-// DropObject forgets an object, unless it is part of a case.
+// DropObject deletes an object's record, unless it is part of a case.
 func (s *Store) DropObject(ctx context.Context, id int64) error {
-	return s.exec(ctx, `DELETE FROM objects WHERE id = $1 AND NOT EXISTS (SELECT FROM parts WHERE object_id = $1)`, id)
+	return s.step("removing a file's record").exec(ctx, `DELETE FROM objects WHERE id = $1 AND NOT EXISTS (SELECT FROM parts WHERE object_id = $1)`, id)
 }
 
 // objectUses pairs each object with the cases that it is a part of, or is attached to.
 const objectUses = `(SELECT case_id, object_id FROM parts UNION ALL SELECT case_id, object_id FROM attachments)`
 
-// expirable holds for an object o from before $1 that has been sorted or attached,
-// and whose cases wait for nothing. The reviewer of a scan may want its superseded segmentations.
+// expirable holds for an object o received before $1 that belongs to a case, if none of its cases has work
+// left. A superseded segmentation is kept while its study awaits review, since the reviewer may want it.
 const expirable = `NOT o.expired AND o.received_at < $1
 	AND EXISTS (SELECT FROM ` + objectUses + ` p WHERE p.object_id = o.id)
 	AND NOT EXISTS (
@@ -40,10 +40,10 @@ const expirable = `NOT o.expired AND o.received_at < $1
 
 // ObjectsToExpire returns some objects from before a time that no case waits for.
 func (s *Store) ObjectsToExpire(ctx context.Context, before time.Time) ([]record.Object, error) {
-	return all(ctx, s, scanObject, `SELECT `+objectColumns+` FROM objects o WHERE `+expirable+` LIMIT 500`, before)
+	return all(ctx, s.step("listing the files to expire"), scanObject, `SELECT `+objectColumns+` FROM objects o WHERE `+expirable+` LIMIT 500`, before)
 }
 
 // ExpireObject marks an object as expired, if ObjectsToExpire would still return it.
 func (s *Store) ExpireObject(ctx context.Context, id int64, before time.Time) error {
-	return s.exec(ctx, `UPDATE objects o SET expired = true WHERE id = $2 AND `+expirable, before, id)
+	return s.step("expiring a file").exec(ctx, `UPDATE objects o SET expired = true WHERE id = $2 AND `+expirable, before, id)
 }

@@ -31,7 +31,7 @@ func caseFields(c *record.Case) []any {
 }
 
 func (s *Store) caseWhere(ctx context.Context, condition string, args ...any) (record.Case, error) {
-	return one(ctx, s, func(row pgx.CollectableRow) (c record.Case, err error) {
+	return one(ctx, s.step("reading a case"), func(row pgx.CollectableRow) (c record.Case, err error) {
 		err = row.Scan(append(caseFields(&c), &c.Evidence)...)
 		return c, err
 	}, `SELECT `+caseColumns+`, c.evidence FROM cases c WHERE `+condition, args...)
@@ -68,8 +68,8 @@ func (s *Store) LockCaseByKey(ctx context.Context, key, model string) (record.Ca
 
 // OpenCase is LockCaseByKey, but makes the case, at revision 0, if there is none.
 func (s *Store) OpenCase(ctx context.Context, key, model string, receivedAt time.Time) (record.Case, error) {
-	// Looking first spares the sequence, so that repeats leave no gaps in the numbers.
-	if err := s.exec(ctx, `
+	// Checking first avoids taking a number from the sequence, so that resent files leave no gaps in the case IDs.
+	if err := s.step("creating a case").exec(ctx, `
 		INSERT INTO cases (key, model, received_at)
 		SELECT $1, $2, $3 WHERE NOT EXISTS (SELECT FROM cases WHERE key = $1 AND model = $2)
 		ON CONFLICT DO NOTHING`, key, model, receivedAt); err != nil {
@@ -81,7 +81,7 @@ func (s *Store) OpenCase(ctx context.Context, key, model string, receivedAt time
 // SaveCase writes back a case that was locked in this transaction.
 func (s *Store) SaveCase(ctx context.Context, c record.Case) error {
 	who := c.Identity
-	return s.exec(ctx, `
+	return s.step("saving a case").exec(ctx, `
 		UPDATE cases SET name = $2, state = $3, cause = $4,
 			patient_id = $5, issuer = $6, patient_name = $7, birth_date = $8, sex = $9, study_uid = $10, study_id = $11,
 			study_date = $12, study_time = $13, study_description = $14, accession_number = $15, referring_physician = $16,
@@ -102,22 +102,22 @@ func (s *Store) SaveCase(ctx context.Context, c record.Case) error {
 
 // CasesToRetry returns the cases that have failed or are unmatched.
 func (s *Store) CasesToRetry(ctx context.Context) ([]int64, error) {
-	return all(ctx, s, pgx.RowTo[int64], `SELECT id FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased AND merge_of IS NULL ORDER BY id`)
+	return all(ctx, s.step("listing the cases to retry"), pgx.RowTo[int64], `SELECT id FROM cases WHERE state IN ('failed', 'unmatched') AND NOT erased AND merge_of IS NULL ORDER BY id`)
 }
 
-// CasesToDismiss returns the cases that have failed, but no notice of a merge.
+// CasesToDismiss returns the cases that have failed, except the notices of a merge in the PACS.
 func (s *Store) CasesToDismiss(ctx context.Context) ([]int64, error) {
-	return all(ctx, s, pgx.RowTo[int64], `SELECT id FROM cases WHERE state = 'failed' AND NOT erased AND merge_of IS NULL ORDER BY id`)
+	return all(ctx, s.step("listing the cases to dismiss"), pgx.RowTo[int64], `SELECT id FROM cases WHERE state = 'failed' AND NOT erased AND merge_of IS NULL ORDER BY id`)
 }
 
 // CasesOfStudy returns a study's cases that have not been erased, in order.
 func (s *Store) CasesOfStudy(ctx context.Context, studyUID string) ([]record.Case, error) {
-	return all(ctx, s, scanCase, `SELECT `+caseColumns+` FROM cases c WHERE study_uid = $1 AND NOT erased ORDER BY id`, label(studyUID))
+	return all(ctx, s.step("listing a study's cases"), scanCase, `SELECT `+caseColumns+` FROM cases c WHERE study_uid = $1 AND NOT erased ORDER BY id`, label(studyUID))
 }
 
 // OpenMerges returns the notices, neither accepted nor dismissed, of a merge in the PACS that concerns a case.
 func (s *Store) OpenMerges(ctx context.Context, caseID int64) ([]record.Case, error) {
-	return all(ctx, s, scanCase, `
+	return all(ctx, s.step("listing a case's merge notices"), scanCase, `
 		SELECT `+caseColumns+` FROM cases this
 		JOIN cases merged ON merged.study_uid = this.study_uid AND merged.patient_id = this.patient_id
 		JOIN cases c ON c.merge_of = merged.id
@@ -134,7 +134,7 @@ func scanCase(row pgx.CollectableRow) (c record.Case, err error) {
 // UnfinishedCases returns the cases that are failed, unmatched or not yet measured, or
 // whose last attempt to deliver a report did not succeed. Such a case's Cause is the delivery's.
 func (s *Store) UnfinishedCases(ctx context.Context) ([]record.Case, error) {
-	return all(ctx, s, func(row pgx.CollectableRow) (c record.Case, err error) {
+	return all(ctx, s.step("listing the unfinished cases"), func(row pgx.CollectableRow) (c record.Case, err error) {
 		var undelivered string
 		err = row.Scan(append(caseFields(&c), &undelivered)...)
 		c.Cause = cmp.Or(c.Cause, undelivered)

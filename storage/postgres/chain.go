@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/jackc/pgx/v5"
-
 	"carepacs/core/record"
 )
 
@@ -19,23 +17,23 @@ func (s *Store) Audit(ctx context.Context, e record.Entry) error {
 		if err := s.lockChain(ctx); err != nil {
 			return err
 		}
-		return s.link(ctx, e)
+		return s.appendEntry(ctx, e)
 	})
 }
 
-// link appends an entry. The caller has locked the chain.
-func (s *Store) link(ctx context.Context, e record.Entry) error {
+// appendEntry adds an entry to the chain, which the caller has locked.
+func (s *Store) appendEntry(ctx context.Context, e record.Entry) error {
 	var previous string
 	e.Sequence = 0
-	err := s.db(ctx).QueryRow(ctx, `SELECT sequence, hash FROM audit_entries ORDER BY sequence DESC LIMIT 1`).
+	err := s.step("appending to the audit chain").row(ctx, `SELECT sequence, hash FROM audit_entries ORDER BY sequence DESC LIMIT 1`).
 		Scan(&e.Sequence, &previous)
-	if err != nil && !errors.Is(err, pgx.ErrNoRows) {
+	if err != nil && !errors.Is(err, record.ErrNotFound) {
 		return err
 	}
 	e.Sequence++
 	e.At = record.Now()
 	e.Actor, e.Subject, e.Detail = label(e.Actor), label(e.Subject), text(e.Detail)
-	return s.exec(ctx, `
+	return s.step("appending to the audit chain").exec(ctx, `
 		INSERT INTO audit_entries (sequence, at, actor, action, case_id, subject, detail, digest, hash)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
 		e.Sequence, e.At, e.Actor, e.Action, orNull(e.CaseID), e.Subject, e.Detail, e.Digest, e.Link(previous))

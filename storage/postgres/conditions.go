@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// conditions gathers a WHERE clause and its arguments. A copy can be added to on its own.
+// conditions gathers a WHERE clause and its arguments. Adding to a copy leaves the original unchanged.
 type conditions struct {
 	clauses []string
 	args    []any
@@ -35,8 +35,8 @@ func (c *conditions) String() string {
 	return strings.Join(append([]string{"true"}, c.clauses...), " AND ")
 }
 
-// arguments has the query planned for its values. A prepared statement would
-// settle on one plan for a common value and a rare one.
+// arguments returns the arguments, after an option that makes Postgres plan the query for their
+// values. A prepared statement would use the same plan for a common value and a rare one.
 func (c *conditions) arguments() []any {
 	return append([]any{pgx.QueryExecModeCacheDescribe}, c.args...)
 }

@@ -19,7 +19,7 @@ func scanDocument(row pgx.CollectableRow) (d record.Document, err error) {
 
 // AddDocument stores a document and returns its ID.
 func (s *Store) AddDocument(ctx context.Context, d record.Document) (int64, error) {
-	return one(ctx, s, pgx.RowTo[int64], `
+	return one(ctx, s.step("storing a document"), pgx.RowTo[int64], `
 		INSERT INTO documents (case_id, result_id, review_id, kind, study_uid, series_uid, class_uid, sop_uid, number, created_at, content, withdraws)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) RETURNING id`,
 		d.CaseID, d.ResultID, orNull(d.ReviewID), d.Kind, d.StudyUID,
@@ -28,16 +28,16 @@ func (s *Store) AddDocument(ctx context.Context, d record.Document) (int64, erro
 
 // Document returns a document with its content.
 func (s *Store) Document(ctx context.Context, id int64) (record.Document, error) {
-	return one(ctx, s, scanDocument, `SELECT `+documentColumns+`, content FROM documents WHERE id = $1`, id)
+	return one(ctx, s.step("reading a document"), scanDocument, `SELECT `+documentColumns+`, content FROM documents WHERE id = $1`, id)
 }
 
 // Documents returns a case's documents without their content, oldest first.
 func (s *Store) Documents(ctx context.Context, caseID int64) ([]record.Document, error) {
-	return all(ctx, s, scanDocument, `SELECT `+documentColumns+`, NULL::bytea FROM documents WHERE case_id = $1 ORDER BY id`, caseID)
+	return all(ctx, s.step("listing a case's documents"), scanDocument, `SELECT `+documentColumns+`, NULL::bytea FROM documents WHERE case_id = $1 ORDER BY id`, caseID)
 }
 
-// DocumentsIn returns those of a pair of series, whatever their case, without their content and oldest first.
+// DocumentsIn returns the documents in a pair of series, whatever their case, without their content and oldest first.
 func (s *Store) DocumentsIn(ctx context.Context, series record.Series) ([]record.Document, error) {
-	return all(ctx, s, scanDocument, `SELECT `+documentColumns+`, NULL::bytea FROM documents WHERE series_uid IN ($1, $2) ORDER BY id`,
+	return all(ctx, s.step("listing a series' documents"), scanDocument, `SELECT `+documentColumns+`, NULL::bytea FROM documents WHERE series_uid IN ($1, $2) ORDER BY id`,
 		series.Reports, series.Pictures)
 }

@@ -61,20 +61,20 @@ func (s *Store) Dump(ctx context.Context, create func(Table) (io.Writer, error))
 			}
 			c.Tables[i].Rows = tag.RowsAffected()
 		}
-		blobs, err = all(ctx, s, pgx.RowTo[string], `SELECT DISTINCT hash FROM objects WHERE NOT expired ORDER BY 1`)
+		blobs, err = all(ctx, s.step("listing the blobs in use"), pgx.RowTo[string], `SELECT DISTINCT hash FROM objects WHERE NOT expired ORDER BY 1`)
 		return err
 	})
 	return c, blobs, err
 }
 
 func (s *Store) contents(ctx context.Context) (c Contents, err error) {
-	if err := s.exec(ctx, `SET LOCAL datestyle = 'ISO'; SET LOCAL intervalstyle = 'postgres'`); err != nil {
+	if err := s.step("listing the tables").exec(ctx, `SET LOCAL datestyle = 'ISO'; SET LOCAL intervalstyle = 'postgres'`); err != nil {
 		return c, err
 	}
-	if c.Schema, err = one(ctx, s, pgx.RowTo[int64], `SELECT max(version_id) FROM goose_db_version`); err != nil {
+	if c.Schema, err = one(ctx, s.step("listing the tables"), pgx.RowTo[int64], `SELECT max(version_id) FROM goose_db_version`); err != nil {
 		return c, err
 	}
-	c.Tables, err = all(ctx, s, pgx.RowToStructByPos[Table], `
+	c.Tables, err = all(ctx, s.step("listing the tables"), pgx.RowToStructByPos[Table], `
 		WITH RECURSIVE depths (oid, depth) AS (
 			SELECT oid, 0 FROM pg_class WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace
 				AND relname NOT LIKE 'river\_%' AND relname NOT IN ('goose_db_version', 'nodes')

@@ -12,14 +12,15 @@ import (
 	"carepacs/core/review"
 )
 
-// handoverInForce holds for a row of handovers AS h that is the last of the cases AS c, until that is signed or needs nothing more.
+// handoverInForce holds if the handover h is the latest of the case c, and the case still waits
+// for a reviewer and has not been signed since.
 const handoverInForce = `h.case_id = c.id AND (c.awaiting_review OR c.awaiting_spot_check) AND NOT c.erased
 	AND NOT EXISTS (SELECT FROM handovers later WHERE later.case_id = h.case_id AND later.id > h.id)
 	AND NOT EXISTS (SELECT FROM reviews since WHERE since.case_id = h.case_id AND since.verdict <> '' AND since.created_at > h.created_at)`
 
 // Colleagues lists the local reviewers, and those of single sign-on who have a session or have reviewed lately.
 func (s *Store) Colleagues(ctx context.Context) ([]review.Colleague, error) {
-	return all(ctx, s, pgx.RowToStructByPos[review.Colleague], `
+	return all(ctx, s.step("listing the reviewers"), pgx.RowToStructByPos[review.Colleague], `
 		SELECT name, max(full_name) FROM (
 			SELECT name, full_name FROM accounts WHERE 'reviewer' = ANY (roles) AND NOT disabled
 			UNION ALL SELECT name, full_name FROM sessions WHERE 'reviewer' = ANY (roles) AND name LIKE 'sso:%'
@@ -45,9 +46,9 @@ func (s *Store) AppendHandover(ctx context.Context, h review.Handover) error {
 	})
 }
 
-// Handovers returns a case's, oldest first, and whether the last is still in force.
+// Handovers returns a case's handovers, oldest first, and whether the last is still in force.
 func (s *Store) Handovers(ctx context.Context, caseID int64) (handovers []review.Handover, open bool, err error) {
-	handovers, err = all(ctx, s, func(row pgx.CollectableRow) (h review.Handover, err error) {
+	handovers, err = all(ctx, s.step("listing a case's handovers"), func(row pgx.CollectableRow) (h review.Handover, err error) {
 		err = row.Scan(&h.CaseID, &h.CreatedAt, &h.From.Name, &h.From.FullName, &h.To.Name, &h.To.FullName, &h.Note, &open)
 		return h, err
 	}, `SELECT h.case_id, h.created_at, h.sender, h.sender_name, h.recipient, h.recipient_name, coalesce(h.content->>'note', ''), `+handoverInForce+`
@@ -58,7 +59,7 @@ func (s *Store) Handovers(ctx context.Context, caseID int64) (handovers []review
 // ScanHandovers visits each handover beside the entry that covers it, for [audit.Verify].
 func (s *Store) ScanHandovers(ctx context.Context, visit func(audit.CoveredHandover)) error {
 	var h audit.CoveredHandover
-	return s.each(ctx, []any{
+	return s.step("reading the handovers").each(ctx, []any{
 		&h.ID, &h.Stored, &h.CaseID, &h.Sender, &h.Recipient, &h.Content, &h.Erased,
 		&h.Entry.Sequence, &h.Entry.CaseID, &h.Entry.Actor, &h.Entry.Detail, &h.Entry.Digest,
 	}, func() { visit(h) }, `

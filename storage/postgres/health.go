@@ -14,10 +14,7 @@ import (
 
 // CheckWritable checks that the database answers and would take a write. It changes nothing.
 func (s *Store) CheckWritable(ctx context.Context) error {
-	if err := s.exec(ctx, `DELETE FROM objects WHERE false`); err != nil {
-		return fmt.Errorf("the database takes no writes: %w", err)
-	}
-	return nil
+	return s.step("the database takes no writes").exec(ctx, `DELETE FROM objects WHERE false`)
 }
 
 // IsReadOnly reports whether an error is a standby's, or a read-only session's, refusal to write.
@@ -39,7 +36,7 @@ func (s *Store) checkPooler(ctx context.Context) error {
 	}
 	defer first.Release()
 	before, err := backendOf(ctx, first.Conn())
-	if err != nil || before == first.Conn().PgConn().PID() { // a pooler makes up the number that it gives at login
+	if err != nil || before == first.Conn().PgConn().PID() { // only a pooler reports another process ID at login
 		return err
 	}
 	// While a second client holds a session, the first must still have its own.
@@ -68,8 +65,8 @@ func backendOf(ctx context.Context, conn *pgx.Conn) (pid uint32, err error) {
 	return pid, err
 }
 
-// Fingerprint tells one carepacs database from another, whatever its address. A
-// restored backup has that of its source. It is empty for a database that
+// Fingerprint identifies a carepacs database, whatever its address. A restored
+// backup has its source's fingerprint. It is empty for a database that
 // carepacs has not set up, and nothing is written there.
 func Fingerprint(ctx context.Context, config *pgxpool.Config) (string, error) {
 	conn, err := pgx.ConnectConfig(ctx, config.ConnConfig)
@@ -90,5 +87,5 @@ func Fingerprint(ctx context.Context, config *pgxpool.Config) (string, error) {
 
 // NewestBlobs returns the hashes of up to ten of the files that came last and are still kept.
 func (s *Store) NewestBlobs(ctx context.Context) ([]string, error) {
-	return all(ctx, s, pgx.RowTo[string], `SELECT hash FROM objects WHERE NOT expired ORDER BY id DESC LIMIT 10`)
+	return all(ctx, s.step("listing the newest blobs"), pgx.RowTo[string], `SELECT hash FROM objects WHERE NOT expired ORDER BY id DESC LIMIT 10`)
 }

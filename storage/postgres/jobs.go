@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// maxAttempts is River's largest. Only a crash uses an attempt up, since a job
-	// that fails is snoozed instead: none is ever discarded.
+	// maxAttempts is the most that River allows. A job that fails is snoozed, so only
+	// a crash uses up an attempt, and no job is ever discarded.
 	maxAttempts = math.MaxInt16
-	// FetchCooldown is the least time between two looks at a queue. River's 100 ms
-	// would be paid at each of a case's three steps.
+	// FetchCooldown is the least time between two fetches from a queue. River's default
+	// of 100 ms would delay each of a case's three steps.
 	FetchCooldown = 2 * time.Millisecond
 )
 
@@ -28,8 +28,8 @@ type JobArgs struct{ record.Job }
 // Kind implements [river.JobArgs].
 func (a JobArgs) Kind() string { return string(a.Job.Kind) }
 
-// QueueOf names a job's queue. Jobs that read voxels share one, which bounds
-// memory; whatever waits on another machine has its own, so that it delays nothing else.
+// QueueOf names a job's queue. Jobs that read voxels share one, which limits memory.
+// Each kind of job that waits for another machine has its own, so that it delays no other.
 func QueueOf(job record.Job) string {
 	switch job.Kind {
 	case record.DeliverJob:
@@ -52,7 +52,7 @@ func (s *Store) Enqueue(ctx context.Context, job record.Job) error {
 	}
 	return s.Atomically(ctx, func(ctx context.Context) error {
 		_, err := s.jobs.InsertTx(ctx, txOf(ctx), JobArgs{job}, options)
-		return err
+		return s.step("adding a job to the queue").wrap(err)
 	})
 }
 

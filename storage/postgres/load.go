@@ -43,11 +43,11 @@ func Load(ctx context.Context, config *pgxpool.Config, dump Loader) error {
 	if err := s.migrate(ctx, latestSchema); err != nil {
 		return err
 	}
-	return s.exec(ctx, `ANALYZE`)
+	return s.step("updating the statistics").exec(ctx, `ANALYZE`)
 }
 
 func (s *Store) requireEmpty(ctx context.Context) error {
-	used, err := one(ctx, s, pgx.RowTo[bool], `
+	used, err := one(ctx, s.step("checking that the database is empty"), pgx.RowTo[bool], `
 		SELECT EXISTS (SELECT FROM objects) OR EXISTS (SELECT FROM audit_entries)
 			OR EXISTS (SELECT FROM nodes WHERE seen_at > now() - interval '10 seconds')`)
 	if err == nil && used {
@@ -64,14 +64,14 @@ func (s *Store) load(ctx context.Context, dump Loader, missing []string) error {
 	triggers := func(verb string) string {
 		return "ALTER TABLE " + strings.Join(names, " "+verb+" TRIGGER USER; ALTER TABLE ") + " " + verb + " TRIGGER USER;"
 	}
-	if err := s.exec(ctx, "LOCK objects, audit_entries"); err != nil {
+	if err := s.step("restoring the tables").exec(ctx, "LOCK objects, audit_entries"); err != nil {
 		return err
 	}
 	if err := s.requireEmpty(ctx); err != nil {
 		return err
 	}
 	// The dump already holds what triggers and migrations would write.
-	if err := s.exec(ctx, triggers("DISABLE")+"TRUNCATE "+strings.Join(names, ", ")); err != nil {
+	if err := s.step("restoring the tables").exec(ctx, triggers("DISABLE")+"TRUNCATE "+strings.Join(names, ", ")); err != nil {
 		return err
 	}
 	for _, table := range dump.Contents.Tables {
@@ -86,10 +86,10 @@ func (s *Store) load(ctx context.Context, dump Loader, missing []string) error {
 			return err
 		}
 	}
-	if err := s.exec(ctx, `UPDATE objects SET expired = true WHERE hash = ANY ($1)`, missing); err != nil {
+	if err := s.step("restoring the tables").exec(ctx, `UPDATE objects SET expired = true WHERE hash = ANY ($1)`, missing); err != nil {
 		return err
 	}
-	return s.exec(ctx, triggers("ENABLE"))
+	return s.step("restoring the tables").exec(ctx, triggers("ENABLE"))
 }
 
 func (s *Store) loadTable(ctx context.Context, table Table, open func(Table) (io.ReadCloser, error)) error {
@@ -106,10 +106,10 @@ func (s *Store) loadTable(ctx context.Context, table Table, open func(Table) (io
 		return fmt.Errorf("it has %d rows, and the backup says %d", tag.RowsAffected(), table.Rows)
 	}
 	name := pgx.Identifier{table.Name}.Sanitize()
-	counted, err := all(ctx, s, pgx.RowTo[string], `
+	counted, err := all(ctx, s.step("resetting its sequence"), pgx.RowTo[string], `
 		SELECT c FROM unnest($2::text[]) c WHERE pg_get_serial_sequence($1, c) IS NOT NULL`, name, table.Columns)
 	for _, column := range counted {
-		if err := s.exec(ctx, `SELECT setval(pg_get_serial_sequence($1, $2), max(`+pgx.Identifier{column}.Sanitize()+`)) FROM `+name,
+		if err := s.step("resetting its sequence").exec(ctx, `SELECT setval(pg_get_serial_sequence($1, $2), max(`+pgx.Identifier{column}.Sanitize()+`)) FROM `+name,
 			name, column); err != nil {
 			return err
 		}

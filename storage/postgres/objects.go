@@ -24,7 +24,7 @@ func scanObject(row pgx.CollectableRow) (o record.Object, err error) {
 // of whichever is kept.
 func (s *Store) AddObject(ctx context.Context, arrivalKey string, o record.Object) (id int64, repeat bool, err error) {
 	// xmax is 0 in a row that this statement inserted.
-	err = s.db(ctx).QueryRow(ctx, `
+	err = s.step("recording a received file").row(ctx, `
 		INSERT INTO objects (arrival_key, hash, size, origin, received_at) VALUES ($1, $2, $3, $4, $5)
 		ON CONFLICT (arrival_key) DO UPDATE SET expired = false,
 			origin = CASE WHEN objects.expired THEN excluded.origin ELSE objects.origin END,
@@ -36,7 +36,7 @@ func (s *Store) AddObject(ctx context.Context, arrivalKey string, o record.Objec
 
 // Object returns a received file's record.
 func (s *Store) Object(ctx context.Context, id int64) (record.Object, error) {
-	return one(ctx, s, scanObject, `SELECT `+objectColumns+` FROM objects o WHERE id = $1`, id)
+	return one(ctx, s.step("reading a file's record"), scanObject, `SELECT `+objectColumns+` FROM objects o WHERE id = $1`, id)
 }
 
 // ClaimUID notes an object's SOP Instance UID and content, and reports whether
@@ -51,7 +51,7 @@ func (s *Store) ClaimUIDWithVoxels(ctx context.Context, objectID int64, uid, con
 		if err := s.lock(ctx, "uid "+uid); err != nil {
 			return err
 		}
-		conflict, err = one(ctx, s, pgx.RowTo[bool], `
+		conflict, err = one(ctx, s.step("recording a SOP Instance UID"), pgx.RowTo[bool], `
 			UPDATE objects SET sop_uid = $2, content_key = $3, fingerprint = nullif($4, ''), conflict = EXISTS (
 				SELECT FROM objects WHERE sop_uid = $2 AND NOT conflict AND content_key <> $3 AND id <> $1)
 			WHERE id = $1 RETURNING conflict`, objectID, label(uid), contentKey, fingerprint)
@@ -62,7 +62,7 @@ func (s *Store) ClaimUIDWithVoxels(ctx context.Context, objectID int64, uid, con
 
 // HoldersOfUID returns the models' cases that hold an object with a SOP Instance UID, in order.
 func (s *Store) HoldersOfUID(ctx context.Context, uid string) ([]pipeline.Holder, error) {
-	return all(ctx, s, func(row pgx.CollectableRow) (h pipeline.Holder, err error) {
+	return all(ctx, s.step("finding the cases of a SOP Instance UID"), func(row pgx.CollectableRow) (h pipeline.Holder, err error) {
 		err = row.Scan(append(caseFields(&h.Case), &h.ContentKey, &h.Fingerprint)...)
 		return h, err
 	}, `SELECT `+caseColumns+`, p.content_key, coalesce(o.fingerprint, '')
@@ -70,10 +70,10 @@ func (s *Store) HoldersOfUID(ctx context.Context, uid string) ([]pipeline.Holder
 		WHERE o.sop_uid = $1 AND c.model <> '' AND NOT c.erased ORDER BY c.id`, label(uid))
 }
 
-// AddPart puts an object in a case, and reports false if a repeat of it is
-// there. A repeat takes the place of a file that is no longer stored.
+// AddPart puts an object in a case, and reports false if the case already has the same
+// content. If that earlier file has expired, the new one replaces it.
 func (s *Store) AddPart(ctx context.Context, caseID int64, p record.Part) (added bool, err error) {
-	return one(ctx, s, pgx.RowTo[bool], `
+	return one(ctx, s.step("adding a file to a case"), pgx.RowTo[bool], `
 		INSERT INTO parts (case_id, object_id, content_key, instance, segments, labels)
 		VALUES ($1, $2, $3, $4, coalesce($5::text[], '{}'), coalesce($6::json, 'null'))
 		ON CONFLICT (case_id, content_key) DO UPDATE SET object_id =
@@ -84,7 +84,7 @@ func (s *Store) AddPart(ctx context.Context, caseID int64, p record.Part) (added
 
 // Parts returns a case's objects, in the order in which they came.
 func (s *Store) Parts(ctx context.Context, caseID int64) ([]record.Part, error) {
-	return all(ctx, s, func(row pgx.CollectableRow) (p record.Part, err error) {
+	return all(ctx, s.step("listing a case's files"), func(row pgx.CollectableRow) (p record.Part, err error) {
 		err = row.Scan(append(objectFields(&p.Object), &p.ContentKey, &p.Instance, &p.Segments, &p.Labels)...)
 		return p, err
 	}, `SELECT `+objectColumns+`, p.content_key, p.instance, p.segments, p.labels

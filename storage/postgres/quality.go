@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
@@ -14,7 +15,7 @@ import (
 // MeasuredModels implements [quality.Store]. It steps from one model to the next
 // in the index, and does not read the results between.
 func (s *Store) MeasuredModels(ctx context.Context) ([]quality.Model, error) {
-	return all(ctx, s, pgx.RowToStructByPos[quality.Model], `
+	return all(ctx, s.step("listing the measured models"), pgx.RowToStructByPos[quality.Model], `
 		WITH RECURSIVE latest AS (
 			(SELECT model, calibration FROM results ORDER BY model DESC, id DESC LIMIT 1)
 			UNION ALL SELECT next.* FROM latest, LATERAL (
@@ -22,87 +23,123 @@ func (s *Store) MeasuredModels(ctx context.Context) ([]quality.Model, error) {
 		SELECT * FROM latest ORDER BY model`)
 }
 
-// Figures implements [quality.Store].
+// Figures implements [quality.Store]. For a model and a period it reads only indexes: see migration 0010.
 func (s *Store) Figures(ctx context.Context, scope audit.Filter) (f quality.Figures, err error) {
 	c, err := s.resultConditions(ctx, scope)
 	if err != nil {
 		return f, err
 	}
-	err = s.AtOneMoment(ctx, func(ctx context.Context) error {
+	err = s.analytically(ctx, func(ctx context.Context) error {
 		for _, count := range []func(context.Context, *conditions, *quality.Figures) error{
-			s.countArrivals, s.countWaits, s.countAgreement, s.countCoverage, s.readTrail,
+			s.countArrivals, s.countWaiting, s.countCoverage, s.countSpotChecks, s.readTrail,
 		} {
 			if err := count(ctx, c, &f); err != nil {
 				return err
 			}
 		}
-		return nil
+		reviews, reviewed := reviewsIn(scope, *c)
+		if err := s.countWaits(ctx, reviews, reviewed, &f); err != nil {
+			return err
+		}
+		return s.countAgreement(ctx, reviews, reviewed, &f)
 	})
 	return f, err
 }
 
-// countArrivals counts by the quarter of an hour, which no zone's midnight falls within.
+// analytically runs queries over many rows on one snapshot. Their sorts and hashes stay in memory,
+// and they are not compiled, which would take longer than running them.
+func (s *Store) analytically(ctx context.Context, work func(ctx context.Context) error) error {
+	return s.AtOneMoment(ctx, func(ctx context.Context) error {
+		if err := s.step("preparing a long query").exec(ctx, `SET LOCAL work_mem = '64MB'; SET LOCAL jit = off`); err != nil {
+			return err
+		}
+		return work(ctx)
+	})
+}
+
+// countArrivals counts by the quarter of an hour, since midnight in every time zone starts one.
 func (s *Store) countArrivals(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
 	current := `results r WHERE ` + c.String() + ` AND ` + isCurrent
-	if f.Arrivals, err = all(ctx, s, pgx.RowToStructByPos[quality.Period], `
-		SELECT date_bin('15 minutes', r.received_at, '2000-01-01Z'), count(*), count(*) FILTER (WHERE r.decision = 'review')
+	if f.Arrivals, err = all(ctx, s.step("counting the results"), func(row pgx.CollectableRow) (p quality.Period, err error) {
+		err = row.Scan(&p.Start, &p.Cases, &p.Flagged)
+		return p, err
+	}, `SELECT date_bin('15 minutes', r.received_at, '2000-01-01Z'), count(*), count(*) FILTER (WHERE r.decision = 'review')
 		FROM `+current+` GROUP BY 1 ORDER BY 1`, c.arguments()...); err != nil {
 		return err
 	}
 	var reason decision.Reason
 	var results int
 	f.Reasons = map[decision.Reason]int{}
-	return s.each(ctx, []any{&reason, &results}, func() { f.Reasons[reason] = results },
-		`SELECT unnest(r.reasons), count(*) FROM `+current+` AND r.decision = 'review' GROUP BY 1`, c.arguments()...)
+	return s.step("counting the results").each(ctx, []any{&reason, &results}, func() { f.Reasons[reason] += results },
+		`SELECT unnest(reasons), n FROM (SELECT r.reasons, count(*) AS n FROM `+current+` AND r.decision = 'review' GROUP BY 1) lists`, c.arguments()...)
 }
 
-func (s *Store) countWaits(ctx context.Context, c *conditions, f *quality.Figures) error {
-	var limits []float64
+// reviewsIn returns a subquery v of the reviews of a scope's model, with their review_facts, and the
+// conditions that keep those of the scope's results. c has the scope as conditions on results.
+func reviewsIn(scope audit.Filter, c conditions) (reviews string, reviewed conditions) {
+	if simple := scopeConditions(scope); len(c.clauses) > len(simple.clauses) {
+		reviewed = conditions{args: c.args}
+		reviewed.when(true, `v.result_id IN (SELECT r.id FROM results r WHERE `+c.String()+`)`)
+	}
+	reviewed.when(!scope.From.IsZero(), `(v.facts).received_at >= ?`, scope.From)
+	reviewed.when(!scope.Before.IsZero(), `(v.facts).received_at < ?`, scope.Before)
+	model := `true`
+	if scope.Model != "" {
+		model = `model_of(result_id) = ` + reviewed.placeholder(scope.Model)
+	}
+	// OFFSET makes the scan itself return the facts, from the index. A later step would compute them again.
+	return `(SELECT case_id, result_id, verdict = '' AS unsigned, id, created_at, facts_of(result_id, verdict, ratio) AS facts
+		FROM reviews WHERE ` + model + ` AND (verdict <> '' OR ratio IS NOT NULL) ORDER BY 1, 2, 3, 4 DESC OFFSET 0) v`, reviewed
+}
+
+// countWaits measures the time from each flagged result to its first signature.
+func (s *Store) countWaits(ctx context.Context, reviews string, c conditions, f *quality.Figures) error {
+	var limits, percentiles []float64
 	for _, limit := range quality.WaitLimits() {
 		limits = append(limits, limit.Seconds())
 	}
-	w, bounded := &f.Waits, *c
-	buckets := bounded.placeholder(limits) + `::float8[]`
-	if err := s.db(ctx).QueryRow(ctx, `
+	w, buckets := &f.Waits, c.placeholder(limits)+`::float8[]`
+	// date_part is several times faster than extract, and rounding to microseconds makes it as exact.
+	if err := s.step("measuring the times to review").row(ctx, `
 		WITH waits AS (
-			SELECT greatest(0, extract(epoch FROM min(v.created_at) - r.created_at))::float8 AS seconds
-			FROM results r JOIN reviews v ON v.result_id = r.id
-			WHERE `+c.String()+` AND r.decision = 'review' AND v.verdict <> '' GROUP BY r.id),
+			SELECT greatest(0, round(1e6 * date_part('epoch', min(v.created_at - (v.facts).measured_at))) / 1e6) AS seconds
+			FROM `+reviews+` WHERE NOT v.unsigned AND (v.facts).flagged AND `+c.String()+` GROUP BY v.case_id, v.result_id),
 		histogram AS (SELECT width_bucket(seconds, `+buckets+`) AS bucket, count(*) AS n FROM waits GROUP BY 1)
-		SELECT count(*), coalesce(percentile_cont(0.5) WITHIN GROUP (ORDER BY seconds), 0),
-			coalesce(percentile_cont(0.9) WITHIN GROUP (ORDER BY seconds), 0),
+		SELECT count(*), coalesce(percentile_cont('{0.5, 0.9}'::float8[]) WITHIN GROUP (ORDER BY seconds), '{0, 0}'),
 			ARRAY(SELECT coalesce(n, 0) FROM generate_series(0, cardinality(`+buckets+`)) bucket LEFT JOIN histogram USING (bucket) ORDER BY bucket)
-		FROM waits`, bounded.arguments()...).Scan(&w.Signed, &w.MedianSeconds, &w.P90Seconds, &w.Histogram); err != nil {
+		FROM waits`, c.arguments()...).Scan(&w.Signed, &percentiles, &w.Histogram); err != nil {
 		return err
 	}
-	return s.db(ctx).QueryRow(ctx, `
+	w.MedianSeconds, w.P90Seconds = percentiles[0], percentiles[1]
+	return nil
+}
+
+func (s *Store) countWaiting(ctx context.Context, c *conditions, f *quality.Figures) error {
+	return s.step("counting the unsigned results").row(ctx, `
 		SELECT count(*), min(r.created_at) FROM cases k JOIN results r ON r.id = k.result_id
-		WHERE k.awaiting_review AND NOT k.erased AND `+c.String(), c.arguments()...).Scan(&w.Waiting, &w.WaitingSince)
+		WHERE k.awaiting_review AND NOT k.erased AND `+c.String(), c.arguments()...).Scan(&f.Waits.Waiting, &f.Waits.WaitingSince)
 }
 
 // countAgreement takes the first result of each case that an expert saw, so that measuring
-// again adds nothing. Of that it takes the last signed review, or else the last measurement.
-// Where no one disagreed the verdict is the ratio's side, which spares reading the thresholds.
-func (s *Store) countAgreement(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
-	f.Agreement, err = all(ctx, s, pgx.RowToStructByPos[quality.Agreement], `
-		SELECT r.decision = 'review',
-			CASE WHEN r.decision <> 'review' THEN r.decision WHEN r.ratio IS NULL THEN ''
-				WHEN v.verdict <> '' AND disputed.result_id IS NULL THEN v.verdict ELSE side_of(r.ratio, `+thresholdsOfResult+`) END,
-			CASE WHEN v.verdict <> '' THEN v.verdict ELSE side_of(v.ratio, `+thresholdsOfResult+`) END, count(*)
-		FROM results r JOIN (
-			SELECT DISTINCT ON (case_id) result_id, verdict, ratio FROM reviews v WHERE verdict <> '' OR ratio IS NOT NULL
-			ORDER BY case_id, result_id, verdict <> '' DESC, id DESC) v ON v.result_id = r.id
-		LEFT JOIN (SELECT DISTINCT result_id FROM reviews WHERE disagrees(result_id, verdict, ratio)) disputed ON disputed.result_id = r.id
-		WHERE `+c.String()+` AND NOT `+isMisfiled+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, c.arguments()...)
+// again adds nothing. Of that result it takes the last signed review, or else the last measurement.
+func (s *Store) countAgreement(ctx context.Context, reviews string, c conditions, f *quality.Figures) (err error) {
+	f.Agreement, err = all(ctx, s.step("counting the agreement with experts"), pgx.RowToStructByPos[quality.Agreement], `
+		SELECT (facts).flagged, (facts).model_side, (facts).expert_side, count(*)
+		FROM (SELECT DISTINCT ON (case_id) case_id, result_id, facts FROM `+reviews+` ORDER BY case_id, result_id, unsigned, id DESC) v
+		WHERE `+c.String()+` AND v.case_id NOT IN `+misfiledCases+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, c.arguments()...)
 	return err
 }
 
-const thresholdsOfResult = `r.content->'measurement'->'thresholds'`
-
-// Conditions on a result r. A spot check is drawn with a case's first result.
 const (
-	isMisfiled = `r.case_id IN (SELECT case_id FROM retractions WHERE content->>'misfiled' IS NOT NULL)`
+	// misfiledCases were retracted as a wrong patient or a wrong series.
+	misfiledCases = `(SELECT case_id FROM retractions WHERE content->>'misfiled' IS NOT NULL)`
+
+	// These are conditions on a result r. A spot check is drawn with a case's first result.
+	isMisfiled = `r.case_id IN ` + misfiledCases
 	isDrawn    = `r.spot_check AND r.supersedes IS NULL`
+
+	// isMeasurement holds for a review v that settles a spot check.
+	isMeasurement = `(v.ratio IS NOT NULL OR v.verdict = 'unusable')`
 )
 
 // countCoverage scores each spot check against the result that stood when it was drawn.
@@ -110,34 +147,37 @@ const (
 // that nothing done later can turn a miss into a hit. The interval [0, 1] of a result
 // without a calibration would always cover, so it is left out.
 func (s *Store) countCoverage(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
-	if f.Coverage, err = all(ctx, s, func(row pgx.CollectableRow) (v quality.Coverage, err error) {
+	f.Coverage, err = all(ctx, s.step("counting the coverage"), func(row pgx.CollectableRow) (v quality.Coverage, err error) {
 		err = row.Scan(&v.Calibration, &v.Method, &v.Confidence, &v.Checked, &v.Covered)
 		f.SpotChecks.Measured += v.Checked
 		return v, err
-	}, `SELECT calibration, m->>'method', (m->>'confidence')::float8, count(*), count(*) FILTER (WHERE covered)
-		FROM (
-			SELECT r.id, r.calibration, r.content->'measurement' AS m, bool_and(coalesce(v.ratio BETWEEN r.lower AND r.upper, false)) AS covered
-			FROM results r JOIN reviews v ON v.case_id = r.case_id
-			WHERE `+c.String()+` AND `+isDrawn+` AND (v.ratio IS NOT NULL OR v.verdict = 'unusable') AND NOT `+isMisfiled+`
-			GROUP BY r.id) r
-		WHERE (m->>'calibrated')::boolean GROUP BY 1, 2, 3 ORDER BY max(id) DESC`, c.arguments()...); err != nil {
-		return err
-	}
+	}, `SELECT r.calibration, r.drawn_method, r.drawn_confidence, count(*), count(*) FILTER (WHERE covered)
+		FROM results r, LATERAL (
+			SELECT bool_and(coalesce(v.ratio BETWEEN r.lower AND r.upper, false)) AS covered
+			FROM reviews v WHERE v.case_id = r.case_id AND `+isMeasurement+`) measured
+		WHERE `+c.String()+` AND `+isDrawn+` AND r.drawn_method IS NOT NULL AND NOT `+isMisfiled+` AND covered IS NOT NULL
+		GROUP BY 1, 2, 3 ORDER BY max(r.id) DESC`, c.arguments()...)
+	return err
+}
+
+// countSpotChecks must follow countCoverage, which counts the measured ones.
+func (s *Store) countSpotChecks(ctx context.Context, c *conditions, f *quality.Figures) error {
 	spot := &f.SpotChecks
-	err = s.db(ctx).QueryRow(ctx, `
-		SELECT count(*), count(*) FILTER (WHERE `+isMisfiled+`), count(*) FILTER (WHERE k.awaiting_spot_check AND NOT `+isMisfiled+` AND NOT EXISTS (
-			SELECT FROM reviews v WHERE v.case_id = k.id AND (v.ratio IS NOT NULL OR v.verdict = 'unusable')))
-		FROM results r JOIN cases k ON k.id = r.case_id WHERE `+isDrawn+` AND `+c.String(), c.arguments()...).Scan(&spot.Drawn, &spot.Misfiled, &spot.Waiting)
+	err := s.step("counting the spot checks").row(ctx, `
+		SELECT count(*), count(*) FILTER (WHERE `+isMisfiled+`), count(*) FILTER (WHERE waiting.id IS NOT NULL AND NOT `+isMisfiled+`)
+		FROM results r LEFT JOIN (
+			SELECT id FROM cases k WHERE k.awaiting_spot_check AND NOT k.erased
+				AND NOT EXISTS (SELECT FROM reviews v WHERE v.case_id = k.id AND `+isMeasurement+`)) waiting ON waiting.id = r.case_id
+		WHERE `+isDrawn+` AND `+c.String(), c.arguments()...).Scan(&spot.Drawn, &spot.Misfiled, &spot.Waiting)
 	spot.LeftOut = spot.Drawn - spot.Measured - spot.Waiting
 	return err
 }
 
 func (s *Store) readTrail(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
-	bounded := *c
-	limit := bounded.placeholder(2 * drift.RestartEvery)
-	f.Trail, err = all(ctx, s, pgx.RowToStructByPos[quality.Step], `
+	f.Trail, err = all(ctx, s.step("reading the drift monitor's history"), pgx.RowToStructByPos[quality.Step], fmt.Sprintf(`
 		SELECT id, (state->>'value')::float8, (state->>'alarm')::boolean
-		FROM (SELECT r.id, r.content->'drift' AS state FROM results r WHERE `+c.String()+` AND r.supersedes IS NULL ORDER BY r.id DESC LIMIT `+limit+`) last
-		WHERE (state->>'counted')::boolean ORDER BY id`, bounded.arguments()...)
+		FROM (SELECT id, content->'drift' AS state FROM results WHERE id = ANY (ARRAY(
+			SELECT r.id FROM results r WHERE %s AND r.supersedes IS NULL ORDER BY r.id DESC LIMIT %d)) OFFSET 0) last
+		WHERE (state->>'counted')::boolean ORDER BY id`, c, 2*drift.RestartEvery), c.arguments()...)
 	return err
 }

@@ -16,21 +16,22 @@ func (s *Store) nextID(ctx context.Context, table string) (int64, error) {
 	if err := s.lockChain(ctx); err != nil {
 		return 0, err
 	}
-	return one(ctx, s, pgx.RowTo[int64], `SELECT nextval(pg_get_serial_sequence($1, 'id'))`, table)
+	return one(ctx, s.step("numbering a record"), pgx.RowTo[int64], `SELECT nextval(pg_get_serial_sequence($1, 'id'))`, table)
 }
 
 // appendCovered inserts a record, whose JSON is the statement's $1, and the audit
 // entry that covers it. The caller has locked the chain.
 func (s *Store) appendCovered(ctx context.Context, content any, e record.Entry, sql string, args ...any) error {
 	encoded, err := json.Marshal(content)
+	storing := s.step("storing the " + string(e.Action) + " record")
 	if err != nil {
-		return err
+		return storing.wrap(err)
 	}
-	if err := s.exec(ctx, sql, append([]any{string(encoded)}, args...)...); err != nil {
+	if err := storing.exec(ctx, sql, append([]any{string(encoded)}, args...)...); err != nil {
 		return err
 	}
 	e.Digest = record.Hash(encoded)
-	return s.link(ctx, e)
+	return s.appendEntry(ctx, e)
 }
 
 // AppendResult stores a result with its audit entry, and sets its version, ID and time.
@@ -82,15 +83,15 @@ func (s *Store) AppendRetraction(ctx context.Context, r *record.Retraction) erro
 
 // Result returns a stored result.
 func (s *Store) Result(ctx context.Context, id int64) (record.Result, error) {
-	return one(ctx, s, pgx.RowTo[record.Result], `SELECT content FROM results WHERE id = $1`, id)
+	return one(ctx, s.step("reading a result"), pgx.RowTo[record.Result], `SELECT content FROM results WHERE id = $1`, id)
 }
 
 // Review returns a stored review.
 func (s *Store) Review(ctx context.Context, id int64) (record.Review, error) {
-	return one(ctx, s, pgx.RowTo[record.Review], `SELECT content FROM reviews WHERE id = $1`, id)
+	return one(ctx, s.step("reading a review"), pgx.RowTo[record.Review], `SELECT content FROM reviews WHERE id = $1`, id)
 }
 
 // Retracted reports whether a result has been withdrawn.
 func (s *Store) Retracted(ctx context.Context, resultID int64) (bool, error) {
-	return one(ctx, s, pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM retractions WHERE result_id = $1)`, resultID)
+	return one(ctx, s.step("checking for a retraction"), pgx.RowTo[bool], `SELECT EXISTS (SELECT FROM retractions WHERE result_id = $1)`, resultID)
 }

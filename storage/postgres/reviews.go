@@ -11,13 +11,13 @@ import (
 
 // ReviewsOf returns the reviews of all of a case's results, oldest first.
 func (s *Store) ReviewsOf(ctx context.Context, caseID int64) ([]record.Review, error) {
-	return all(ctx, s, pgx.RowTo[record.Review], `SELECT content FROM reviews WHERE case_id = $1 ORDER BY id`, caseID)
+	return all(ctx, s.step("listing a case's reviews"), pgx.RowTo[record.Review], `SELECT content FROM reviews WHERE case_id = $1 ORDER BY id`, caseID)
 }
 
 // Corrections returns the other cases of a case's patient and study that are one DICOM
 // object or one superseded file each, newest first. It leaves out those that hold the case's own object.
 func (s *Store) Corrections(ctx context.Context, c record.Case) ([]review.Correction, error) {
-	return all(ctx, s, pgx.RowToStructByPos[review.Correction], `
+	return all(ctx, s.step("listing the possible corrections"), pgx.RowToStructByPos[review.Correction], `
 		SELECT * FROM (
 			SELECT DISTINCT ON (o.hash) c.id, c.model, coalesce(o.origin->>'sender', ''), c.received_at
 			FROM cases c JOIN parts p ON p.case_id = c.id JOIN objects o ON o.id = p.object_id

@@ -19,8 +19,8 @@ const waitingJobs = `SELECT kind, scheduled_at AS since FROM river_job
 // delete by queue, but not by a job's arguments.
 const dropJobsByID = `DELETE FROM river_job WHERE queue = $1 AND state <> 'running' AND (args->>'id')::bigint = ANY ($2)`
 
-// QueueHandBack adds statements to a batch that free what dead nodes hold: their
-// jobs, and the leadership. River's JobRetry leaves a running job alone, and only
+// QueueHandBack adds statements to a batch that release the jobs and the
+// leadership that dead nodes hold. River's JobRetry leaves a running job alone, and only
 // a living leader can be asked to resign.
 //
 // It also frees the jobs that are marked as running on the calling node but are

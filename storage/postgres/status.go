@@ -9,16 +9,16 @@ import (
 )
 
 const (
-	// openDeliveries are those, v, of a document d that a peer should get and does not have.
+	// openDeliveries joins each delivery v that is still due with its document d.
 	openDeliveries = `deliveries v JOIN documents d ON d.id = v.document_id WHERE v.status IN ('pending', 'failing') AND d.content IS NOT NULL`
-	// isStuck leaves out a delivery that has met one passing error.
+	// isStuck holds for an open delivery v that has had more than a brief error.
 	isStuck = `(v.status = 'failing' OR v.attempts >= 3 OR v.updated_at < now() - interval '5 minutes')`
 )
 
 // DeliveriesByPeer implements [status.Store].
 func (s *Store) DeliveriesByPeer(ctx context.Context, peers []string) (map[string]status.Deliveries, error) {
 	byPeer := map[string]status.Deliveries{}
-	_, err := all(ctx, s, func(row pgx.CollectableRow) (peer string, err error) {
+	_, err := all(ctx, s.step("counting each peer's deliveries"), func(row pgx.CollectableRow) (peer string, err error) {
 		var d status.Deliveries
 		err = row.Scan(&peer, &d.LastSuccess, &d.Waiting, &d.Refused, &d.Stuck, &d.WaitingSince, &d.LastError, &d.LastErrorAt)
 		byPeer[peer] = d
@@ -34,9 +34,9 @@ func (s *Store) DeliveriesByPeer(ctx context.Context, peers []string) (map[strin
 	return byPeer, err
 }
 
-// StuckReports implements [status.Store]. A webhook's call is no report.
+// StuckReports implements [status.Store]. Webhook calls do not count as reports.
 func (s *Store) StuckReports(ctx context.Context) ([]status.Stuck, error) {
-	return all(ctx, s, pgx.RowToStructByPos[status.Stuck], `
+	return all(ctx, s.step("counting the stuck reports"), pgx.RowToStructByPos[status.Stuck], `
 		SELECT peer, count(DISTINCT case_id) FROM (SELECT v.peer, d.case_id FROM `+openDeliveries+` AND d.kind <> 'flag' AND `+isStuck+` LIMIT 1000) stuck
 		GROUP BY 1 ORDER BY 1`)
 }

@@ -17,7 +17,7 @@ import (
 // Store is the database.
 type Store struct {
 	pool *pgxpool.Pool
-	// jobs only inserts; package queue works them.
+	// jobs only adds and lists jobs. Package queue runs them.
 	jobs *river.Client[pgx.Tx]
 }
 
@@ -52,9 +52,9 @@ func open(ctx context.Context, config *pgxpool.Config, schema int64) (*Store, er
 	return s, nil
 }
 
-// prepareSession overrides server settings that would break a promise. Success
-// is answered on the strength of a commit, so that must reach the disk; and a
-// node that freezes in a transaction must not hold the audit chain for ever.
+// prepareSession overrides server settings that would be unsafe. A sender is told Success
+// after a commit, so the commit must reach the disk. A node that freezes in a transaction
+// must not keep the audit chain locked for ever.
 func prepareSession(ctx context.Context, conn *pgx.Conn) error {
 	_, err := conn.Exec(ctx, `
 		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
@@ -68,7 +68,9 @@ func prepareSession(ctx context.Context, conn *pgx.Conn) error {
 func (s *Store) Close() { s.pool.Close() }
 
 // Ping checks that the database answers.
-func (s *Store) Ping(ctx context.Context) error { return s.pool.Ping(ctx) }
+func (s *Store) Ping(ctx context.Context) error {
+	return s.step("reaching the database").wrap(s.pool.Ping(ctx))
+}
 
 // Pool returns the connections, for the job queue.
 func (s *Store) Pool() *pgxpool.Pool { return s.pool }

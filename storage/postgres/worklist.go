@@ -53,7 +53,7 @@ func listOrder(q review.Query) (order, follows string) {
 // caseRows reads the cases whose IDs a query picks.
 func (s *Store) caseRows(ctx context.Context, ids, order string, args ...any) ([]review.Row, error) {
 	// Each run is planned for its own values, since a rare one and a common one want different indexes.
-	return all(ctx, s, func(row pgx.CollectableRow) (r review.Row, err error) {
+	return all(ctx, s.step("listing cases"), func(row pgx.CollectableRow) (r review.Row, err error) {
 		err = row.Scan(append(caseFields(&r.Case), &r.Measurement, &r.Verdict, &r.Reviewer, &r.ExpertRatio,
 			&r.ExpertNumeratorML, &r.ExpertDenominatorML, &r.Retracted, &r.Report, &r.OpenBy, &r.PassedTo)...)
 		return r, err
@@ -133,7 +133,7 @@ func (s *Store) fewStudiesBetween(ctx context.Context, from, to string) (bool, e
 	if to == "" {
 		return false, nil
 	}
-	return one(ctx, s, pgx.RowTo[bool], `SELECT NOT EXISTS (
+	return one(ctx, s.step("counting a period's cases"), pgx.RowTo[bool], `SELECT NOT EXISTS (
 		SELECT FROM cases WHERE study_date BETWEEN $1 AND $2 ORDER BY study_date OFFSET 100000 LIMIT 1)`,
 		pgx.QueryExecModeCacheDescribe, label(from), label(to))
 }
@@ -146,7 +146,7 @@ func searchWords(search string) []string {
 
 // TabCounts returns the number of cases in each tab, which triggers keep.
 func (s *Store) TabCounts(ctx context.Context) (counts review.Counts, err error) {
-	err = s.db(ctx).QueryRow(ctx, `
+	err = s.step("counting the worklist's tabs").row(ctx, `
 		SELECT coalesce(json_object_agg(tab, cases), '{}'), EXISTS (`+refusedCases+`)
 		FROM (SELECT tab, sum(cases) AS cases FROM tab_counts GROUP BY tab) sums`).Scan(&counts.Cases, &counts.Refused)
 	return counts, err
@@ -159,7 +159,7 @@ func (s *Store) ReviewerCounts(ctx context.Context, reviewer string) (review.Cou
 		return counts, err
 	}
 	var waiting, decided int64
-	err = s.db(ctx).QueryRow(ctx, `
+	err = s.step("counting a reviewer's cases").row(ctx, `
 		SELECT count(*) FILTER (WHERE state IN ('measured', 'unmatched') AND NOT erased), count(*) FILTER (WHERE state = 'measured'),
 			(SELECT count(*) FROM handovers h, cases c WHERE h.recipient = $1 AND `+handoverInForce+`)
 		FROM cases WHERE awaiting_spot_check AND NOT awaiting_review AND review_id IS NULL`, label(reviewer)).Scan(&waiting, &decided, &counts.Passed)
@@ -185,7 +185,7 @@ func (s *Store) NextInList(ctx context.Context, q review.Query, caseID int64, us
 		if err != nil {
 			return 0, err
 		}
-		return one(ctx, s, pgx.RowTo[int64], ids+` LIMIT 1`, c.arguments()...)
+		return one(ctx, s.step("finding the next case"), pgx.RowTo[int64], ids+` LIMIT 1`, c.arguments()...)
 	}
 	later := free
 	_, follows := listOrder(q)
