@@ -29,6 +29,8 @@ type Service struct {
 	DatabaseURL string
 	// Env has more variables, such as CAREPACS_… settings.
 	Env []string
+	// Program is the path of another build to run, such as the last release. If it is empty, [Binary] runs.
+	Program string
 
 	tb      testing.TB
 	process *exec.Cmd
@@ -81,7 +83,11 @@ func (s *Service) check(err error) {
 // Command returns a command with this node's --config, --data and environment.
 func (s *Service) Command(args ...string) *exec.Cmd {
 	s.tb.Helper()
-	cmd := exec.Command(Binary(s.tb), slices.Concat(args, []string{"--config", s.ConfigFile, "--data", s.DataDir})...)
+	program := s.Program
+	if program == "" {
+		program = Binary(s.tb)
+	}
+	cmd := exec.Command(program, slices.Concat(args, []string{"--config", s.ConfigFile, "--data", s.DataDir})...)
 	cmd.Env = append(os.Environ(), "CAREPACS_DICOM_LISTEN="+s.DICOM, "CAREPACS_HTTP_LISTEN="+s.HTTP)
 	if s.DatabaseURL != "" {
 		cmd.Env = append(cmd.Env, "CAREPACS_DATABASE_URL="+s.DatabaseURL)
