@@ -12,9 +12,15 @@ import (
 	"carepacs/core/record"
 )
 
-// CheckWritable checks that the database answers and would take a write. It changes nothing.
+// CheckWritable checks that the database answers and would take a write. It changes no data.
 func (s *Store) CheckWritable(ctx context.Context) error {
-	return s.step("the database takes no writes").exec(ctx, `DELETE FROM objects WHERE false`)
+	err := s.step("the database takes no writes").exec(ctx, `DELETE FROM objects WHERE false`)
+	// A session stays read-only after the database takes writes again, and stays
+	// on a standby after a failover. So the next attempt needs new connections.
+	if IsReadOnly(err) {
+		s.pool.Reset()
+	}
+	return err
 }
 
 // IsReadOnly reports whether an error is a standby's, or a read-only session's, refusal to write.
