@@ -27,6 +27,7 @@ func TestThePagesOfACasesTransitions(t *testing.T) {
 	w.Click(`label.below`)
 	w.Type("[name=ratio]", "0.052")
 	w.Click("#sign")
+	w.Click("#no-images [value=unseen]") // Orthanc has no source images of these cases
 	w.AwaitText("#scan", "Case 1")
 	w.inspect("two-segmentations")
 
