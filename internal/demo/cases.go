@@ -16,13 +16,13 @@ const (
 
 // A series is one of a phantom's MR series.
 type series struct {
-	description string
-	images      []study.Instance
-	files       func() ([][]byte, error)
+	name, description string
+	images            []study.Instance
+	files             func() ([][]byte, error)
 }
 
 func seriesOf(c *phantom.Phantom) []series {
-	return []series{{phantom.SeriesDescription, c.Images(), c.MR}, {phantom.FLAIRDescription, c.FLAIRImages(), c.FLAIR}}
+	return []series{{"t1", phantom.SeriesDescription, c.Images(), c.MR}, {"flair", phantom.FLAIRDescription, c.FLAIRImages(), c.FLAIR}}
 }
 
 // newCases returns the cases that are sent. Each seed fixes the model's error,

@@ -20,6 +20,11 @@ import (
 // firstCalibrationSeed keeps the calibration's phantoms apart from any that are measured.
 const firstCalibrationSeed = 1 << 40
 
+// CalibrationCase draws the i-th phantom of the calibration cohort, counting from 0, and returns it with its name.
+func CalibrationCase(i, size int) (name string, p *Phantom) {
+	return fmt.Sprintf("synthetic-%03d", i+1), New(Options{Seed: firstCalibrationSeed + uint64(i), Size: size})
+}
+
 // Calibrate calibrates the model on phantoms of one [Options.Size], which it
 // writes as SEGs and reads back as any others would be.
 func Calibrate(ctx context.Context, count, size int) (*calibration.Calibration, error) {
@@ -35,9 +40,10 @@ func Calibrate(ctx context.Context, count, size int) (*calibration.Calibration, 
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			compared, err := New(Options{Seed: firstCalibrationSeed + uint64(i), Size: size}).compare(ctx, p)
+			name, drawn := CalibrationCase(i, size)
+			compared, err := drawn.compare(ctx, p)
 			if err == nil {
-				cases[i] = cohort.FromImages(fmt.Sprintf("synthetic-%03d", i+1), p, compared, 0)
+				cases[i] = cohort.FromImages(name, p, compared, 0)
 			}
 			return err
 		})
