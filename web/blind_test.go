@@ -137,3 +137,38 @@ func TestASecondSegmentationOfTheScanDoesNotGiveASpotCheckAway(t *testing.T) {
 	v.post("/cases/1/review", v.get("/cases/1").hidden(), "ratio", "0.1").want(http.StatusSeeOther)
 	s.wantSQL(`SELECT coalesce(content->>'blind', 'false') FROM reviews`, "false")
 }
+
+// Only a flagged case has a webhook call, so a refused one would tell a reviewer what the model decided.
+func TestARefusedWebhookCallDoesNotGiveASpotCheckAway(t *testing.T) {
+	const notice, refused = "A peer has refused a report", "/?tab=all&report=failing"
+	s := newSite(t, 1)
+	s.add(1, flagged)
+	s.add(2, clearlyBelow)
+	s.sql(`WITH call AS (
+			INSERT INTO documents (case_id, result_id, kind, study_uid, series_uid, class_uid, sop_uid, number, created_at, content)
+			VALUES (1, 1, 'flag', '', '', '', 'call', 1, now(), '{}') RETURNING id)
+		INSERT INTO deliveries (document_id, peer, status, cause, updated_at) SELECT id, 'webhook', 'failing', 'HTTP 400', now() FROM call`)
+	v := s.as("one", access.Reviewer)
+	wantListed := func(v visitor, want string) {
+		t.Helper()
+		if got := v.get(refused).cases(); got != want {
+			t.Errorf("the cases with a refused report are %q, want %q", got, want)
+		}
+		if got := strings.Contains(v.get("/").Body.String(), notice); got != (want != "") {
+			t.Errorf("the worklist has its notice: %t, though the cases to show are %q", got, want)
+		}
+	}
+	wantListed(v, "")
+	for _, path := range []string{"/?tab=all", "/cases/1"} {
+		if mark := v.get(path).find(`(Failing|Resend|webhook)`); mark != "" {
+			t.Errorf("%s says %q", path, mark)
+		}
+	}
+	wantListed(s.as("admin", access.Admin), "1")
+
+	// Every case has a report, so a refused report is still shown. So is the call, once the case is measured.
+	s.sql(`INSERT INTO deliveries (document_id, peer, status, cause, updated_at) VALUES (2, 'pacs', 'failing', 'no such class', now())`)
+	wantListed(v, "2")
+	v.post("/cases/1/review", v.get("/cases/1").hidden(), "ratio", "0.3").want(http.StatusSeeOther)
+	wantListed(v, "1 2")
+}

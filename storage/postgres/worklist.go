@@ -21,6 +21,10 @@ func inTab(tab review.Tab) string {
 // waitsBlind holds for the cases that a blind list shows as needing review.
 const waitsBlind = `waits_blind(c.state, c.review_id, c.awaiting_review, c.awaiting_spot_check)`
 
+// refusedBlind is refusedCases for a blind list. Only a flagged case has a webhook call,
+// so it leaves out the call of a spot check that awaits its measurement.
+const refusedBlind = refusedCases + ` AND (d.kind <> 'flag' OR NOT (SELECT awaiting_spot_check FROM cases WHERE id = d.case_id))`
+
 // inList is inTab, but a blind list has every unsigned spot check under review, flagged or not.
 func inList(q review.Query) string {
 	switch {
@@ -92,7 +96,8 @@ func listConditions(q review.Query) (c conditions) {
 		currentHas("result", `decision = ?`, string(q.Decision))
 	}
 	currentHas("review", `verdict = ?`, string(q.Verdict))
-	c.when(q.Refused, `c.id IN (`+refusedCases+`)`)
+	c.when(q.Refused && !q.Blind, `c.id IN (`+refusedCases+`)`)
+	c.when(q.Refused && q.Blind, `c.id IN (`+refusedBlind+`)`)
 	c.when(q.Blind && q.Decision != "", `NOT c.awaiting_spot_check`)
 	narrow(`EXISTS (SELECT FROM handovers h WHERE h.recipient = ? AND `+handoverInForce+`)`, q.PassedTo)
 	return c
@@ -161,8 +166,8 @@ func (s *Store) ReviewerCounts(ctx context.Context, reviewer string) (review.Cou
 	var waiting, decided int64
 	err = s.step("counting a reviewer's cases").row(ctx, `
 		SELECT count(*) FILTER (WHERE state IN ('measured', 'unmatched') AND NOT erased), count(*) FILTER (WHERE state = 'measured'),
-			(SELECT count(*) FROM handovers h, cases c WHERE h.recipient = $1 AND `+handoverInForce+`)
-		FROM cases WHERE awaiting_spot_check AND NOT awaiting_review AND review_id IS NULL`, label(reviewer)).Scan(&waiting, &decided, &counts.Passed)
+			(SELECT count(*) FROM handovers h, cases c WHERE h.recipient = $1 AND `+handoverInForce+`), EXISTS (`+refusedBlind+`)
+		FROM cases WHERE awaiting_spot_check AND NOT awaiting_review AND review_id IS NULL`, label(reviewer)).Scan(&waiting, &decided, &counts.Passed, &counts.Refused)
 	counts.Cases[review.NeedsReview] += waiting
 	counts.Cases[review.Decided] -= decided
 	return counts, err
