@@ -45,7 +45,7 @@ func ParseRoles(names []string) ([]Role, error) {
 	return slices.DeleteFunc(Roles(), func(r Role) bool { return !slices.Contains(given, r) }), nil
 }
 
-// List writes roles for people.
+// List joins roles' names with commas.
 func List(roles []Role) string {
 	names := make([]string, len(roles))
 	for i, role := range roles {
@@ -59,7 +59,7 @@ type User struct {
 	// Name is the actor in the audit chain: a local account's name, or one that
 	// begins with "sso:" or "token:", which no local account's can.
 	Name string
-	// FullName is the person's, as a verified report gives it.
+	// FullName is the person's name, as verified reports give it.
 	FullName string
 	Roles    []Role
 }
@@ -75,8 +75,9 @@ func (u User) Local() bool { return !strings.Contains(u.Name, ":") }
 // ErrDenied refuses a password, session or token without saying what was wrong with it.
 var ErrDenied = errors.New("the credentials are wrong or have expired")
 
-// ClaimsError refuses someone whom the single sign-on provider has signed in, but
-// has not said enough about. Its text names no one, and is fit to show.
+// ClaimsError refuses a user whom the single sign-on provider has
+// authenticated, but whose claims lack something that is needed. Its text names
+// no one, and is safe to show.
 type ClaimsError struct{ Cause string }
 
 func (e *ClaimsError) Error() string { return e.Cause }
@@ -96,15 +97,17 @@ type Store interface {
 	ForgetAttempts(ctx context.Context, key string) error
 
 	AddSession(ctx context.Context, hash string, u User) error
-	// Session finds one that is within both limits. With touch it counts as used now.
+	// Session returns the user of a session that is within both time limits. If
+	// touch is set, it marks the session as used now.
 	Session(ctx context.Context, hash string, idle, lifetime time.Duration, touch bool) (User, error)
 	EndSession(ctx context.Context, hash string) error
 	EndSessionsOf(ctx context.Context, name string) (ended int, err error)
-	// ForgetOlder removes sessions, and counts of attempts, that are past an age.
+	// ForgetOlder deletes the sessions and the attempt counts that are older than
+	// the given ages.
 	ForgetOlder(ctx context.Context, sessions, attempts time.Duration) error
 
 	AddToken(ctx context.Context, hash string, t Token) (added bool, err error)
-	// UseToken finds one that is neither revoked nor expired.
+	// UseToken returns the token with this hash, unless it is revoked or expired.
 	UseToken(ctx context.Context, hash string) (Token, error)
 	RevokeToken(ctx context.Context, name string) error
 }
@@ -119,7 +122,8 @@ type Service struct {
 // A Hasher turns passwords into what is stored for them.
 type Hasher interface {
 	Hash(ctx context.Context, password string) (string, error)
-	// Matches takes as long over an empty hash, which nothing matches, as over a real one.
+	// Matches reports whether a password has this hash. Nothing matches an empty
+	// hash, but checking one takes as long as checking a real one.
 	Matches(ctx context.Context, password, hash string) (bool, error)
 }
 
@@ -128,7 +132,8 @@ func New(store Store, hasher Hasher, idle, lifetime time.Duration) *Service {
 	return &Service{store: store, hasher: hasher, idle: idle, lifetime: lifetime}
 }
 
-// newSecret has 256 random bits, so a fast hash is enough to store it by.
+// newSecret returns a secret of 256 random bits. With so many, a fast hash is
+// enough for storing it.
 func newSecret() string { return rand.Text() + rand.Text() }
 
 func hashOf(secret string) string { return record.Hash([]byte(secret)) }

@@ -65,7 +65,7 @@ func (a Account) summary() string {
 	return summary
 }
 
-// CheckPassword says why a password cannot be set.
+// CheckPassword returns an error if a password is not acceptable.
 func CheckPassword(name, password string) error {
 	first, _ := utf8.DecodeRuneInString(password)
 	switch length := utf8.RuneCountInString(password); {

@@ -15,7 +15,8 @@ const (
 	actionSignOut      record.Action = "sign-out"
 )
 
-// unknownActor stands for a name that is no account's, which may well be a mistyped password.
+// unknownActor is audited in place of a name that belongs to no account,
+// because that name may be a mistyped password.
 const unknownActor = "unknown"
 
 // After freeAttempts failures in a row, each further attempt has to wait twice
@@ -36,8 +37,10 @@ func (e *SlowDownError) Error() string {
 
 func attemptsKey(name string) string { return hashOf("name " + name) }
 
-// attempt counts an attempt before it is made, so that parallel guesses are slowed too.
-func (s *Service) attempt(ctx context.Context, key string) error {
+// throttle returns a [SlowDownError] after too many failures, and otherwise
+// counts an attempt. It counts before the password is checked, so that parallel
+// guesses are slowed too.
+func (s *Service) throttle(ctx context.Context, key string) error {
 	return s.store.Atomically(ctx, func(ctx context.Context) error {
 		count, since, err := s.store.LockAttempts(ctx, key)
 		if err != nil {
@@ -52,9 +55,10 @@ func (s *Service) attempt(ctx context.Context, key string) error {
 	})
 }
 
-// verify checks a password. An unknown name is answered as a wrong password is, and as slowly.
+// verify checks a password. An unknown name gets the same answer as a wrong
+// password, and takes as long.
 func (s *Service) verify(ctx context.Context, name, password, address string) (Account, error) {
-	if err := s.attempt(ctx, attemptsKey(name)); err != nil {
+	if err := s.throttle(ctx, attemptsKey(name)); err != nil {
 		return Account{}, err
 	}
 	a, err := s.store.LockAccount(ctx, name)
@@ -70,13 +74,14 @@ func (s *Service) verify(ctx context.Context, name, password, address string) (A
 		return a, s.store.ForgetAttempts(ctx, attemptsKey(name))
 	case known:
 		return Account{}, s.Refuse(ctx, name, address)
-	case s.attempt(ctx, hashOf("address "+address)) == nil: // or anyone could fill the audit chain
+	case s.throttle(ctx, hashOf("address "+address)) == nil: // throttled by address, or anyone could fill the audit chain
 		return Account{}, s.Refuse(ctx, unknownActor, address)
 	}
 	return Account{}, ErrDenied
 }
 
-// Refuse records a failed sign-in, and returns [ErrDenied] once it has.
+// Refuse audits a failed sign-in and returns [ErrDenied], or the error from
+// auditing.
 func (s *Service) Refuse(ctx context.Context, name, address string) error {
 	if err := s.store.Audit(ctx, record.Entry{Actor: name, Action: actionSignInFailed, Detail: "from " + address}); err != nil {
 		return err
@@ -107,7 +112,8 @@ func (s *Service) SignIn(ctx context.Context, name, password, address string) (s
 	return secret, err
 }
 
-// Admit starts a session for someone whom the single sign-on provider knows by a subject.
+// Admit starts a session for a user whom the single sign-on provider has
+// authenticated as subject. It refuses a user who has no role.
 func (s *Service) Admit(ctx context.Context, u User, subject, address string) (secret string, err error) {
 	if u.Name = "sso:" + u.Name; len(u.Roles) == 0 {
 		return "", s.Refuse(ctx, u.Name, address)
@@ -130,8 +136,9 @@ func (s *Service) startSession(ctx context.Context, u User, subject, address str
 	})
 }
 
-// Session returns whose session a secret is. A request that a page makes by
-// itself is not active, and does not keep the session from going idle.
+// Session returns the user whose session has this secret. active is false for a
+// request that a page makes automatically, which does not reset the idle
+// timeout.
 func (s *Service) Session(ctx context.Context, secret string, active bool) (User, error) {
 	u, err := s.store.Session(ctx, hashOf(secret), s.idle, s.lifetime, active)
 	if errors.Is(err, record.ErrNotFound) {
@@ -160,7 +167,8 @@ func (s *Service) SignOutEverywhere(ctx context.Context, actor, name string) (en
 	return ended, s.store.Audit(ctx, record.Entry{Actor: actor, Action: actionSignOut, Subject: name})
 }
 
-// TimeLeft says how long a session may still last: while it stays idle, and at the most.
+// TimeLeft is the time until a session ends: Idle if it is not used again, and
+// Lifetime in any case.
 type TimeLeft struct{ Idle, Lifetime time.Duration }
 
 // sessionTimer is a [Store] that can say how long ago a session was last used, and how long ago it began.

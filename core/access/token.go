@@ -14,7 +14,7 @@ const (
 	actionRevokeToken record.Action = "revoke-token"
 )
 
-// tokenPrefix lets a secret scanner know a token.
+// tokenPrefix lets a secret scanner recognise a token.
 const tokenPrefix = "carepacs_"
 
 // Token lets a program use the API. It opens no page, so it can sign no review.
@@ -28,8 +28,8 @@ type Token struct {
 	RevokedAt *time.Time `json:"revoked_at"`
 }
 
-// AddToken makes a token, and returns its secret, which cannot be had again. With
-// a life of 0 it does not expire.
+// AddToken makes a token, and returns its secret, which cannot be retrieved
+// later. With a life of 0 it does not expire.
 func (s *Service) AddToken(ctx context.Context, actor, name string, roles []Role, life time.Duration) (secret string, err error) {
 	t := Token{Name: foldName(name), Roles: roles}
 	if err := checkName(t.Name); err != nil {

@@ -20,7 +20,7 @@ var ErrUnsupported = errors.New("not accepted")
 // ErrIncomplete marks a query whose answer the archive cut short.
 var ErrIncomplete = errors.New("the archive did not return every match")
 
-// ErrBusy marks an archive's request to be left alone for a while.
+// ErrBusy marks an archive's request to pause before calling it again.
 var ErrBusy = errors.New("the archive has asked for a pause")
 
 // Level is what a query asks for (PS3.4 §C.6.2).
@@ -51,7 +51,7 @@ type StudyFinder interface {
 	FindStudies(ctx context.Context, studyUID, accessionNumber string) ([]study.Identity, error)
 }
 
-// A SeriesFetcher hands over the images that a segmentation was made from.
+// A SeriesFetcher retrieves the images that a segmentation was made from.
 type SeriesFetcher interface {
 	// FindSeries lists a study's series.
 	FindSeries(ctx context.Context, studyUID string) ([]Series, error)

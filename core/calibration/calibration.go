@@ -69,7 +69,7 @@ func (c *Case) Estimate() estimate.Estimate {
 // TrueRatio is r*.
 func (c *Case) TrueRatio() float64 { return estimate.Ratio(c.TrueNumeratorML, c.TrueDenominatorML) }
 
-// Validate says why the case cannot be part of a calibration.
+// Validate returns an error if the case cannot be part of a calibration.
 func (c *Case) Validate() error {
 	numbers := []float64{c.NumeratorML, c.DenominatorML, c.TrueNumeratorML, c.TrueDenominatorML, c.SquaredError}
 	if c.ECE != nil {
@@ -137,7 +137,8 @@ func (r *Range) Add(volumeML float64) {
 	r.LargestML = max(r.LargestML, volumeML)
 }
 
-// Admits reports whether a volume is from half the smallest to twice the largest.
+// Admits reports whether a volume is between half the smallest and twice the
+// largest.
 func (r Range) Admits(volumeML float64) bool {
 	return volumeML >= r.SmallestML/2 && volumeML <= 2*r.LargestML
 }

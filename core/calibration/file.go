@@ -52,7 +52,7 @@ func New(c Contents) (*Calibration, error) {
 
 // Parse reads a calibration file.
 func Parse(text []byte) (*Calibration, error) {
-	const cure = "make one with `carepacs calibrate`"
+	const advice = "make one with `carepacs calibrate`"
 	body := bytes.TrimPrefix(text, []byte("\ufeff")) // an editor's byte-order mark
 
 	// The version comes first, since a newer file may differ in any other way.
@@ -61,9 +61,9 @@ func Parse(text []byte) (*Calibration, error) {
 	case bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}):
 		return nil, errors.New("it has been saved as UTF-16: use the file as `carepacs calibrate` wrote it, or save it as UTF-8")
 	case err != nil:
-		return nil, fmt.Errorf("not a calibration file (%w): %s", err, cure)
+		return nil, fmt.Errorf("not a calibration file (%w): %s", err, advice)
 	case h.Format != format || h.Version < 1:
-		return nil, fmt.Errorf("not a calibration file (it lacks the format %q or a version): %s", format, cure)
+		return nil, fmt.Errorf("not a calibration file (it lacks the format %q or a version): %s", format, advice)
 	case h.Version > version:
 		return nil, fmt.Errorf("%w (version %d, and %d is the last known): upgrade carepacs", ErrNewer, h.Version, version)
 	}
@@ -83,7 +83,7 @@ func Parse(text []byte) (*Calibration, error) {
 		err = c.validate()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("damaged calibration (%w): %s", err, cure)
+		return nil, fmt.Errorf("damaged calibration (%w): %s", err, advice)
 	}
 	return c, nil
 }
@@ -125,6 +125,6 @@ func checkComplete(body []byte) error {
 // Bytes returns the file, which the caller must not change.
 func (c *Calibration) Bytes() []byte { return c.text }
 
-// Hash is the name by which results know the file: "sha256:" and the digest of
-// its bytes.
+// Hash identifies the file in results. It is "sha256:" and the digest of the
+// file's bytes.
 func (c *Calibration) Hash() string { return c.hash }

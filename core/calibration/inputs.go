@@ -13,11 +13,11 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Inputs is what a calibration's predictions looked like. Each list has the
-// distinct values among them, and is empty where none of them could tell.
+// Inputs describes the prediction files that a calibration was made from. Each
+// list has the distinct values among them, and is empty if no file stated one.
 type Inputs struct {
-	// Legend names the labels or channels, if all the files that go by numbers had the same names.
-	// It serves later files that have none.
+	// Legend names the labels or channels, if all the numbered files had the same
+	// names. It is used for later files that have no names.
 	Legend *voxel.Legend `json:"legend,omitempty"`
 	// LabelLayouts and ChannelLayouts say how the label maps and the probability maps were numbered.
 	LabelLayouts   []string `json:"label_layouts,omitempty"`
@@ -106,8 +106,8 @@ type Difference struct {
 	Sentence string
 }
 
-// Differences compares a file with the calibration's inputs. What either side
-// does not state cannot be compared, and traits may be nil.
+// Differences compares a file with the calibration's inputs. It skips anything
+// that either side does not state. traits may be nil.
 func (c *Contents) Differences(model voxel.Model, traits *profile.Traits) (found []Difference) {
 	if study.Differ(c.Model.Version, model.Version) {
 		found = append(found, Difference{AlgorithmVersion, model.Version, c.CheckModel(voxel.Model{Version: model.Version}).Error()})
@@ -138,7 +138,9 @@ func (c *Contents) Differences(model voxel.Model, traits *profile.Traits) (found
 	return found
 }
 
-// segmentDifferences passes over a required segment that the file lacks, which has a reason of its own.
+// segmentDifferences compares a file's segments with those of the calibration's
+// inputs. It skips a required segment that the file lacks, which goes to review
+// for that reason.
 func (c *Contents) segmentDifferences(described []string) (found []Difference) {
 	for _, s := range c.Profile.Segments {
 		switch has := slices.Contains(described, s.Name); {

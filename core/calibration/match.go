@@ -9,8 +9,9 @@ import (
 	"carepacs/core/voxel"
 )
 
-// CheckProfile says why the calibration does not serve a profile. Thresholds,
-// titles and the spellings of labels may differ, since they change no volume.
+// CheckProfile returns an error if the calibration was made for a different
+// profile. Thresholds, titles and the spellings of labels may differ, since
+// they change no volume.
 func (c *Contents) CheckProfile(p profile.Profile) error {
 	switch ours := c.Profile; {
 	case ours.Name != p.Name:
@@ -22,8 +23,8 @@ func (c *Contents) CheckProfile(p profile.Profile) error {
 	return nil
 }
 
-// CheckModel says why the calibration does not serve a model. What either side
-// leaves unnamed cannot be checked, and passes.
+// CheckModel returns an error if the calibration was made for a different model
+// or version. A name or version that either side lacks is not checked.
 func (c *Contents) CheckModel(m voxel.Model) error {
 	switch {
 	case study.Differ(c.Model.Name, m.Name):

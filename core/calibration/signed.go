@@ -34,7 +34,7 @@ func (s *Signed) validate() error {
 	return nil
 }
 
-// Signed returns the case as a risk band sees it.
+// Signed converts the case to the form that a risk band is fitted to.
 func (c *Case) Signed() Signed {
 	return Signed{c.Name, c.NumeratorML, c.DenominatorML, c.TrueRatio(), c.TrueRatio()}
 }

@@ -9,7 +9,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Case is a calibration case, with what else its source could tell.
+// Case is a calibration case, with any further information from its source.
 type Case struct {
 	calibration.Case
 	// Unusable, where set, is why the case must be left out.
@@ -21,7 +21,7 @@ type Case struct {
 	Reasons  []decision.Reason
 	Warnings []string
 
-	// The rest is known only of images.
+	// The remaining fields are set only for cases that were read from images.
 
 	// ImageML is the volume of the prediction's whole grid.
 	ImageML float64
@@ -38,8 +38,8 @@ type Case struct {
 	// Tempered is the case at each of [StudyTemperatures].
 	Tempered []calibration.Case
 
-	// Members holds the ratio of each map that was given for this case and has
-	// one. [New] sets it, and Maps, which counts them all.
+	// Members holds the ratio of each map that was given for this case, if the
+	// map has one. Maps counts all the maps. [New] sets both.
 	Members []float64
 	Maps    int
 }

@@ -1,6 +1,7 @@
 // Package cohort gathers one model's cases that have an expert's truth, for
-// calibration and evaluation. Whatever their source, this is where cases are
-// left out, mixtures are refused, and doubts become warnings.
+// calibration and evaluation. Whatever their source, this package leaves out
+// unusable cases, refuses mixtures of models or of masks and probabilities, and
+// warns of suspicious cases.
 package cohort
 
 import (
@@ -30,9 +31,10 @@ type Cohort struct {
 	Signed []SignedCase
 }
 
-// New makes a cohort. What model leaves unnamed is taken from the cases.
-// temperature is the one at which they were read. Where cases share a name,
-// the first is the case and all are the members of its ensemble.
+// New makes a cohort. If model lacks a name or a version, it is taken from the
+// cases. temperature is the one at which they were read. If several cases share
+// a name, the first is the case, and all of them are the members of its
+// ensemble.
 func New(p profile.Profile, model voxel.Model, temperature float64, cases []Case) (*Cohort, error) {
 	c := &Cohort{Profile: p, Temperature: cmp.Or(temperature, 1)}
 	w := warnings{universal: sharedWarnings(cases)}
@@ -57,9 +59,9 @@ func New(p profile.Profile, model voxel.Model, temperature float64, cases []Case
 	c.Warnings = w.lines()
 
 	var nameErr, versionErr error
-	c.Model.Name, nameErr = c.agree("model", model.Name, func(m voxel.Model) string { return m.Name })
-	c.Model.Version, versionErr = c.agree("model version", model.Version, func(m voxel.Model) string { return m.Version })
-	if err := cmp.Or(nameErr, versionErr, c.settleKind()); err != nil {
+	c.Model.Name, nameErr = c.commonModel("model", model.Name, func(m voxel.Model) string { return m.Name })
+	c.Model.Version, versionErr = c.commonModel("model version", model.Version, func(m voxel.Model) string { return m.Version })
+	if err := cmp.Or(nameErr, versionErr, c.checkKind()); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -82,8 +84,10 @@ func merge(cases []Case) []Case {
 	return merged
 }
 
-// agree returns the name that was given, or else the one that the predictions share.
-func (c *Cohort) agree(what, given string, part func(voxel.Model) string) (string, error) {
+// commonModel returns the model name or version that was given, or else the one
+// that the predictions share. It fails if none was given and the predictions
+// differ.
+func (c *Cohort) commonModel(what, given string, part func(voxel.Model) string) (string, error) {
 	var first *Case
 	for i := range c.Cases {
 		switch one := &c.Cases[i]; {
@@ -105,8 +109,9 @@ func (c *Cohort) agree(what, given string, part func(voxel.Model) string) (strin
 	return part(first.Model), nil
 }
 
-// settleKind refuses a mixture of masks and probabilities, whose errors differ.
-func (c *Cohort) settleKind() error {
+// checkKind sets c.Mask. It refuses a mixture of masks and probabilities, whose
+// errors differ.
+func (c *Cohort) checkKind() error {
 	c.Mask = c.Cases[0].Mask
 	if i := slices.IndexFunc(c.Cases, func(one Case) bool { return one.Mask != c.Mask }); i >= 0 {
 		mask, soft := c.Cases[0].Name, c.Cases[i].Name

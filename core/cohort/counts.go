@@ -20,7 +20,7 @@ type Count struct {
 // FromCounts returns the case for the voxel counts of a model's and an expert's
 // label maps. The counts may be of single labels, or of regions that overlap.
 func FromCounts(name string, p profile.Profile, counts []Count, voxelMM3 float64) (Case, error) {
-	counts, warning := byNesting(p, counts)
+	counts, warning := matchByNesting(p, counts)
 	if err := checkLabels(p, counts); err != nil {
 		return Case{}, err
 	}
@@ -42,10 +42,11 @@ func FromCounts(name string, p profile.Profile, counts []Count, voxelMM3 float64
 	return c, nil
 }
 
-// byNesting gives a region model's counts the labels of a region profile. Such a
-// model's regions are the same whatever numbers its labels were given: nnU-Net's
-// own conversion of BraTS swaps 1 and 2, and by number would yield the oedema.
-func byNesting(p profile.Profile, counts []Count) (_ []Count, warning string) {
+// matchByNesting relabels a region model's counts with the labels of a region
+// profile, by how the regions nest. Such a model's regions are the same
+// whatever its label numbers are. Matching by number could go wrong: nnU-Net's
+// own conversion of BraTS swaps 1 and 2, which would yield the oedema.
+func matchByNesting(p profile.Profile, counts []Count) (_ []Count, warning string) {
 	if !p.Regions || len(counts) != len(p.Segments) || len(counts) < 2 {
 		return counts, ""
 	}
@@ -66,8 +67,9 @@ func byNesting(p profile.Profile, counts []Count) (_ []Count, warning string) {
 	return nested, warning
 }
 
-// outerShell warns where the numerator takes a label that only the outermost of
-// several regions holds. That is a glioma's oedema, and the sign of swapped labels.
+// outerShell warns if the numerator includes a label that is only in the
+// outermost of several regions. In a glioma that is the oedema, so it is a sign
+// of swapped labels.
 func outerShell(p profile.Profile, counts []Count) (warning string) {
 	for i, outer := range counts {
 		shell, inner := outer.Labels, slices.Delete(slices.Clone(counts), i, i+1)
@@ -91,7 +93,8 @@ func within(inner, outer []int) bool {
 
 func strictlyWithin(inner, outer []int) bool { return len(inner) < len(outer) && within(inner, outer) }
 
-// checkLabels refuses counts as a label map with the same labels would be refused.
+// checkLabels applies to counts the same checks that a label map with those
+// labels would get.
 func checkLabels(p profile.Profile, counts []Count) error {
 	known := []int{0}
 	for _, s := range p.Segments {

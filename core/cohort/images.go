@@ -16,9 +16,9 @@ import (
 	"carepacs/core/sums"
 )
 
-// FromImages returns the case for a prediction that was set against its truth.
-// If the comparison kept the voxels they are resampled, from seed and the
-// case's name, so that the order of cases does not matter.
+// FromImages returns the case for a prediction that was compared with its
+// truth. If the comparison kept the voxels they are resampled, from seed and
+// the case's name, so that the order of cases does not matter.
 func FromImages(name string, p profile.Profile, compared sums.Comparison, seed uint64) Case {
 	predicted, truth := compared.Prediction, compared.Truth
 	c := Case{
@@ -34,8 +34,8 @@ func FromImages(name string, p profile.Profile, compared sums.Comparison, seed u
 	for _, warning := range truth.Warnings {
 		c.Warnings = append(c.Warnings, "in the truth, "+warning)
 	}
-	c.doubt("prediction", c.Reasons)
-	c.doubt("truth", measure.InputReasons(truth, *cmp.Or(compared.TruthProfile, &p)))
+	c.noteProblems("prediction", c.Reasons)
+	c.noteProblems("truth", measure.InputReasons(truth, *cmp.Or(compared.TruthProfile, &p)))
 
 	for _, at := range compared.Tempered {
 		c.Tempered = append(c.Tempered, numbers(name, at.Totals, truth, at.Scores))
@@ -48,9 +48,10 @@ func FromImages(name string, p profile.Profile, compared sums.Comparison, seed u
 	return c
 }
 
-// doubt notes the faults in one side's file. Only a missing voxel volume leaves
-// the case out: the others are errors that the model will make again.
-func (c *Case) doubt(side string, reasons []decision.Reason) {
+// noteProblems records the problems in the prediction's or the truth's file.
+// Only a missing voxel volume excludes the case. The other problems are errors
+// that the model will make again, so they belong in the calibration.
+func (c *Case) noteProblems(side string, reasons []decision.Reason) {
 	for _, reason := range reasons {
 		switch reason {
 		case decision.UnknownGeometry:

@@ -6,7 +6,8 @@ import (
 	"carepacs/core/profile"
 )
 
-// SignedCase is a case of which an expert gave at least the side.
+// SignedCase is a case for which an expert said at least on which side of the
+// thresholds it lies.
 type SignedCase struct {
 	calibration.Signed
 	// Reasons and Traits are as in [Case].
@@ -14,7 +15,8 @@ type SignedCase struct {
 	Traits  *profile.Traits
 }
 
-// Sample returns every case as a risk band sees it, with or without an expert's volumes.
+// Sample returns every case in the form that a risk band is fitted to, with or
+// without an expert's volumes.
 func (c *Cohort) Sample() (sample []calibration.Signed) {
 	for _, one := range c.Signed {
 		sample = append(sample, one.Signed)
@@ -27,7 +29,8 @@ func (c *Cohort) Sample() (sample []calibration.Signed) {
 	return sample
 }
 
-// SampleReasons returns the reasons for review that lie in each file of the [Cohort.Sample].
+// SampleReasons returns the reasons for review that come from each file of the
+// [Cohort.Sample].
 func (c *Cohort) SampleReasons() (reasons [][]decision.Reason) {
 	for _, one := range c.Signed {
 		reasons = append(reasons, one.Reasons)

@@ -9,7 +9,8 @@ import (
 	"carepacs/core/profile"
 )
 
-// warnings says each thing once, with the names of the cases that it is true of.
+// warnings collects each distinct warning once, with the names of the cases
+// that it applies to.
 type warnings struct {
 	// universal are the files' own warnings that every case has, and so need no names.
 	universal []string
@@ -135,7 +136,8 @@ func (w *warnings) lines() []string {
 	return lines
 }
 
-// Warning is one line that says something of some cases, and names them.
+// Warning formats one line that gives a warning and the names of the cases that
+// it applies to.
 func Warning(what string, names []string) string {
 	const listed = 100
 	count, more := "1 case", ""

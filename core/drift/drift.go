@@ -23,8 +23,8 @@ import (
 const (
 	// DefaultLevel bounds false alarms at 1% for each RestartEvery cases.
 	DefaultLevel = 100
-	// RestartEvery is how many cases a martingale runs for. It sinks during a
-	// quiet run, and without a restart would answer late.
+	// RestartEvery is how many cases a martingale runs for. Its value falls while
+	// there is no drift, so without a restart it would react late.
 	RestartEvery = 500
 
 	version = 1
@@ -46,7 +46,7 @@ type Monitor struct {
 
 // State is a monitor just after one case, for that case's result to keep.
 type State struct {
-	// Counted is false for a case that the monitor passed over.
+	// Counted is false for a case that the monitor skipped.
 	Counted      bool  `json:"counted"`
 	Cases        int64 `json:"cases"`
 	SinceRestart int   `json:"since_restart"`
@@ -70,8 +70,8 @@ func (m Monitor) Validate() error {
 }
 
 // Step returns the monitor after one more case, whose result was measured with
-// the calibration c. It passes over a case that could not have been in c: one
-// with no ratio or no volumes, one that c does not match, or a person's.
+// the calibration c. It skips a case that could not have been in c: one with no
+// ratio or no volumes, one that c does not match, or a person's segmentation.
 //
 // The same cases in the same order always give the same states.
 func (m Monitor) Step(c *calibration.Calibration, r measure.Result, level float64) (Monitor, State) {
@@ -94,7 +94,8 @@ func (m Monitor) Step(c *calibration.Calibration, r measure.Result, level float6
 	ties := m.tieBreaker()
 	var volumeP, ratioP float64
 	m.Volume, volumeP = m.Volume.step(volumes, *r.DenominatorML, ties.Float64())
-	// The ratio is taken as the calibration's are, so that equal cases tie.
+	// Compute the ratio in the same way as the calibration's, so that equal cases
+	// tie.
 	m.Ratio, ratioP = m.Ratio.step(ratios, estimate.Ratio(*r.NumeratorML, *r.DenominatorML), ties.Float64())
 
 	s := m.State(level)
@@ -103,8 +104,8 @@ func (m Monitor) Step(c *calibration.Calibration, r measure.Result, level float6
 	return m, s
 }
 
-// Under returns the monitor as it stands under a calibration: itself, or a new
-// one, without an alarm, where it was watching another.
+// Under returns the monitor to use with a calibration. That is m itself, or a
+// new monitor without an alarm if m was watching another calibration.
 func (m Monitor) Under(c *calibration.Calibration) Monitor {
 	if c == nil {
 		return Monitor{Version: version}

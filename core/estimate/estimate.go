@@ -37,13 +37,13 @@ func OfMasks(numeratorML, denominatorML, voxelMM3 float64) Estimate {
 	return e
 }
 
-// Ratio divides two volumes, and holds the result to 1.
+// Ratio divides two volumes, and caps the result at 1.
 func Ratio(numerator, denominator float64) float64 { return min(1, numerator/denominator) }
 
 // VolumeML is the volume of so many voxels.
 func VolumeML(voxels, voxelMM3 float64) float64 { return voxels * voxelMM3 / 1000 }
 
-// Debiased returns the ratio less its bias to second order in 1/N, held to
+// Debiased returns the ratio minus its bias to second order in 1/N, clamped to
 // [0, 1]. It reports false where there is no ratio, or t has no third moments.
 func Debiased(t sums.Totals) (float64, bool) {
 	if t.Third == nil || !(t.X > 0) {

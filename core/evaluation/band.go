@@ -25,7 +25,7 @@ type BandSetting struct {
 	Confidence float64         `json:"confidence"`
 }
 
-// trial returns the band's trial on the splits of another.
+// trial returns the band's trial, on the same splits as another trial.
 func (s BandSetting) trial(like trial) trial {
 	like.limits, like.method = s.Limits, cmp.Or(s.Method, risk.Method)
 	if like.level.Confidence = cmp.Or(s.Confidence, risk.Confidence); !like.method.IsCARE() {
@@ -34,7 +34,8 @@ func (s BandSetting) trial(like trial) trial {
 	return like
 }
 
-// fitBands is nil where the trial has no limits.
+// fitBands fits the risk bands to a split's calibration cases. It returns nil
+// if the trial has no limits.
 func (t trial) fitBands(calibrating []*subject) *risk.Rule {
 	if !t.limits.Limited() {
 		return nil
@@ -122,7 +123,7 @@ func reviewRate(c *cohort.Cohort, bands risk.Rule, bounds interval.Rule, thresho
 	var reviewed float64
 	for i := range sample {
 		e := sample[i].Estimate()
-		reviewed += one(!decides(e, bounds.Bounds(e), &bands, thresholds) || doubts(reasons[i], e, &bands))
+		reviewed += one(!decides(e, bounds.Bounds(e), &bands, thresholds) || hasOtherReason(reasons[i], e, &bands))
 	}
 	return reviewed / float64(len(sample))
 }
@@ -180,7 +181,7 @@ func BandTable(prospects []BandProspect) (t Table, notes []string) {
 	return t, notes
 }
 
-// Advice is what a site would pay for one risk.
+// Advice gives the cost, in reviews, of one risk limit.
 type Advice struct {
 	// Whole is the outcome of calibrating on the whole cohort.
 	Whole BandProspect `json:"whole_cohort"`

@@ -13,7 +13,7 @@ import (
 	"carepacs/core/interval"
 )
 
-// A bench is a cohort made ready for many splits.
+// A bench is a cohort prepared for many splits.
 type bench struct {
 	cohort     *cohort.Cohort
 	subjects   []subject
@@ -21,7 +21,7 @@ type bench struct {
 	seed       uint64
 }
 
-// A subject is a case, with what every split asks of it.
+// A subject is a case, with the values that every split needs computed once.
 type subject struct {
 	*cohort.Case
 	estimate  estimate.Estimate
@@ -75,8 +75,9 @@ func (b *bench) all() []*subject {
 	return all
 }
 
-// splits yields calibration and test cases, which are valid until the next.
-// Every method meets the same splits, so that differences are the methods' own.
+// splits yields calibration and test cases, in slices that are valid until the
+// next split. Every method gets the same splits, so that any difference comes
+// from the methods.
 func (b *bench) splits(size, count int) iter.Seq2[[]*subject, []*subject] {
 	return func(yield func(calibrating, testing []*subject) bool) {
 		order, rng := b.all(), rand.New(rand.NewPCG(b.seed, uint64(size)))

@@ -1,5 +1,6 @@
-// Package evaluation shows what each method costs and buys on a site's own
-// cases, over repeated seeded splits into calibration and test cases.
+// Package evaluation measures each interval method's coverage, width, review
+// rate and errors on a site's own cases. It uses repeated seeded splits into
+// calibration and test cases.
 package evaluation
 
 import (
@@ -142,7 +143,7 @@ func Run(ctx context.Context, c *cohort.Cohort, o Options) (*Report, error) {
 	var trials []trial
 	for _, m := range Methods() {
 		asked := slices.Contains(o.Methods, m)
-		switch why := lacks(c, m); {
+		switch why := whyUnsupported(c, m); {
 		case len(o.Methods) > 0 && !asked:
 		case why == "":
 			trials = append(trials, trial{bench: b, method: m, level: o.Level, size: o.CalibrationSize, splits: o.Splits})
@@ -187,8 +188,9 @@ func (r *Report) compare(ctx context.Context, trials []trial, band BandSetting) 
 	return nil
 }
 
-// lacks says why a cohort cannot support a method, or nothing if it can.
-func lacks(c *cohort.Cohort, m interval.Method) string {
+// whyUnsupported says why a cohort cannot support a method. It returns "" if it
+// can.
+func whyUnsupported(c *cohort.Cohort, m interval.Method) string {
 	switch m {
 	case interval.CareECE:
 		if _, err := interval.WithECE(c.Numbers()); err != nil {

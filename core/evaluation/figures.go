@@ -24,7 +24,8 @@ type Figures struct {
 	Errors
 }
 
-// Errors are the decisions that were wrong. A share of no cases is nil.
+// Errors are the decisions that were wrong. A share is nil if there are no
+// cases to divide by.
 type Errors struct {
 	// WrongSideRate is the share decided, without review, on the wrong side.
 	WrongSideRate float64 `json:"wrong_side_rate"`
@@ -85,8 +86,9 @@ func decides(e estimate.Estimate, b interval.Bounds, bands *risk.Rule, threshold
 	return cleared
 }
 
-// doubts reports whether any of the reasons in a case's own file would send it to review.
-func doubts(reasons []decision.Reason, e estimate.Estimate, bands *risk.Rule) bool {
+// hasOtherReason reports whether any of the reasons from a case's own file
+// would send it to review.
+func hasOtherReason(reasons []decision.Reason, e estimate.Estimate, bands *risk.Rule) bool {
 	return slices.ContainsFunc(reasons, func(r decision.Reason) bool {
 		return r != decision.EmptyNumerator || bands == nil || !bands.TrustsEmpty(e)
 	})
@@ -104,7 +106,7 @@ func (t *tally) count(s *subject, b interval.Bounds, bands *risk.Rule, threshold
 	t.decided(s, decision.Band(b.Lower, thresholds), len(thresholds))
 }
 
-// seen and decided take the band that lies above every threshold as top.
+// In seen and decided, top is the number of the band above every threshold.
 func (t *tally) seen(s *subject, b interval.Bounds, top int) {
 	t.cases++
 	t.width += b.Width()

@@ -32,8 +32,8 @@ func (p *Parts) add(vBias, calibrated, whole float64) {
 	p.Estimation += (whole - calibrated - p.Estimation) / p.cases
 }
 
-// widthParts splits care-ece if it is among the CARE trials, since it has all
-// three parts. It is nil where no split gave an interval.
+// widthParts splits the mean width of one CARE trial into its parts. It prefers
+// care-ece, which has all three. It returns nil if no split gave an interval.
 func widthParts(care []trial) *WidthParts {
 	t := care[max(0, slices.IndexFunc(care, func(t trial) bool { return t.method == interval.CareECE }))]
 	var all Parts

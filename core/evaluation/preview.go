@@ -18,7 +18,8 @@ type Prospect struct {
 	ReviewRate *float64 `json:"review_rate"`
 	// MoreCases is how many more cases the level needs.
 	MoreCases int `json:"more_cases,omitempty"`
-	// Unavailable is why no number of such cases would do.
+	// Unavailable, if set, says why the method cannot be used with any number of
+	// such cases.
 	Unavailable string `json:"unavailable,omitempty"`
 }
 
@@ -33,7 +34,7 @@ func Preview(c *cohort.Cohort, thresholds []float64) ([][]Prospect, error) {
 	for _, m := range interval.Clinical() {
 		var row []Prospect
 		for _, confidence := range []float64{0.68, 0.8, 0.9, 0.95} {
-			p := Prospect{Method: m, Confidence: confidence, Unavailable: lacks(c, m)}
+			p := Prospect{Method: m, Confidence: confidence, Unavailable: whyUnsupported(c, m)}
 			bounds, err := fit(m, b.all(), interval.Level{Confidence: confidence})
 			if small, ok := errors.AsType[*interval.TooSmallError](err); ok {
 				p.MoreCases = small.Need - small.Have

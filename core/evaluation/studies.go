@@ -15,21 +15,23 @@ import (
 // cohort gets more, since its splits are noisier and cost less.
 func studySplits(cases int) int { return max(200, 200_000/cases) }
 
-// Studies repeat the paper's on the cohort. One that it cannot support is empty,
-// and is listed in [Report.LeftOut].
+// Studies repeats the CARE paper's studies on the cohort. A study that the
+// cohort cannot support is empty, and is listed in [Report.LeftOut].
 type Studies struct {
 	Splits int `json:"splits"`
-	// Confidence and CalibrationSize vary those, for each clinical method.
+	// Confidence and CalibrationSize vary those settings, for each clinical
+	// method.
 	Confidence      []Curve `json:"confidence"`
 	CalibrationSize []Curve `json:"calibration_size"`
 	// Alpha fixes α for each CARE method. The point at 0 is the search.
 	Alpha []Curve `json:"alpha"`
-	// Temperature varies that for each CARE method, and ECE goes with it.
+	// Temperature varies the temperature for each CARE method. ECE has the mean
+	// ECE at each.
 	Temperature []Curve       `json:"temperature"`
 	ECE         []TemperedECE `json:"ece"`
 	WidthParts  *WidthParts   `json:"width_parts"`
 	Intervals   []Intervals   `json:"intervals"`
-	// Risk varies that for the risk band, and has one curve.
+	// Risk varies the risk limit of the risk band. It has one curve.
 	Risk []Curve `json:"risk"`
 	// Advice has the cost of each usual risk, and of the one that was asked for.
 	Advice []Advice `json:"advice"`
@@ -124,7 +126,7 @@ func (r *Report) study(ctx context.Context, main []trial, limits risk.Limits) (e
 	if s.WidthParts = widthParts(care); s.WidthParts == nil {
 		omit(StudyWidthParts, "the calibration is too small for a CARE interval")
 	} else if s.WidthParts.Method != interval.CareECE {
-		omit(StudyECEPart, cmp.Or(lacks(main[0].bench.cohort, interval.CareECE), "care-ece was not asked for"))
+		omit(StudyECEPart, cmp.Or(whyUnsupported(main[0].bench.cohort, interval.CareECE), "care-ece was not asked for"))
 	}
 
 	benches, ece, why := tempered(main[0].bench)
@@ -176,7 +178,7 @@ func tempered(b *bench) (benches map[float64]*bench, ece []TemperedECE, why stri
 				sum.DenominatorML += one.ECE.DenominatorML
 			}
 		}
-		if lacks(c, interval.CareECE) == "" {
+		if whyUnsupported(c, interval.CareECE) == "" {
 			ece = append(ece, TemperedECE{temperature, sum.NumeratorML / scored, sum.DenominatorML / scored})
 		}
 		benches[temperature] = prepare(c, b.thresholds, b.seed)
@@ -199,8 +201,8 @@ type CaseInterval struct {
 	Upper     float64 `json:"upper"`
 }
 
-// intervals turns the first split round like a wheel, until every case has been
-// a test case once.
+// intervals gives every case an interval, by rotating the first split until
+// each case has been a test case once.
 func (t trial) intervals() Intervals {
 	var wheel []*subject
 	for calibrating, testing := range t.bench.splits(t.size, 1) {

@@ -21,7 +21,7 @@ type Outcome struct {
 	// TooSmall, where set, is why some or all splits gave no interval. Their
 	// cases count as [0, 1].
 	TooSmall string `json:"too_small,omitempty"`
-	// NeedsCases is then the calibration size that would do.
+	// NeedsCases is then the calibration size that is needed.
 	NeedsCases int `json:"needs_cases,omitempty"`
 	// Band is set for the method [RiskBand].
 	Band *BandSetting `json:"band,omitempty"`
@@ -84,13 +84,13 @@ func (b *bench) testWithBands(bounds rule, bands *risk.Rule, calibrating, testin
 		tumours.Add(s.tumourML)
 	}
 	for _, s := range testing {
-		doubted := doubts(s.Reasons, s.estimate, bands) || !denominators.Admits(s.estimate.DenominatorML) || !tumours.Admits(s.tumourML)
+		doubted := hasOtherReason(s.Reasons, s.estimate, bands) || !denominators.Admits(s.estimate.DenominatorML) || !tumours.Admits(s.tumourML)
 		bySize[s.third].count(s, bounds(s), bands, b.thresholds, doubted)
 	}
 	return bySize
 }
 
-// runAll runs trials side by side. Each is sequential, so that its sums do not
+// runAll runs trials in parallel. Each is sequential, so that its sums do not
 // depend on the number of processors.
 func runAll(ctx context.Context, trials []trial) ([]Outcome, error) {
 	outcomes := make([]Outcome, len(trials))

@@ -11,7 +11,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A survey is what is noted of the stored values in a block, or in a file.
+// A survey summarises the stored values of a block, or of a file.
 type survey struct {
 	lowest, lowestPositive, highest float64
 	// fractional is set by a value between 0 and 1.
@@ -71,7 +71,7 @@ func takeCensus(ctx context.Context, src voxel.Source) (*census, error) {
 	return c, err
 }
 
-// note surveys a plane, and returns the sum of its finite values.
+// note adds a plane to the survey, and returns the sum of its finite values.
 func (s *survey) note(plane *voxel.Plane, voxels int) (sum float64) {
 	// Equal values come in runs, and each run is looked at once.
 	value, run, zeros := 0.0, int64(0), int64(voxels)

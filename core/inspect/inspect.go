@@ -40,7 +40,7 @@ type Description struct {
 	Warnings []string    `json:"warnings"`
 }
 
-// DICOM is what any DICOM file says of itself.
+// DICOM holds the header fields that any DICOM file has.
 type DICOM struct {
 	PatientName       string `json:"patient_name"`
 	PatientID         string `json:"patient_id"`

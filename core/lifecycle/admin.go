@@ -9,7 +9,7 @@ import (
 	"carepacs/core/study"
 )
 
-// What people do to a case, as the audit chain names it.
+// The audit actions for what a user does to a case.
 const (
 	actionRetry     record.Action = "retry"
 	actionRemeasure record.Action = "remeasure"
@@ -17,7 +17,8 @@ const (
 	actionDismiss   record.Action = "dismiss"
 )
 
-// Retry takes a failed, dismissed or unmatched case through the step that stopped it again.
+// Retry repeats the step at which a failed, dismissed or unmatched case
+// stopped.
 type Retry struct {
 	Actor string
 	// ObjectID is the case's first file, or 0 if it has none.
@@ -27,26 +28,26 @@ type Retry struct {
 func (e Retry) apply(t *transition) error {
 	switch c := t.c; {
 	case c.Erased:
-		return c.refuse("has been erased")
+		return c.stateError("has been erased")
 	case c.State == record.Unmatched:
-		c.settle()
+		c.updateState()
 		c.report()
 	case c.State != record.Failed && c.State != record.Dismissed:
-		return c.refuse("is " + string(c.State) + ", and only a failed or unmatched case can be retried")
+		return c.stateError("is " + string(c.State) + ", and only a failed or unmatched case can be retried")
 	case c.Model != "":
 		c.Jobs = append(c.Jobs, c.requeue())
 	case e.ObjectID == 0:
-		return c.refuse("has no file to try again: accept the merge, or dismiss it")
+		return c.stateError("has no file to try again: accept the merge, or dismiss it")
 	default:
 		c.State, c.Cause = record.Queued, ""
 		c.Jobs = append(c.Jobs, record.Job{Kind: record.SortJob, ID: e.ObjectID})
 	}
-	t.c.note(e.Actor, actionRetry, "")
+	t.c.audit(e.Actor, actionRetry, "")
 	return nil
 }
 
-// Dismiss takes a failed case off the lists. If it failed at being measured again, its
-// earlier result stays as it was.
+// Dismiss removes a failed case from the worklists. If the failure was in a
+// remeasurement, the earlier result stays as it was.
 type Dismiss struct {
 	Actor string
 	// Reason may be empty. It enters the audit chain, so it must not name the patient.
@@ -56,47 +57,47 @@ type Dismiss struct {
 func (e Dismiss) apply(t *transition) error {
 	switch c := t.c; {
 	case c.Erased:
-		return c.refuse("has been erased")
+		return c.stateError("has been erased")
 	case c.State != record.Failed:
-		return c.refuse("is " + string(c.State) + ", and only a failed case can be dismissed")
+		return c.stateError("is " + string(c.State) + ", and only a failed case can be dismissed")
 	case c.Result != nil:
-		c.settle()
+		c.updateState()
 	default:
 		c.State = record.Dismissed // it keeps its cause
 	}
-	t.c.note(e.Actor, actionDismiss, strings.TrimSpace(e.Reason))
+	t.c.audit(e.Actor, actionDismiss, strings.TrimSpace(e.Reason))
 	return nil
 }
 
-// Remeasure has a case measured under the present configuration. It is the only way
-// out of a retraction (rule 2).
+// Remeasure queues a case to be measured under the current configuration. It is
+// the only way to undo a retraction (rule 2).
 type Remeasure struct{ Actor string }
 
 func (e Remeasure) apply(t *transition) error {
 	c := t.c
 	switch lead := t.leader(); {
 	case c.Erased:
-		return c.refuse("has been erased")
+		return c.stateError("has been erased")
 	case c.Result == nil:
-		return c.refuse("has no result yet")
+		return c.stateError("has no result yet")
 	case c.SupersededBy != 0 && lead != nil:
-		return c.refuse(fmt.Sprintf("does not hold its scan's answer: measure case %d again, or retract that one first", lead.ID))
+		return c.stateError(fmt.Sprintf("does not hold its scan's answer: measure case %d again, or retract that one first", lead.ID))
 	}
 	c.Jobs = append(c.Jobs, c.requeue())
-	c.note(e.Actor, actionRemeasure, "")
+	c.audit(e.Actor, actionRemeasure, "")
 	return nil
 }
 
-// Resend tries a case's refused and held documents again. Obsolete ones have been
-// cancelled, so they are not among them (rule 6).
+// Resend retries the delivery of a case's refused and held documents. It does
+// not resend obsolete ones, which have been cancelled (rule 6).
 type Resend struct{ Actor string }
 
 func (e Resend) apply(t *transition) error {
 	if t.c.Erased {
-		return t.c.refuse("has been erased")
+		return t.c.stateError("has been erased")
 	}
 	t.c.Resend = true
-	t.c.note(e.Actor, actionResend, "")
+	t.c.audit(e.Actor, actionResend, "")
 	return nil
 }
 
@@ -112,37 +113,37 @@ func (e Retract) apply(t *transition) error {
 	c, reason := t.c, strings.TrimSpace(e.Reason)
 	switch {
 	case reason == "":
-		return c.refuse("cannot be retracted without a reason")
+		return c.stateError("cannot be retracted without a reason")
 	case e.Misfiled != "" && e.Misfiled != record.WrongPatient && e.Misfiled != record.WrongSeries:
-		return c.refuse(fmt.Sprintf("can be marked only as %s or %s", record.WrongPatient, record.WrongSeries))
+		return c.stateError(fmt.Sprintf("can be marked only as %s or %s", record.WrongPatient, record.WrongSeries))
 	case c.Result == nil:
-		return c.refuse("has no result")
+		return c.stateError("has no result")
 	case c.State == record.Retracted && c.Revision == c.MeasuredRevision:
-		return c.refuse("is retracted already")
+		return c.stateError("is retracted already")
 	}
 	if c.reported() || c.WithdrawalDue {
 		c.Withdraw, c.WithdrawalDue = &Withdrawal{FilingOf(c.Case.Case), reason}, false
 	}
 	if c.Retracted { // it was about to be measured again
-		c.note(e.Actor, "cancel-remeasure", reason)
+		c.audit(e.Actor, "cancel-remeasure", reason)
 	} else {
 		c.NewRetraction = &record.Retraction{CaseID: c.ID, ResultID: c.ResultID, Actor: e.Actor, Reason: reason, Misfiled: e.Misfiled}
 		c.AwaitingSpotCheck = c.AwaitingSpotCheck && e.Misfiled == "" // rule 9
 	}
 	c.MeasuredRevision = c.Revision // rule 2: work that is queued now does nothing
 	c.Retracted, c.Cancel = true, true
-	c.settle()
+	c.updateState()
 	return nil
 }
 
-// Erase leaves a case that names no one and waits for nothing. The caller removes its
-// files and documents, and makes the audit entry.
+// Erase removes the patient's identity from a case and clears its pending work.
+// The caller deletes its files and documents, and writes the audit entry.
 type Erase struct{}
 
 func (Erase) apply(t *transition) error {
 	c := t.c
 	if c.Erased {
-		return c.refuse("has been erased")
+		return c.stateError("has been erased")
 	}
 	c.Name, c.Cause, c.SourceUID, c.SourceSeriesUID = "", "", "", ""
 	c.Identity, c.Evidence, c.Series = study.Identity{}, report.Evidence{}, record.Series{}
@@ -152,7 +153,7 @@ func (Erase) apply(t *transition) error {
 	case c.Result == nil:
 		c.State = record.Closed
 	case c.Retracted || c.SupersededBy != 0:
-		c.settle()
+		c.updateState()
 	default:
 		c.State = record.Measured
 	}

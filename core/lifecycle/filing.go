@@ -8,7 +8,8 @@ import (
 	"carepacs/core/study"
 )
 
-// FilingOf returns where a case's documents go.
+// FilingOf returns the patient, study and series under which a case's documents
+// are filed.
 func FilingOf(c record.Case) record.Filing {
 	if c.Series == (record.Series{}) {
 		c.Series = newSeries(c, c.ReceivedAt)
@@ -25,8 +26,8 @@ func newSeries(c record.Case, since time.Time) record.Series {
 	return record.Series{Reports: uid("SR"), Pictures: uid("SC")}
 }
 
-// States reports whether a structured report gives the case's standing answer, under
-// the patient and study that the case has now.
+// States reports whether the structured report d gives the case's standing
+// answer, under the case's current patient and study.
 func States(c record.Case, d record.Document) bool {
 	if c.Erased || c.State == record.Retracted || c.SupersededBy != 0 || d.IsWithdrawal() || d.Instance.SeriesUID != FilingOf(c).Series.Reports {
 		return false

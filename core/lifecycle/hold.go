@@ -9,9 +9,10 @@ import (
 	"carepacs/core/standing"
 )
 
-// hold sends a case to review for a reason that does not lie in its own voxels, and
-// takes any signature off it. Stored results never change, so the case gets a new one
-// that repeats the numbers. It returns false if the case had that reason already.
+// hold sends a case to review for a reason that does not come from its own
+// voxels, and removes its signature, if any. Stored results never change, so
+// the case gets a new result that repeats the numbers. hold returns false if
+// the case was unsigned and had that reason already.
 func (c *Change) hold(h record.Hold) bool {
 	if c.ReviewID == 0 && slices.Contains(c.Result.Imposed, h.Reason) {
 		return false
@@ -25,10 +26,11 @@ func (c *Change) hold(h record.Hold) bool {
 	r.Imposed = withReason(r.Imposed, h.Reason)
 	r.Measurement.Decision, r.Measurement.Reasons = decision.Review, withReason(r.Measurement.Reasons, h.Reason)
 	c.Cancel, c.Announce = true, true
-	c.flag()
+	c.updateReviewFlag()
 	return true
 }
 
+// restate gives the case a new result that copies the current one's numbers.
 func (c *Change) restate() {
 	r := *c.Result
 	r.ID, r.Supersedes, r.Restated = Unassigned, r.ID, true
@@ -54,13 +56,14 @@ func (c *Change) holdAndReport(h record.Hold) {
 	}
 }
 
-// withReason returns a copy of reasons that has one more, in the usual order.
+// withReason returns a copy of reasons with reason added, in the standard
+// order.
 func withReason(reasons []decision.Reason, reason decision.Reason) []decision.Reason {
 	return slices.DeleteFunc(decision.Reasons(), func(r decision.Reason) bool { return r != reason && !slices.Contains(reasons, r) })
 }
 
-// openDisputes returns the disagreements that only a signature ends. They pass to the
-// case's next result, and to a case that supersedes it.
+// openDisputes returns the disagreements that only a signature can resolve.
+// They carry over to the case's next result, and to a case that supersedes it.
 func (c *Case) openDisputes() (holds []record.Hold) {
 	if c.Result == nil || c.ReviewID != 0 {
 		return nil
@@ -77,7 +80,8 @@ func (c *Case) byPerson() bool {
 	return slices.Contains(c.Result.Measurement.Reasons, decision.ManualSegmentation)
 }
 
-// sideOf names the side of the thresholds that a ratio lies on, so that two can be compared.
+// sideOf returns where a ratio lies relative to the thresholds, in a form that
+// can be compared.
 func sideOf(ratio *float64, thresholds []float64) (side standing.Outcome, band int) {
 	if ratio == nil {
 		return "", 0
@@ -85,8 +89,9 @@ func sideOf(ratio *float64, thresholds []float64) (side standing.Outcome, band i
 	return standing.Outcome(decision.VerdictOf(*ratio, thresholds)), decision.Band(*ratio, thresholds)
 }
 
-// disagree reports whether two cases' answers lie on different sides of a's thresholds.
-// A verdict counts before a ratio, and a case in review has its ratio's side.
+// disagree reports whether two cases' answers lie on different sides of a's
+// thresholds. A signed verdict takes priority over the ratio. For an unsigned
+// case, even one in review, the ratio gives the side.
 func disagree(a, b *Case) bool {
 	thresholds := a.Result.Measurement.Thresholds
 	sideA, bandA := sideOf(a.Result.Measurement.Ratio, thresholds)
@@ -104,8 +109,8 @@ func disagree(a, b *Case) bool {
 	return sideA != sideB
 }
 
-// contradicts reports whether a measured ratio speaks against the case's answer. A
-// case in review has no answer to speak against.
+// contradicts reports whether a measured ratio lies on another side than the
+// case's answer. It is false for a case in review, which has no answer yet.
 func (c *Case) contradicts(ratio *float64) bool {
 	side, _ := sideOf(ratio, c.Result.Measurement.Thresholds)
 	answer := c.Answer().Outcome
@@ -121,7 +126,8 @@ func (c *Case) ratioWords(ratio *float64) string {
 	return fmt.Sprintf("%s (%s)", decision.Figure(3, thresholds, *ratio), decision.VerdictOf(*ratio, thresholds))
 }
 
-// findingWords completes "Case 3 …".
+// findingWords describes the case's answer, to complete a sentence that starts
+// "Case 3".
 func (c *Case) findingWords() string {
 	if signed := c.signed(); signed != nil {
 		return "was signed as " + string(signed.Verdict)

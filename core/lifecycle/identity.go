@@ -13,11 +13,12 @@ const (
 	actionAcceptMerge record.Action = "accept-merge"
 )
 
-// Attach gives a case its patient and study, or corrects them.
+// Attach sets or corrects a case's patient and study.
 type Attach struct {
 	Actor    string
 	Identity study.Identity
-	// Merged is set where the PACS has itself moved the study, with our reports, to that patient.
+	// Merged is set if the PACS has already moved the study, with our reports, to
+	// that patient.
 	Merged bool
 	At     time.Time
 }
@@ -26,23 +27,23 @@ func (e Attach) apply(t *transition) error {
 	c := t.c
 	switch {
 	case c.Erased:
-		return c.refuse("has been erased")
+		return c.stateError("has been erased")
 	case !study.ValidUID(e.Identity.StudyUID):
-		return c.refuse("needs a valid Study Instance UID")
+		return c.stateError("needs a valid Study Instance UID")
 	case c.Identified && c.Identity == e.Identity:
-		return c.refuse("has that patient and study already")
+		return c.stateError("has that patient and study already")
 	}
 	before := c.Case
 	moved := movesAway(before.Case, e.Identity)
 	sameStudy := before.Identity.StudyUID == e.Identity.StudyUID
 	keepsSeries := before.Identified && (!moved || e.Merged && sameStudy)
 
-	c.rename(e.Identity)
+	c.setIdentity(e.Identity)
 	c.Identified = true
 	if keepsSeries {
 		c.Series = FilingOf(before.Case).Series
 	} else if before.Identified {
-		c.leave(&before, e.At)
+		c.leaveOldFiling(&before, e.At)
 	}
 	if before.Identified && !sameStudy { // the SEG and its images stay behind
 		c.Evidence, c.SourceSeriesUID = report.Evidence{}, ""
@@ -51,9 +52,9 @@ func (e Attach) apply(t *transition) error {
 		c.Withdraw = &Withdrawal{FilingOf(c.Case.Case), "The result was retracted before the study moved to this patient."}
 	}
 	if e.Merged {
-		c.note(e.Actor, actionAcceptMerge, "")
+		c.audit(e.Actor, actionAcceptMerge, "")
 	} else {
-		c.note(e.Actor, actionAttach, "")
+		c.audit(e.Actor, actionAttach, "")
 	}
 	if !c.stands() {
 		return nil
@@ -62,11 +63,11 @@ func (e Attach) apply(t *transition) error {
 		c.dropSignature()
 	}
 	if c.State == record.Unmatched {
-		c.settle()
+		c.updateState()
 	}
 	c.report()
 	if !before.Identified {
-		t.refuseCopyOfRetracted()
+		t.holdCopyOfRetracted()
 	}
 	if moved || !before.Identified {
 		t.join(!keepsSeries)
@@ -74,8 +75,9 @@ func (e Attach) apply(t *transition) error {
 	return nil
 }
 
-// movesAway reports whether an identity is another patient's or study's than the
-// case's. What a sender left out of its claim contradicts nothing.
+// movesAway reports whether an identity names a different patient or study than
+// the case has. For a case that is not yet identified, fields that the sender
+// left empty do not count as different.
 func movesAway(c record.Case, to study.Identity) bool {
 	from := c.Identity
 	if !c.Identified {
@@ -84,16 +86,17 @@ func movesAway(c record.Case, to study.Identity) bool {
 	return !from.SamePatient(to) || from.StudyUID != to.StudyUID
 }
 
-func (c *Change) rename(to study.Identity) {
+func (c *Change) setIdentity(to study.Identity) {
 	if c.Name == c.Identity.PatientID {
 		c.Name = to.PatientID
 	}
 	c.Identity, c.changed = to, true
 }
 
-// leave withdraws what was filed under the case's old patient or study (rule 6), and
-// starts new series, so that nothing sent later can be mistaken for part of the old ones.
-func (c *Change) leave(before *Case, at time.Time) {
+// leaveOldFiling withdraws what was filed under the case's old patient or study (rule
+// 6), and starts new series, so that later documents cannot be mistaken for
+// part of the old series.
+func (c *Change) leaveOldFiling(before *Case, at time.Time) {
 	if before.reported() || before.WithdrawalDue {
 		filing := FilingOf(before.Case)
 		c.Withdraw = &Withdrawal{filing, "The result was filed under the wrong patient or study."}
@@ -102,27 +105,27 @@ func (c *Change) leave(before *Case, at time.Time) {
 	c.Cancel, c.Series = true, newSeries(c.Case.Case, at)
 }
 
-// dropSignature asks for a new signature, since the old one belongs to the patient
-// whom the reviewer saw (rule 7).
+// dropSignature sends a signed case back to review, because the signature is
+// valid only for the patient whom the reviewer saw (rule 7).
 func (c *Change) dropSignature() {
 	if signed := c.signed(); signed != nil {
 		c.hold(changedSince(signed, "the case has moved to another patient or study"))
 	}
 }
 
-// Reclaim corrects what a sender claimed of a case that has no study yet. It is still
-// only a claim, until the PACS confirms it.
+// Reclaim corrects the identity that a sender claimed for a case that has no
+// study yet. The new identity is also unconfirmed until the PACS confirms it.
 type Reclaim struct{ Identity study.Identity }
 
 func (e Reclaim) apply(t *transition) error {
 	c := t.c
 	if c.Erased || c.Identified {
-		return c.refuse("has no claim to correct")
+		return c.stateError("has no claim to correct")
 	}
 	if c.stands() && movesAway(c.Case.Case, e.Identity) {
 		c.dropSignature()
 	}
-	c.rename(e.Identity)
+	c.setIdentity(e.Identity)
 	return nil
 }
 

@@ -10,19 +10,19 @@ import (
 	"carepacs/core/study"
 )
 
-// Origin is what an object says of itself. A new case takes it over.
+// Origin is the identity and source of a received object. A new case copies it.
 type Origin struct {
-	// Name is the file's, if it has one.
+	// Name is the file name, if there is one.
 	Name     string
 	ObjectID int64
 	Identity study.Identity
-	// Identified is set where Identity is a DICOM header's or the PACS's word.
+	// Identified is set if Identity comes from a DICOM header or from the PACS.
 	Identified                 bool
 	SourceUID, SourceSeriesUID string
 	Backfill                   bool
 }
 
-// open gives a new case its origin.
+// open copies the origin into a new case. It leaves an existing case alone.
 func (c *Change) open(o Origin) {
 	if c.Revision > 0 {
 		return
@@ -32,12 +32,12 @@ func (c *Change) open(o Origin) {
 	c.SourceUID, c.SourceSeriesUID = o.SourceUID, o.SourceSeriesUID
 }
 
-// Received is an object that has been put in a model's case.
+// Received says that an object has been added to a model's case.
 type Received struct {
 	Origin Origin
-	// Repeat is set where the object adds nothing to what the case had.
+	// Repeat is set if the case already has this object's content.
 	Repeat bool
-	// Conflict is set where another object with different content has its UID.
+	// Conflict is set if another object has the same UID and different content.
 	Conflict bool
 	// Wait is how long the case waits for the rest of its segments.
 	Wait time.Duration
@@ -59,11 +59,13 @@ func (e Received) apply(t *transition) error {
 	return nil
 }
 
-// Unsorted is an object that could be put in no model's case. Its own case lists it as failed.
+// Unsorted says that an object could not be assigned to any model. The object
+// gets a case of its own, which is listed as failed.
 type Unsorted struct {
 	Origin Origin
 	Cause  string
-	// MergeOf is set where Origin names the patient under whom the PACS now holds that case.
+	// MergeOf, if not 0, is a case that the PACS now holds under the patient in
+	// Origin.
 	MergeOf int64
 }
 
@@ -78,9 +80,11 @@ func (e Unsorted) apply(t *transition) error {
 	return nil
 }
 
-// Resolved closes a case without a result, whose object has found another use.
+// Resolved closes a case that has no result, because its object has since been
+// used elsewhere.
 type Resolved struct {
-	// Cause says what became of the object. It is empty where that now has a case of its own.
+	// Cause says what became of the object. It is empty if the object is now in a
+	// model's case.
 	Cause string
 }
 
@@ -92,7 +96,8 @@ func (e Resolved) apply(t *transition) error {
 	return nil
 }
 
-// Conflicted says that a later object with different content has the UID of one of the case's.
+// Conflicted says that a later object has the same UID as one of the case's
+// objects, but different content.
 type Conflicted struct{}
 
 func (Conflicted) apply(t *transition) error {
@@ -107,5 +112,5 @@ func (Conflicted) apply(t *transition) error {
 	return nil
 }
 
-// ConflictHold is on the results of both objects of a UID conflict.
+// ConflictHold is the hold that both results of a UID conflict get.
 var ConflictHold = record.Hold{Reason: decision.Conflict, Note: "Two objects with different content have the same SOP Instance UID."}

@@ -29,7 +29,8 @@ type Case struct {
 
 // An Event is something that happens to a case.
 type Event interface {
-	// apply changes the transition's cases, or refuses with a [record.ErrState].
+	// apply changes the transition's cases. It returns an error that wraps
+	// [record.ErrState] if the event is not allowed now.
 	apply(t *transition) error
 }
 
@@ -45,12 +46,13 @@ type Change struct {
 	Entries       []record.Entry
 	Jobs          []record.Job
 
-	// Cancel stops the deliveries of the case's earlier answers.
+	// Cancel stops the pending deliveries of the case's earlier answers.
 	Cancel bool
-	// Withdraw, where set, takes back the documents that were filed in one place.
+	// Withdraw, if set, withdraws the documents that were filed in one place.
 	Withdraw *Withdrawal
-	// Report sends the standing answer. It names the last reports in Replaces as
-	// its predecessors, beside those of its own series.
+	// Report asks for the standing answer to be sent. The new report's
+	// predecessors are the earlier reports of its own series, and the last report
+	// of each filing in Replaces.
 	Report   bool
 	Replaces []record.Filing
 	// Resend tries the refused deliveries again.
@@ -61,7 +63,7 @@ type Change struct {
 	changed bool
 }
 
-// Unassigned stands for the ID of a record that is not yet stored.
+// Unassigned is the placeholder ID of a record that is not yet stored.
 const Unassigned int64 = -1
 
 // Withdrawal takes back a report and its picture.
@@ -77,9 +79,9 @@ type transition struct {
 	others []*Change
 }
 
-// Next returns the cases that an event changes. The others are the cases of the same
-// model in the case's study, and in the study that it moves to. Next changes none of
-// its arguments.
+// Next applies an event to c, and returns every case that changes. others must
+// be the cases of the same model in c's study, and in the study that c moves
+// to. Next does not modify its arguments.
 func Next(c Case, others []Case, event Event) ([]Change, error) {
 	t := &transition{c: &Change{Case: c}}
 	for _, other := range others {
@@ -98,7 +100,7 @@ func Next(c Case, others []Case, event Event) ([]Change, error) {
 	return changes, nil
 }
 
-func (c *Case) refuse(why string) error {
+func (c *Case) stateError(why string) error {
 	return fmt.Errorf("%w: case %d %s", record.ErrState, c.ID, why)
 }
 
@@ -114,25 +116,26 @@ func (c *Case) Answer() standing.Answer {
 	return facts.Answer()
 }
 
-// stands reports whether the case gives its scan's answer.
+// stands reports whether the case's result is the current answer for its scan.
 func (c *Case) stands() bool {
 	return c.Result != nil && !c.Retracted && c.SupersededBy == 0 && !c.Erased
 }
 
-// reported reports whether peers have been sent an answer of the case that still stands.
+// reported reports whether the case stands and has a study, so that its answer
+// has been sent to peers.
 func (c *Case) reported() bool { return c.stands() && c.Identified }
 
-// lastReview returns the last review that suits, or nil.
-func (c *Case) lastReview(suits func(record.Review) bool) *record.Review {
+// lastReview returns the last review that matches, or nil.
+func (c *Case) lastReview(matches func(record.Review) bool) *record.Review {
 	for _, review := range slices.Backward(c.Reviews) {
-		if suits(review) {
+		if matches(review) {
 			return &review
 		}
 	}
 	return nil
 }
 
-// signed returns the verdict that stands, or nil.
+// signed returns the signed review that is in force, or nil.
 func (c *Case) signed() *record.Review {
 	return c.lastReview(func(r record.Review) bool { return r.ID == c.ReviewID })
 }
@@ -146,8 +149,9 @@ func (c *Case) amended(reviewID int64) bool {
 	return slices.ContainsFunc(c.Reviews, func(r record.Review) bool { return r.Amends == reviewID })
 }
 
-// note marks the case as changed, and adds an entry about it to the audit chain.
-func (c *Change) note(actor string, action record.Action, detail string) {
+// audit marks the case as changed, and adds an entry about it to the audit
+// chain.
+func (c *Change) audit(actor string, action record.Action, detail string) {
 	c.changed = true
 	c.Entries = append(c.Entries, record.Entry{Actor: actor, Action: action, CaseID: c.ID, Detail: detail})
 }

@@ -10,7 +10,8 @@ import (
 // Measured is the outcome of the job that measures a revision of the case.
 type Measured struct {
 	Revision int
-	// Result has what the voxels and the drift monitor give. The case's history may add reasons for review.
+	// Result comes from the voxels and the drift monitor. The case's history may
+	// add more reasons for review.
 	Result   record.Result
 	Evidence report.Evidence
 }
@@ -43,18 +44,19 @@ func (e Measured) apply(t *transition) error {
 	if c.Conflict && c.ReviewID == 0 {
 		c.hold(ConflictHold)
 	}
-	if c.settle(); c.ReviewID == 0 {
+	if c.updateState(); c.ReviewID == 0 {
 		c.Announce = c.AwaitingReview
 		c.report()
 	}
 	if before.Result == nil {
-		t.refuseCopyOfRetracted()
+		t.holdCopyOfRetracted()
 	}
 	t.join(!before.reported() && !before.WithdrawalDue)
 	return nil
 }
 
-// holdAsBefore keeps the holds of the case's last result, which no one has signed.
+// holdAsBefore carries the holds of the previous, unsigned result over to the
+// new one.
 func (c *Change) holdAsBefore(before *Case) {
 	if before.Result != nil {
 		for _, h := range before.Result.Holds {
@@ -63,7 +65,8 @@ func (c *Change) holdAsBefore(before *Case) {
 	}
 }
 
-// whatChanged says why a verdict on the case as it was would not hold for a new result, or is empty.
+// whatChanged says why an earlier verdict does not apply to the new result. It
+// returns "" if the verdict still applies.
 func whatChanged(before *Case, next *record.Result) string {
 	if before.Result == nil {
 		return ""

@@ -9,7 +9,7 @@ import (
 
 const actionUseAsMeasurement record.Action = "use-as-measurement"
 
-// WhyNoVerdict says why a case cannot be signed now, or is empty.
+// WhyNoVerdict says why the case cannot be signed now. It returns "" if it can.
 func (c *Case) WhyNoVerdict() string {
 	switch {
 	case c.Erased:
@@ -26,8 +26,9 @@ func (c *Case) WhyNoVerdict() string {
 	return ""
 }
 
-// WhyNoReview is WhyNoVerdict for a review of any kind. A spot check still takes its
-// measurement after the result has been retracted or superseded (rule 9).
+// WhyNoReview is WhyNoVerdict for a review of any kind. A spot check still
+// accepts its measurement after the result has been retracted or superseded
+// (rule 9).
 func (c *Case) WhyNoReview() string {
 	if c.AwaitingSpotCheck && c.Revision == c.MeasuredRevision {
 		return ""
@@ -35,7 +36,8 @@ func (c *Case) WhyNoReview() string {
 	return c.WhyNoVerdict()
 }
 
-// Reviewed is an expert's verdict, or a spot check's measurement alone.
+// Reviewed records an expert's verdict, or a spot check's measurement without a
+// verdict.
 type Reviewed struct{ Review record.Review }
 
 func (e Reviewed) apply(t *transition) error {
@@ -55,7 +57,7 @@ func (e Reviewed) apply(t *transition) error {
 
 	if review.Verdict != "" {
 		c.ReviewID = Unassigned
-		c.flag()
+		c.updateReviewFlag()
 		if c.State != record.Unmatched {
 			c.report()
 		}
@@ -72,14 +74,14 @@ func (e Reviewed) apply(t *transition) error {
 	return nil
 }
 
-// UsedAsMeasurement says that a review took the case's segmentation as the expert's
-// measurement. A failed case then needs nothing more.
+// UsedAsMeasurement says that a review took the case's segmentation as the
+// expert's measurement. If the case had failed, it is closed.
 type UsedAsMeasurement struct{ Review record.Review }
 
 func (e UsedAsMeasurement) apply(t *transition) error {
 	if t.c.Erased {
-		return t.c.refuse("has been erased")
+		return t.c.stateError("has been erased")
 	}
-	t.c.note(e.Review.Reviewer, actionUseAsMeasurement, fmt.Sprintf("review %d of case %d", e.Review.ID, e.Review.CaseID))
+	t.c.audit(e.Review.Reviewer, actionUseAsMeasurement, fmt.Sprintf("review %d of case %d", e.Review.ID, e.Review.CaseID))
 	return Resolved{Cause: fmt.Sprintf("it is the expert's measurement of case %d", e.Review.CaseID)}.apply(t)
 }

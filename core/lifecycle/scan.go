@@ -10,8 +10,8 @@ import (
 	"carepacs/core/study"
 )
 
-// ActionSupersede is the audit entry of a case whose answer another has taken over.
-// Its subject is the case's result at that time.
+// ActionSupersede is the audit action for a case that another case has
+// replaced. The entry's subject is the replaced case's result at that time.
 const ActionSupersede record.Action = "supersede"
 
 // SameScan reports whether two cases are one model's segmentations of one source
@@ -20,14 +20,15 @@ func SameScan(a, b record.Case) bool {
 	return mayBeSameScan(a, b) && a.SourceSeriesUID == b.SourceSeriesUID && a.Identity.SamePatient(b.Identity)
 }
 
-// mayBeSameScan also holds where only one of the two names its series, or where they
-// name different patients. Neither case then supersedes the other.
+// mayBeSameScan is a weaker [SameScan]. It is also true if only one of the
+// cases names its series, or if they name different patients. In those
+// situations neither case supersedes the other.
 func mayBeSameScan(a, b record.Case) bool {
 	return a.Identified && b.Identified && a.Model == b.Model && a.Identity.StudyUID == b.Identity.StudyUID &&
 		!study.Differ(a.SourceSeriesUID, b.SourceSeriesUID)
 }
 
-// scan returns the other measured cases of the scan that the event's case belongs to.
+// scan returns the other measured cases of the same scan as the event's case.
 func (t *transition) scan() []*Change {
 	return slices.DeleteFunc(slices.Clone(t.others), func(o *Change) bool {
 		return o.Result == nil || o.Erased || !SameScan(t.c.Case.Case, o.Case.Case)
@@ -44,8 +45,9 @@ func (t *transition) leader() *Change {
 	return nil
 }
 
-// join leaves one standing answer among the event's case and the others of its scan
-// (rule 3). A newcomer is a case that had no standing report in this scan before.
+// join chooses the one case whose answer stands, among the event's case and the
+// others of its scan (rule 3). newcomer is true if the event's case had no
+// standing report in this scan before.
 func (t *transition) join(newcomer bool) {
 	candidates := []*Change{t.c}
 	for _, o := range t.scan() {
@@ -53,7 +55,8 @@ func (t *transition) join(newcomer bool) {
 			candidates = append(candidates, o)
 		}
 	}
-	// An expert who signs a case has had the scan's other segmentations before them.
+	// An expert who signs a case has seen the scan's other segmentations, so the
+	// signed case wins.
 	settled := !newcomer && t.c.ReviewID != 0
 	lead := t.c
 	if !settled {
@@ -64,19 +67,20 @@ func (t *transition) join(newcomer bool) {
 			continue
 		}
 		if !settled {
-			lead.weigh(o)
+			lead.checkAgainst(o)
 		}
 		lead.takeOver(o, !newcomer || lead != t.c, !newcomer || o != t.c)
 	}
 	if lead == t.c || !t.c.byPerson() {
-		t.keepExpertsWord(lead)
-		t.checkRivals(lead)
+		t.checkEarlierReviews(lead)
+		t.checkPossibleDuplicates(lead)
 	}
 }
 
-// precedence orders a scan's cases so that the last one gives the answer. That is the
-// latest of the model's own. A person's comes before them all (rule 4), and so does a
-// copy of a segmentation that has been signed.
+// precedence orders a scan's cases so that the greatest gives the answer.
+// Normally that is the model's latest segmentation. A person's segmentation
+// ranks below all of the model's (rule 4), and a copy of a signed segmentation
+// ranks below the signed one.
 func precedence(a, b *Change) int {
 	rank := func(c, other *Change) int {
 		switch {
@@ -94,8 +98,9 @@ func precedence(a, b *Change) int {
 	return cmp.Or(cmp.Compare(rank(a, b), rank(b, a)), arrival)
 }
 
-// weigh sends the leading case to review if the case that it supersedes speaks against it.
-func (c *Change) weigh(other *Change) {
+// checkAgainst sends the leading case to review if the case that it supersedes
+// disagrees with it.
+func (c *Change) checkAgainst(other *Change) {
 	for _, h := range other.openDisputes() {
 		c.holdAndReport(h)
 	}
@@ -115,9 +120,9 @@ func correctionWords(c *Change) string {
 	return fmt.Sprintf("A person's segmentation, case %d, gives", c.ID)
 }
 
-// takeOver makes c the only one of two cases that stands. Where only the other has a
-// report, c's reports continue in that series, so that viewers show the newest one last.
-// Where both have one, c reports again and the other's is withdrawn.
+// takeOver makes c supersede other. If only other has a report, c's reports
+// continue in other's series, so that viewers show the newest one last. If both
+// have one, c reports again and other's report is withdrawn.
 func (c *Change) takeOver(other *Change, hasReport, otherHasReport bool) {
 	switch {
 	case otherHasReport && !hasReport && c.Replaces == nil:
@@ -129,17 +134,18 @@ func (c *Change) takeOver(other *Change, hasReport, otherHasReport bool) {
 	}
 	other.SupersededBy = c.ID
 	other.Cancel, other.Report, other.Announce = true, false, false
-	if other.State == record.Failed { // a failure to measure it again stays in sight
-		other.flag()
+	if other.State == record.Failed { // keep a failed remeasurement on the list of failures
+		other.updateReviewFlag()
 	} else {
-		other.settle()
+		other.updateState()
 	}
-	other.note(record.System, ActionSupersede, fmt.Sprint("by case ", c.ID))
+	other.audit(record.System, ActionSupersede, fmt.Sprint("by case ", c.ID))
 }
 
-// keepExpertsWord sends an unsigned case to review if an expert has ever signed its scan
-// (rule 1), or has measured it on another side (rule 5).
-func (t *transition) keepExpertsWord(lead *Change) {
+// checkEarlierReviews sends an unsigned case to review if an expert has ever
+// signed its scan (rule 1), or has measured a ratio on another side of the
+// thresholds (rule 5).
+func (t *transition) checkEarlierReviews(lead *Change) {
 	if lead.ReviewID != 0 {
 		return
 	}
@@ -158,9 +164,10 @@ func (t *transition) keepExpertsWord(lead *Change) {
 	}
 }
 
-// checkRivals handles the standing cases that may or may not be of the same scan. If
-// one disagrees, both go to review, except one that is signed.
-func (t *transition) checkRivals(lead *Change) {
+// checkPossibleDuplicates compares lead with the standing cases that may or may
+// not be of the same scan. If one disagrees with it, each of the two goes to
+// review unless it is signed.
+func (t *transition) checkPossibleDuplicates(lead *Change) {
 	for _, o := range t.others {
 		if o == lead || !o.stands() || !mayBeSameScan(lead.Case.Case, o.Case.Case) || !disagree(&lead.Case, &o.Case) {
 			continue
@@ -174,8 +181,9 @@ func (t *transition) checkRivals(lead *Change) {
 	}
 }
 
-// refuseCopyOfRetracted keeps a retracted segmentation from coming back under a new UID (rule 2).
-func (t *transition) refuseCopyOfRetracted() {
+// holdCopyOfRetracted sends a retracted segmentation to review if it comes back
+// under a new UID (rule 2).
+func (t *transition) holdCopyOfRetracted() {
 	for _, o := range t.scan() {
 		if o.Retracted && sameSums(o.Result, t.c.Result) {
 			t.c.hold(record.Hold{Reason: decision.ResultsDisagree, Note: fmt.Sprintf("Case %d has the same volumes, and was retracted.", o.ID)})
@@ -183,8 +191,9 @@ func (t *transition) refuseCopyOfRetracted() {
 	}
 }
 
-// withdrawSuperseded withdraws the reports that the scan's superseded cases have left
-// standing in series of their own. After an upgrade that waits until the leading case sends something.
+// withdrawSuperseded withdraws the reports that the scan's superseded cases
+// have in series of their own. For cases from before an upgrade, it waits until
+// the leading case next sends a document.
 func (t *transition) withdrawSuperseded() {
 	all := append([]*Change{t.c}, t.others...)
 	for _, c := range all {
@@ -195,7 +204,7 @@ func (t *transition) withdrawSuperseded() {
 		switch lead := all[i]; {
 		case lead.SupersededBy != 0 && lead.changed: // it passes to the scan's new leader
 			c.SupersededBy = lead.SupersededBy
-			c.settle()
+			c.updateState()
 			t.withdrawSuperseded()
 			return
 		case lead.Report || lead.Withdraw != nil:

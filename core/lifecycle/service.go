@@ -13,15 +13,17 @@ import (
 // Store keeps cases and the records that their transitions write.
 type Store interface {
 	record.Transactor
-	// LockCase also keeps others from every case of its study, until the transaction ends.
+	// LockCase locks and returns a case. It also locks every other case of its
+	// study, until the transaction ends.
 	LockCase(ctx context.Context, id int64) (record.Case, error)
-	// LockStudy does the same for a study that a case is about to enter.
+	// LockStudy locks the cases of a study that a case is about to enter.
 	LockStudy(ctx context.Context, studyUID string) error
 	SaveCase(ctx context.Context, c record.Case) error
 	// CaseWithRecords returns a case with its result and reviews.
 	CaseWithRecords(ctx context.Context, id int64) (Case, error)
-	// Relatives returns the other measured cases of a case's model in some studies, in
-	// order. It may leave out superseded ones that have no review and no withdrawal due.
+	// Relatives returns, in order, the other measured cases of the same model in
+	// the given studies. It may leave out superseded cases that have no review
+	// and no withdrawal due.
 	Relatives(ctx context.Context, c record.Case, studyUIDs ...string) ([]Case, error)
 
 	AppendResult(ctx context.Context, r *record.Result) error
@@ -30,7 +32,8 @@ type Store interface {
 	Audit(ctx context.Context, e record.Entry) error
 	Enqueue(ctx context.Context, job record.Job) error
 
-	// CancelDeliveries cancels those of a case's answers that are pending or failing. Withdrawals go on.
+	// CancelDeliveries cancels the pending and failing deliveries of a case's
+	// answers. It does not cancel withdrawals.
 	CancelDeliveries(ctx context.Context, caseID int64) error
 	ReopenDeliveries(ctx context.Context, caseID int64) ([]record.Delivery, error)
 	// TakeInherited removes and returns one of the cases that an upgrade listed for a
@@ -40,10 +43,11 @@ type Store interface {
 
 // A Sender makes documents and enqueues their deliveries, in the transaction that has locked the case.
 type Sender interface {
-	// Report sends the case's standing answer. It wraps [ErrUnreportable] where none can be encoded.
+	// Report sends the case's standing answer. Its error wraps [ErrUnreportable]
+	// if the report cannot be encoded.
 	Report(ctx context.Context, c Case, replaces []record.Filing) error
 	Withdraw(ctx context.Context, c Case, w Withdrawal) error
-	// Announce tells whoever listens that the case needs review.
+	// Announce notifies the webhook, if there is one, that the case needs review.
 	Announce(ctx context.Context, c Case) error
 }
 
@@ -57,7 +61,8 @@ type Service struct {
 	Sender Sender
 }
 
-// For returns a service on a store that a use case knows by a narrower interface.
+// For returns a Service for a caller that holds its store by a narrower
+// interface. It fails if the store does not implement [Store].
 func For(store any, sender Sender) (Service, error) {
 	s, ok := store.(Store)
 	if !ok {
@@ -66,8 +71,9 @@ func For(store any, sender Sender) (Service, error) {
 	return Service{s, sender}, nil
 }
 
-// Apply locks a case and applies an event to it, in one transaction. It returns the
-// case's change, which is the case as it was where the event changed nothing.
+// Apply locks a case and applies an event to it, in one transaction. It returns
+// the change to that case. If the event changed nothing, the Change holds the
+// case as it was.
 func (s Service) Apply(ctx context.Context, caseID int64, event Event) (change Change, err error) {
 	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
 		c, err := s.Store.LockCase(ctx, caseID)
@@ -82,7 +88,8 @@ func (s Service) Apply(ctx context.Context, caseID int64, event Event) (change C
 
 // ApplyLocked is Apply for a case that the context's transaction has locked.
 func (s Service) ApplyLocked(ctx context.Context, locked record.Case, event Event) (Change, error) {
-	// The case may have moved while its lock was waited for, so its study is locked again.
+	// The case may have moved to another study while we waited for its lock, so
+	// lock its study again.
 	for _, study := range studiesOf(locked, event) {
 		if err := s.Store.LockStudy(ctx, study); err != nil {
 			return Change{}, err
@@ -191,7 +198,7 @@ func (s Service) report(ctx context.Context, c *Change) error {
 	if signing := c.NewReview != nil && c.NewReview.Verdict != ""; signing || !errors.Is(err, ErrUnreportable) {
 		return err
 	}
-	if c.State == record.Measured { // its header spoils the report, so it is listed for a person
+	if c.State == record.Measured { // its header makes the report invalid, so list it for a person to correct
 		c.State, c.Cause = record.Unmatched, err.Error()
 	}
 	return nil
@@ -200,7 +207,7 @@ func (s Service) report(ctx context.Context, c *Change) error {
 func (s Service) resend(ctx context.Context, c *Change) error {
 	deliveries, err := s.Store.ReopenDeliveries(ctx, c.ID)
 	if err == nil && len(deliveries) == 0 {
-		return c.refuse("has no report that a peer refused and that is still current")
+		return c.stateError("has no report that a peer refused and that is still current")
 	}
 	for _, d := range deliveries {
 		c.Jobs = append(c.Jobs, record.Job{Kind: record.DeliverJob, ID: d.ID, Peer: d.Peer})

@@ -28,8 +28,8 @@ func (c *Change) requeue() record.Job {
 	return record.Job{Kind: record.MeasureJob, ID: c.ID, Revision: c.Revision}
 }
 
-// settle gives a case with a result the state that follows from its records.
-func (c *Change) settle() {
+// updateState derives the state of a case that has a result from its records.
+func (c *Change) updateState() {
 	c.changed = true
 	switch {
 	case c.Retracted:
@@ -43,17 +43,18 @@ func (c *Change) settle() {
 	default:
 		c.State, c.Cause = record.Measured, ""
 	}
-	c.flag()
+	c.updateReviewFlag()
 }
 
-// flag sets the review flag. A case is in review exactly while its result asks for
-// one, stands, and is not signed.
-func (c *Change) flag() {
+// updateReviewFlag sets AwaitingReview. A case awaits review exactly while its
+// result stands, has the decision "review", and is not signed.
+func (c *Change) updateReviewFlag() {
 	c.changed = true
 	c.AwaitingReview = c.stands() && c.ReviewID == 0 && c.Result.Measurement.Decision == decision.Review
 }
 
-// awaitStudy leaves a measured case unmatched, and has its study looked up if it names one.
+// awaitStudy marks a measured case as unmatched. If the case has a study UID or
+// an accession number, it queues a look-up in the PACS.
 func (c *Change) awaitStudy() {
 	c.changed, c.State = true, record.Unmatched
 	if c.Identity.StudyUID == "" && c.Identity.AccessionNumber == "" {
@@ -64,7 +65,8 @@ func (c *Change) awaitStudy() {
 	c.Jobs = append(c.Jobs, record.Job{Kind: record.IdentifyJob, ID: c.ID})
 }
 
-// report has the standing answer sent. An unmatched case is reported once it has its study.
+// report asks for the standing answer to be sent. An unmatched case is not
+// reported until it has its study.
 func (c *Change) report() {
 	c.changed = true
 	c.Report = c.reported()

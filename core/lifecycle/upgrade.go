@@ -7,15 +7,17 @@ import (
 	"carepacs/core/record"
 )
 
-// Inherited checks a case that release 0.1.0 left, which had none of the rules. It puts
-// the case in review where one is broken, and sends nothing. Its fields are what only
-// the order of the audit chain can tell.
+// Inherited checks a case from release 0.1.0, which did not enforce the rules.
+// It puts the case in review if a rule is broken, and sends nothing. Its fields
+// are facts that the caller works out from the order of the audit chain.
 type Inherited struct {
-	// Revived is set where queued work or a late segment undid a retraction.
+	// Revived is set if queued work or a late segment undid a retraction.
 	Revived bool
-	// Moved is set where the signature was given before the case moved to another patient or study.
+	// Moved is set if the signature was given before the case moved to another
+	// patient or study.
 	Moved bool
-	// Conflicted is set where a later object with different content has the UID of one of the case's.
+	// Conflicted is set if a later object has the same UID as one of the case's
+	// objects, but different content.
 	Conflicted bool
 }
 
@@ -58,7 +60,7 @@ func (t *transition) reconcile() {
 		if verdict := t.c.lastVerdict(); verdict != nil && t.c.ReviewID == 0 && len(t.c.Result.Holds) == 0 {
 			t.c.hold(changedSince(verdict, "the case has been measured again"))
 		}
-		t.checkRivals(t.c)
+		t.checkPossibleDuplicates(t.c)
 		return
 	}
 	lead := slices.MaxFunc(standing, precedence)
@@ -69,9 +71,9 @@ func (t *transition) reconcile() {
 	}
 	for _, o := range standing {
 		if o != lead {
-			lead.weigh(o)
+			lead.checkAgainst(o)
 			lead.takeOver(o, true, true)
 		}
 	}
-	t.keepExpertsWord(lead)
+	t.checkEarlierReviews(lead)
 }

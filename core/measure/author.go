@@ -10,23 +10,25 @@ import (
 	"carepacs/core/voxel"
 )
 
-// MadeByPerson reports whether a file is a person's segmentation and not the
-// model's, so that [Measurer.Assess] gives it no interval and no decision.
+// MadeByPerson reports whether a person, and not the model, made a
+// segmentation. [Measurer.Assess] gives such a file no interval and no
+// decision.
 //
-// That holds for a MANUAL or SEMIAUTOMATIC segment that the profile measures,
-// unless the calibration was made from such segments. With a calibration that
-// does not say what it was made from, it holds for MANUAL only.
+// It is true if a segment that the profile measures is MANUAL or SEMIAUTOMATIC,
+// unless the calibration was made from such segments. If the calibration does
+// not record what it was made from, only MANUAL counts.
 func (m *Measurer) MadeByPerson(h *voxel.Header) bool {
 	return m.humanAlgorithmType(m.settings.Profile.Traits(h)) != ""
 }
 
-// humanAlgorithmType returns the algorithm type that makes a file a person's, or "".
+// humanAlgorithmType returns the algorithm type which shows that a person made
+// the file, or "" if there is none.
 func (m *Measurer) humanAlgorithmType(file profile.Traits) string {
 	c := m.settings.Calibration
-	silent := c != nil && c.Inputs == nil
+	unrecorded := c != nil && c.Inputs == nil
 	for _, kind := range file.AlgorithmTypes {
-		calibrated := c != nil && !silent && slices.Contains(c.Inputs.AlgorithmTypes, kind)
-		if !calibrated && (kind == voxel.Manual || kind == voxel.Semiautomatic && !silent) {
+		calibrated := c != nil && !unrecorded && slices.Contains(c.Inputs.AlgorithmTypes, kind)
+		if !calibrated && (kind == voxel.Manual || kind == voxel.Semiautomatic && !unrecorded) {
 			return kind
 		}
 	}

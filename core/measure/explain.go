@@ -6,8 +6,10 @@ import (
 	"carepacs/core/decision"
 )
 
-// Explain is [decision.Reason.Explain] for this result. Of a size outside the calibration's
-// range it says which side, which a stored result holds only in the warning that checkRange wrote.
+// Explain is [decision.Reason.Explain] for this result. For a size outside the
+// calibrated range, it says whether the case is too small or too large. A
+// stored result records that only in the warning that checkRange wrote, so
+// Explain parses the warning.
 func (r Result) Explain(reason decision.Reason) string {
 	if reason != decision.OutsideCalibratedRange {
 		return reason.Explain()

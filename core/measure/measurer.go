@@ -22,19 +22,21 @@ type Measurer struct {
 	settings     Settings
 	illustrative bool
 
-	// rule is nil where there is no calibration, or where it is tooSmall.
+	// rule is nil if there is no calibration, or if the calibration is too small.
+	// tooSmall then says why.
 	rule     interval.Rule
 	tooSmall error
 	// bands is nil where there is no calibration, or no limit on a risk.
 	bands *risk.Rule
-	// mismatches are the ways in which the calibration fits no case at all.
+	// mismatches are the conflicts between the calibration and the settings. They
+	// apply to every case.
 	mismatches                    []error
 	denominatorRange, tumourRange calibration.Range
 }
 
 // New checks the settings and fits their method. A calibration that is absent,
-// too small or made for something else is no error: it sends each case to
-// review, and [Measurer.Faults] says so beforehand.
+// too small or made for something else is not an error. It sends every case to
+// review, and [Measurer.Faults] reports that in advance.
 func New(s Settings) (*Measurer, error) {
 	m := &Measurer{illustrative: s.Profile.IllustrativeThresholds && len(s.Thresholds) == 0}
 	s, err := s.resolved()
@@ -71,8 +73,8 @@ func New(s Settings) (*Measurer, error) {
 }
 
 // Settings returns the settings in force, with every default filled in. To
-// measure in the same way again, keep those given to [New]: these no longer say
-// whether a site chose the thresholds.
+// measure in the same way again, keep the settings that were given to [New]:
+// the filled-in ones no longer show whether a site chose the thresholds.
 func (m *Measurer) Settings() Settings { return m.settings }
 
 // Options says how a case's voxels must be summed.
@@ -85,7 +87,8 @@ func (m *Measurer) Options() sums.Options {
 	return o
 }
 
-// Faults says why every case will go to review, whatever it holds.
+// Faults returns the problems with the calibration that send every case to
+// review.
 func (m *Measurer) Faults() []error {
 	if m.settings.Calibration == nil {
 		return []error{errors.New("there is no calibration: make one with `carepacs calibrate`")}
@@ -100,8 +103,9 @@ func (m *Measurer) Faults() []error {
 	return faults
 }
 
-// Assess makes a case's result from sums taken with [Measurer.Options]. The
-// caller adds the reasons that only it can know, and names the case.
+// Assess makes a case's result from sums taken with [Measurer.Options]. extra
+// are reasons for review that only the caller knows. The caller sets the
+// result's Case.
 func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
 	e := estimate.Of(t)
 	r := m.describe(t, e)
@@ -133,7 +137,8 @@ func (m *Measurer) Assess(t sums.Totals, extra ...decision.Reason) Result {
 	return r
 }
 
-// describe gives the result its numbers, and the interval that claims nothing.
+// describe returns a result with its numbers filled in, and the default
+// interval [0, 1].
 func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
 	s := m.settings
 	r := Result{
@@ -168,7 +173,8 @@ func (m *Measurer) describe(t sums.Totals, e estimate.Estimate) Result {
 	return r
 }
 
-// hasRatio is false where the sums could be divided, but the quotient would mean nothing.
+// hasRatio is false if the checks found that the ratio of the sums would be
+// meaningless.
 func hasRatio(t sums.Totals) bool {
 	return t.Checks == nil || !t.Checks.OneStructure && !t.Checks.FaintDenominator
 }

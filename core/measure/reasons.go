@@ -15,8 +15,8 @@ import (
 	"carepacs/core/voxel"
 )
 
-// InputReasons lists the reasons for review that lie in a case's own file,
-// whatever the calibration.
+// InputReasons lists the reasons for review that come from the file itself, and
+// do not depend on the calibration.
 func InputReasons(t sums.Totals, p profile.Profile) []decision.Reason {
 	var reasons []decision.Reason
 	checks := *cmp.Or(t.Checks, &sums.Checks{})
@@ -54,7 +54,7 @@ func missingSegments(t sums.Totals, p profile.Profile) (names []string) {
 	return names
 }
 
-// checkCalibration adds the reasons that lie in the calibration, and reports
+// checkCalibration adds the reasons that come from the calibration, and reports
 // whether it can give this case an interval.
 func (m *Measurer) checkCalibration(r *Result, t sums.Totals) bool {
 	c := m.settings.Calibration
@@ -135,7 +135,7 @@ func (m *Measurer) checkRange(r *Result, e estimate.Estimate) {
 	}
 }
 
-// flag sends the case to review, with a warning that gives the particulars.
+// flag sends the case to review, with a warning that gives the details.
 func (r *Result) flag(reason decision.Reason, warning string) {
 	r.Reasons = append(r.Reasons, reason)
 	r.Warnings = append(r.Warnings, warning)
@@ -147,7 +147,8 @@ func knownGeometry(t sums.Totals) bool {
 
 func finiteSums(t sums.Totals) bool { return finite(t.Y+t.X+t.YY+t.XY+t.XX) != nil }
 
-// finite is nil for a number that JSON cannot hold.
+// finite returns a pointer to v, or nil if v is NaN or infinite, which JSON
+// cannot hold.
 func finite(v float64) *float64 {
 	if math.IsNaN(v) || math.IsInf(v, 0) {
 		return nil

@@ -29,7 +29,8 @@ type RiskBand struct {
 	Assurance *float64 `json:"assurance"`
 }
 
-// checkBands holds a case that has an interval against the risk bands, if there are any.
+// checkBands compares a case that has an interval with the risk bands, if there
+// are any.
 func (m *Measurer) checkBands(r *Result, e estimate.Estimate) {
 	if m.bands == nil {
 		return
@@ -74,7 +75,8 @@ func (r Result) Zones() []interval.Bounds {
 	return zones
 }
 
-// BandWords gives the [Result.Zones] for people, such as "0.212 to 0.290", or is empty.
+// BandWords formats [Result.Zones] as text, such as "0.212 to 0.290". It is
+// empty if there are no zones.
 func (r Result) BandWords() string {
 	var words []string
 	for i, zone := range r.Zones() {

@@ -19,7 +19,7 @@ type Settings struct {
 	// Calibration is nil where the model has none.
 	Calibration *calibration.Calibration `json:"-"`
 
-	// Method, Confidence and Thresholds are the profile's unless they are set.
+	// Method, Confidence and Thresholds default to the profile's.
 	Method     string    `json:"method,omitempty"`
 	Confidence float64   `json:"confidence,omitempty"`
 	Thresholds []float64 `json:"thresholds,omitempty"`
@@ -28,7 +28,7 @@ type Settings struct {
 	// Limits, where set, add a risk band. Unless Method is set, the interval is then arcsine at 68%.
 	risk.Limits
 
-	// Temperature is the calibration's unless it is set.
+	// Temperature defaults to the calibration's.
 	Temperature float64 `json:"temperature,omitempty"`
 	Binarize    bool    `json:"binarize,omitempty"`
 	Logits      bool    `json:"logits,omitempty"`
@@ -39,14 +39,14 @@ type Settings struct {
 	AcceptDifferences []string `json:"accept_differences,omitempty"`
 }
 
-// Validate refuses settings that are wrong whatever the calibration, a baseline
-// method among them.
+// Validate returns an error for settings that are wrong with any calibration.
+// That includes a baseline method, which is not for clinical use.
 func (s Settings) Validate() error {
 	_, err := s.resolved()
 	return err
 }
 
-// resolved fills in what is not set, and checks the outcome.
+// resolved fills in the defaults and validates the result.
 func (s Settings) resolved() (Settings, error) {
 	if s.Limited() && s.Method == "" {
 		s.Method, s.Confidence = string(risk.Method), cmp.Or(s.Confidence, risk.Confidence)

@@ -37,7 +37,8 @@ type FileStore interface {
 type Files struct {
 	Store FileStore
 	Blobs pipeline.Blobs
-	// Reader reads files that have not been measured before, so it should be proof against a damaged one.
+	// Reader reads files that have not been measured before, so it must survive a
+	// damaged one.
 	Reader interface {
 		Describe(ctx context.Context, input record.Input) (pipeline.Description, error)
 	}
@@ -48,7 +49,7 @@ type Files struct {
 
 func (f *Files) inputs(ctx context.Context, c record.Case) ([]record.Input, error) {
 	if c.Erased || c.ResultID == 0 {
-		return nil, refusal("the case has no segmentation")
+		return nil, stateErrorf("the case has no segmentation")
 	}
 	result, err := f.Store.Result(ctx, c.ResultID)
 	return result.Inputs, err
@@ -64,7 +65,7 @@ func (f *Files) Download(ctx context.Context, c record.Case, actor string, numbe
 	}
 	file, err := f.Open(ctx, inputs[number-1].Hash)
 	if errors.Is(err, record.ErrExpired) {
-		return nil, refusal("the segmentation's file is no longer stored")
+		return nil, stateErrorf("the segmentation's file is no longer stored")
 	} else if err != nil {
 		return nil, err
 	}
@@ -75,8 +76,9 @@ func (f *Files) Download(ctx context.Context, c record.Case, actor string, numbe
 	return file, nil
 }
 
-// Attach stores a corrected segmentation with a case, and returns its object's ID. It records
-// no measurement. An error that wraps [record.ErrState] says why the file does not suit the case.
+// Attach stores a corrected segmentation with a case, and returns its object's
+// ID. It records no measurement. An error that wraps [record.ErrState] says why
+// the file does not fit the case.
 func (f *Files) Attach(ctx context.Context, c record.Case, actor string, file io.Reader) (id int64, err error) {
 	inputs, err := f.inputs(ctx, c)
 	if err != nil {
@@ -101,32 +103,32 @@ func (f *Files) Attach(ctx context.Context, c record.Case, actor string, file io
 // check refuses a file that cannot be a correction of the case's segmentation.
 func (f *Files) check(ctx context.Context, c record.Case, inputs []record.Input, file record.Input) error {
 	if slices.ContainsFunc(inputs, func(input record.Input) bool { return input.Hash == file.Hash }) {
-		return refusal("it is the model's own file, unchanged")
+		return stateErrorf("it is the model's own file, unchanged")
 	}
 	corrected, err := f.Reader.Describe(ctx, file)
 	if _, unreadable := errors.AsType[*record.UnreadableError](err); unreadable {
-		return refusal("it cannot be read: %v", err)
+		return stateErrorf("it cannot be read: %v", err)
 	} else if err != nil {
 		return err
 	} else if corrected.Other {
-		return refusal("it is no segmentation")
+		return stateErrorf("it is no segmentation")
 	}
 	if object := corrected.Header.Object; object != nil {
 		if who := object.Identity; who.PatientID != c.Identity.PatientID || who.StudyUID != c.Identity.StudyUID ||
 			study.Differ(who.IssuerOfPatientID, c.Identity.IssuerOfPatientID) || study.Differ(who.PatientBirthDate, c.Identity.PatientBirthDate) {
-			return refusal("it names another patient or study")
+			return stateErrorf("it names another patient or study")
 		}
 		return nil
 	}
 	// A file that names no patient can be tied to the case only by its grid.
 	model, err := f.Reader.Describe(ctx, inputs[0])
 	if errors.Is(err, record.ErrExpired) {
-		return refusal("the model's file is no longer stored, so nothing shows that this one belongs to the case")
+		return stateErrorf("the model's file is no longer stored, so nothing shows that this one belongs to the case")
 	} else if err != nil {
 		return err
 	}
 	if _, err := voxel.Align(corrected.Header.Grid, model.Header.Grid); err != nil {
-		return refusal("it does not lie on the same voxels as the model's segmentation, so it may be of another scan: %v", err)
+		return stateErrorf("it does not lie on the same voxels as the model's segmentation, so it may be of another scan: %v", err)
 	}
 	return nil
 }
@@ -136,7 +138,7 @@ func (f *Files) record(ctx context.Context, c record.Case, object record.Object)
 		if now, err := f.Store.LockCase(ctx, c.ID); err != nil {
 			return err
 		} else if now.Erased {
-			return refusal("the case has been erased")
+			return stateErrorf("the case has been erased")
 		}
 		if err := f.Store.LockBlob(ctx, object.Hash); err != nil {
 			return err
@@ -144,7 +146,7 @@ func (f *Files) record(ctx context.Context, c record.Case, object record.Object)
 		if there, err := f.Blobs.Has(ctx, object.Hash); err != nil {
 			return err
 		} else if !there {
-			return refusal("an earlier copy was being removed: send it again")
+			return stateErrorf("an earlier copy was being removed: send it again")
 		}
 		if id, _, err = f.Store.AddObject(ctx, record.Hash(fmt.Append(nil, "attachment ", c.ID, " ", object.Hash)), object); err != nil {
 			return err

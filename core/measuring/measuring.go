@@ -16,7 +16,8 @@ import (
 	"carepacs/core/viewer"
 )
 
-// The audit entries of a draft. What is done between them is recorded only with a review.
+// The audit entries of a draft. The editing between them is recorded only with
+// a review.
 const (
 	actionBegin   record.Action = "begin-measuring"
 	actionDiscard record.Action = "discard-measuring"
@@ -29,7 +30,8 @@ var ErrNoExtent = errors.New("the model found nothing, so the first and the last
 type Draft struct {
 	CaseID   int64
 	Reviewer string
-	// Basis is a hash of what the slices were drawn on. A draft is set aside once the case has another.
+	// Basis is a hash of what the slices were drawn on. A draft is outdated once
+	// the case's basis differs.
 	Basis string
 	Stamp
 	Tracing *sampling.Tracing
@@ -39,7 +41,7 @@ type Draft struct {
 type Stamp struct {
 	// Revision is a hash of the tracing.
 	Revision string
-	// Window is made up by the browser window that changed the draft last.
+	// Window is a random ID of the browser window that changed the draft last.
 	Window string
 }
 
@@ -69,17 +71,17 @@ type Service struct {
 	Slices int
 }
 
-func refusal(format string, args ...any) error {
+func stateErrorf(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", record.ErrState, fmt.Sprintf(format, args...))
 }
 
 // ErrOutdated says that a draft was drawn on what the case no longer shows.
-var ErrOutdated = refusal("the case's segmentation, study or profile has changed since you corrected its slices, so they cannot be used")
+var ErrOutdated = stateErrorf("the case's segmentation, study or profile has changed since you corrected its slices, so they cannot be used")
 
 // basis hashes what a case's slices are drawn on. A new calibration or threshold does not change it.
 func (s *Service) basis(ctx context.Context, c record.Case) (string, error) {
 	if c.Erased || c.ResultID == 0 {
-		return "", refusal("the case has no result to measure")
+		return "", stateErrorf("the case has no result to measure")
 	}
 	result, err := s.Store.Result(ctx, c.ResultID)
 	if err != nil {
@@ -127,7 +129,7 @@ func (s *Service) Begin(ctx context.Context, c record.Case, reviewer, series str
 		if err != nil {
 			return err
 		} else if now.Erased || now.ResultID != c.ResultID || now.Identity.StudyUID != c.Identity.StudyUID {
-			return refusal("the case has just changed: load the page again")
+			return stateErrorf("the case has just changed: load the page again")
 		}
 		if d, err = s.Draft(ctx, now, reviewer); !errors.Is(err, record.ErrNotFound) && !errors.Is(err, ErrOutdated) {
 			return err
@@ -139,7 +141,7 @@ func (s *Service) Begin(ctx context.Context, c record.Case, reviewer, series str
 		}
 		d = Draft{CaseID: c.ID, Reviewer: reviewer, Basis: basis}
 		if d.Tracing, err = sampling.NewTracing(stack.Grid, stack.Classes, *extent, cmp.Or(s.Slices, sampling.DefaultSlices), start); err != nil {
-			return refusal("%v", err)
+			return stateErrorf("%v", err)
 		}
 		if err := s.save(ctx, &d); err != nil {
 			return err
@@ -154,8 +156,9 @@ func (s *Service) save(ctx context.Context, d *Draft) error {
 	return s.Store.SaveDraft(ctx, *d)
 }
 
-// change applies a change to a draft, unless another window has changed it since this one saw it.
-// A window may repeat its own request, whose answer it may have missed.
+// change applies a change to a draft, unless another window has changed it
+// since this one saw it. A window may repeat its own request, in case it missed
+// the answer.
 func (s *Service) change(ctx context.Context, caseID int64, reviewer string, seen Stamp, apply func(Draft) error) (d Draft, err error) {
 	err = s.Store.Atomically(ctx, func(ctx context.Context) error {
 		c, err := s.Store.LockCase(ctx, caseID) // so that no draft is written after an erasure
@@ -164,14 +167,14 @@ func (s *Service) change(ctx context.Context, caseID int64, reviewer string, see
 		}
 		switch d, err = s.Draft(ctx, c, reviewer); {
 		case errors.Is(err, record.ErrNotFound):
-			return refusal("your corrected slices have been discarded: load the page again")
+			return stateErrorf("your corrected slices have been discarded: load the page again")
 		case err != nil:
 			return err
 		case seen.Revision != d.Revision && (seen.Window == "" || seen.Window != d.Window):
-			return refusal("you have changed these slices in another window: load the page again to go on from there")
+			return stateErrorf("you have changed these slices in another window: load the page again to go on from there")
 		}
 		if err := apply(d); err != nil {
-			return refusal("%v", err)
+			return stateErrorf("%v", err)
 		}
 		d.Window = seen.Window
 		return s.save(ctx, &d)

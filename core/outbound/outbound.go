@@ -28,11 +28,12 @@ type Channel interface {
 	Send(ctx context.Context, content []byte) error
 }
 
-// ErrUnreached marks an attempt in which nothing was sent. After any other passing
-// error the receiver may hold the message, and so is sent its withdrawal.
+// ErrUnreached marks an attempt in which nothing was sent. After any other
+// temporary error the receiver may have the message, so it is also sent any
+// withdrawal.
 var ErrUnreached = errors.New("no connection")
 
-// Message is what a channel is to say.
+// Message is what a channel is asked to send.
 type Message struct {
 	Kind   record.DocumentKind
 	Result record.Result

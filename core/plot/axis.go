@@ -102,7 +102,8 @@ func logScale(a Axis, values []float64) scale {
 	return s
 }
 
-// roundStep is the least of 1, 2 or 5 times a power of ten that reaches least.
+// roundStep returns the smallest number that is 1, 2 or 5 times a power of ten,
+// and is not less than least.
 func roundStep(least float64) float64 {
 	power := math.Pow(10, math.Floor(math.Log10(least)))
 	for _, factor := range []float64{1, 2, 5} {

@@ -13,8 +13,9 @@ func (a box) overlaps(b box) bool {
 	return a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom
 }
 
-// labels writes each point's label beside it, in its series' colour. Later series
-// choose first. A label is left out where it would cover a point or another label.
+// labels writes each point's label beside it, in its series' colour. Later
+// series are placed first. A label is left out where it would cover a point or
+// another label.
 func (c *canvas) labels(series []Series) {
 	var taken []box
 	for _, s := range series {

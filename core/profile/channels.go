@@ -8,16 +8,16 @@ import (
 )
 
 func (p finder) findChannels(h *voxel.Header) (Binding, error) {
-	misfit := ""
+	mismatch := ""
 	if p.checked {
-		h, misfit = nameChannels(h)
+		h, mismatch = nameChannels(h)
 	}
 	if slices.ContainsFunc(h.Layers, func(l voxel.Segment) bool { return l.Label != "" }) {
 		return p.findNamedChannels(h)
 	}
 	b, err := p.findByPosition(h)
-	if misfit != "" {
-		b.Doubts = []Doubt{{Sentence: misfit}}
+	if mismatch != "" {
+		b.Doubts = []Doubt{{Sentence: mismatch}}
 	}
 	return b, err
 }
@@ -42,7 +42,8 @@ func (p finder) findNamedChannels(h *voxel.Header) (Binding, error) {
 		return Binding{}, fmt.Errorf("its channels are exclusive classes, but the profile %s expects regions; use a profile without regions", p.Name)
 	}
 
-	// Some names are unknown. Positions may stand in, if no known name gainsays them.
+	// Some names are unknown. Use the channels' positions instead, unless a known
+	// name contradicts them.
 	b, err := p.findByPosition(h)
 	if err != nil {
 		return b, err
@@ -79,8 +80,8 @@ func (p Profile) checkUnused(h *voxel.Header, b Binding) error {
 	return nil
 }
 
-// findByPosition lays the profile's channel numbers over the file's, with or
-// without the background's channel 0.
+// findByPosition matches the profile's channel numbers to the file's channels,
+// with or without a background in channel 0.
 func (p Profile) findByPosition(h *voxel.Header) (Binding, error) {
 	first, required, all := voxel.MaxLayers, 0, 0
 	for _, s := range p.Segments {

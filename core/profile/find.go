@@ -20,21 +20,22 @@ type Binding struct {
 	Background int
 	// Overlapping is set where the layers are regions and not exclusive classes.
 	Overlapping bool
-	// WithBackground is the other reading of a file whose channel count fits
-	// both with and without a background. Only its voxels can tell.
+	// WithBackground is the other reading of a file whose channel count fits both
+	// with and without a background. Only the voxels can show which is right.
 	WithBackground *Binding
-	// Others are the label values, or else the layers, that are known and no part of the ratio.
+	// Others are the label values, or else the layers, that are known and are not
+	// part of the ratio.
 	Others []int
 	// Renumbered is set where names put the segments elsewhere than the profile's numbers do.
 	Renumbered bool
-	// Doubts are settled by the voxels.
+	// Doubts may or may not apply. The voxels decide.
 	Doubts   []Doubt
 	Warnings []string
 }
 
-// Find looks for the profile's segments in a file's header, by all that it says
-// of them. A segment that is not there is no error; a file that the profile
-// cannot be laid over is.
+// Find looks for the profile's segments in a file's header, by code, label,
+// legend or position. A missing segment is not an error. A file whose layout
+// does not fit the profile is.
 func (p Profile) Find(h *voxel.Header) (Binding, error) {
 	b, err := finder{p, true}.find(h)
 	for _, sentence := range h.Doubts {
@@ -44,7 +45,7 @@ func (p Profile) Find(h *voxel.Header) (Binding, error) {
 }
 
 // FindUnchecked is Find as release 0.1.0 had it, for replaying its results. It
-// goes by type codes, labels and positions alone, and has no doubts.
+// uses only type codes, labels and positions, and reports no doubts.
 func (p Profile) FindUnchecked(h *voxel.Header) (Binding, error) {
 	b, err := finder{p, false}.find(h)
 	b.Doubts = nil
@@ -87,7 +88,7 @@ func (p Profile) Described(h *voxel.Header) []bool {
 }
 
 // Doubts reports whether a file has a segment that may be part of the ratio,
-// though the profile does not account for it. Such a file must not be passed over.
+// though the profile does not account for it. Such a file must not be skipped.
 func (p Profile) Doubts(h *voxel.Header) bool {
 	b, err := p.Find(h)
 	return err == nil && len(b.Doubts) > 0
@@ -119,7 +120,8 @@ func (p Profile) targets() []Tissue {
 	return targets
 }
 
-// findDescribed binds segments or named channels; kind says which, for sentences.
+// findDescribed binds segments or named channels. kind is "segment" or
+// "channel", for messages.
 func (p finder) findDescribed(described []voxel.Segment, kind string) (Binding, error) {
 	b, candidates := p.emptyBinding(), slices.Clone(described)
 	for i, d := range described {
@@ -186,7 +188,8 @@ func (p Profile) warnOfLeftOut(names []string) []string {
 	return []string{"segments that are no part of the ratio were left out: " + strings.Join(names, ", ")}
 }
 
-// assemble builds regions from the members of their parts. A region lacking a part is missing.
+// assemble builds regions from the members of their parts. A region that lacks
+// a required part counts as missing.
 func (p Profile) assemble(tissues [][]int) [][]int {
 	members := make([][]int, len(p.Segments))
 	for i, s := range p.Segments {

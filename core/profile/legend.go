@@ -91,7 +91,9 @@ func (p Profile) applyLegend(b Binding, l voxel.Legend) Binding {
 			}
 		}
 	} else if p.complete(named) {
-		// A value with another name, such as a resection cavity's 4, is not the segment that the profile numbers so.
+		// Drop a value that the legend gives another name, such as 4 for a
+		// resection cavity. It is not the segment that has that number in the
+		// profile.
 		b.Members = slices.Clone(b.Members)
 		for i, values := range b.Members {
 			b.Members[i] = slices.DeleteFunc(slices.Clone(values), func(v int) bool {
@@ -192,7 +194,7 @@ func (p Profile) assign(named [][]int, value int, possible []string) bool {
 	return len(possible) > 0
 }
 
-// describeMembers words a binding: "necrosis 2, oedema 1, enhancing 3".
+// describeMembers formats a binding, as in "necrosis 2, oedema 1, enhancing 3".
 func (p Profile) describeMembers(members [][]int) string {
 	var parts []string
 	for i, s := range p.Segments {
@@ -208,8 +210,9 @@ func numbers(values []int) string {
 }
 
 // nameChannels returns the header with its channels named by a legend, unless
-// they have names. The sentence is set if the legend has another number of channels.
-func nameChannels(h *voxel.Header) (named *voxel.Header, misfit string) {
+// they have names already. mismatch is a sentence that is set if the legend has
+// a different number of channels.
+func nameChannels(h *voxel.Header) (named *voxel.Header, mismatch string) {
 	legends := Legends(h)
 	if len(legends) == 0 || slices.ContainsFunc(h.Layers, func(l voxel.Segment) bool { return l.Label != "" }) {
 		return h, ""

@@ -50,9 +50,9 @@ func scheme(designator string) string {
 	return designator
 }
 
-// byLabel returns the target that a label names, or -1. Where the whole label
-// names none, a side, a count or the kind of map is set aside, as in "Left
-// kidney", "Tumor 2" or "Necrosis probability map".
+// byLabel returns the target that a label names, or -1. If the whole label
+// names none, it tries again without any side, number or kind of map, as in
+// "Left kidney", "Tumor 2" or "Necrosis probability map".
 func byLabel(targets []Tissue, label string) int {
 	bare := slices.DeleteFunc(words(label), func(word string) bool {
 		return slices.Contains([]string{"left", "right", "probability", "prob", "map", "mask"}, word) ||
@@ -87,7 +87,8 @@ func words(label string) []string {
 	return strings.FieldsFunc(strings.ToLower(label), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 }
 
-// fold takes out letter case, spacing, punctuation and British spelling.
+// fold normalises a label's letter case, spacing, punctuation and British
+// spelling.
 func fold(label string) string {
 	key := strings.Join(words(label), "")
 	return strings.ReplaceAll(strings.ReplaceAll(key, "tumour", "tumor"), "oedema", "edema")

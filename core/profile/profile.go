@@ -23,7 +23,8 @@ type Profile struct {
 	// "numerator" or "denominator".
 	TumourSize string `json:"tumour_size"`
 	// NumeratorInside says that the numerator lies within the rest of the
-	// denominator, as necrosis does. A file of bare numbers in which it lies outside is in doubt.
+	// denominator, as necrosis does. If it lies outside in a file whose labels
+	// have no names, the case goes to review.
 	NumeratorInside bool `json:"numerator_inside,omitempty"`
 
 	// Regions says that the segments overlap, as whole tumour and core do. Their
@@ -90,7 +91,7 @@ type Group struct {
 	Parts  []string `json:"parts"`
 }
 
-// Region is a sum of segments, less others, held to [0, 1] in each voxel.
+// Region is a sum of segments, minus others, clamped to [0, 1] in each voxel.
 type Region struct {
 	// Title says in words what the region holds, for pages and reports.
 	Title    string   `json:"title"`

@@ -12,9 +12,10 @@ var suggestions = func() []Profile { return nil }
 // It must be called before any file is read, as from an init function.
 func SetSuggestions(profiles func() []Profile) { suggestions = profiles }
 
-// Alternatives lists the other profiles that account for a file's header. Numbers
-// cannot tell a brain from a kidney, so for a file without names they are for the
-// same biomarker. Those for the same biomarker come first.
+// Alternatives lists the other profiles that fit a file's header, with those
+// for the same biomarker first. Numbers alone cannot tell a brain from a
+// kidney, so for a file without names it lists only those for the same
+// biomarker.
 func (p Profile) Alternatives(h *voxel.Header) []Profile {
 	var same, other []Profile
 	named := h.Layout == voxel.Described || h.Layout == voxel.DescribedLabels || len(Legends(h)) > 0

@@ -40,8 +40,8 @@ type Maker struct {
 	SoftwareVersions string `json:"software_versions,omitempty"`
 }
 
-// Traits describes a file by the segments that the profile measures. If it
-// finds none, all the file's segments count.
+// Traits describes a file by the segments that the profile measures. If the
+// profile finds none, it uses all the file's segments.
 func (p Profile) Traits(h *voxel.Header) Traits {
 	b, _ := p.Find(h) // a file that does not fit has no members
 	var t Traits

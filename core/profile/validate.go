@@ -17,7 +17,7 @@ const Version = 1
 // MaxLabel is the largest value in a label map.
 const MaxLabel = 1<<16 - 1
 
-// A FieldError is a fault in one field of a profile.
+// A FieldError is an error in one field of a profile.
 type FieldError struct {
 	// Field is its path in the YAML file, such as "segments[1].channel".
 	Field   string
@@ -26,11 +26,11 @@ type FieldError struct {
 
 func (e *FieldError) Error() string { return e.Field + ": " + e.Problem }
 
-func faultf(field, format string, args ...any) error {
+func fieldErrorf(field, format string, args ...any) error {
 	return &FieldError{field, fmt.Sprintf(format, args...)}
 }
 
-// Validate returns the profile's first fault, as a [*FieldError]. It leaves the
+// Validate returns the profile's first error, as a [*FieldError]. It leaves the
 // method's name to the package that knows the methods.
 func (p Profile) Validate() error {
 	for _, check := range []func() error{
@@ -46,23 +46,23 @@ func (p Profile) Validate() error {
 func (p Profile) checkDefaults() error {
 	switch {
 	case p.Version > Version:
-		return faultf("version", "%d is newer than this program reads (%d); upgrade carepacs", p.Version, Version)
+		return fieldErrorf("version", "%d is newer than this program reads (%d); upgrade carepacs", p.Version, Version)
 	case p.Version < 1:
-		return faultf("version", "must be %d", Version)
+		return fieldErrorf("version", "must be %d", Version)
 	case p.Name == "":
-		return faultf("name", "is missing")
+		return fieldErrorf("name", "is missing")
 	case p.Biomarker == "":
-		return faultf("biomarker", "is missing; give the ratio's short name, such as NTR")
+		return fieldErrorf("biomarker", "is missing; give the ratio's short name, such as NTR")
 	case p.TumourSize != "numerator" && p.TumourSize != "denominator":
-		return faultf("tumour_size", "must be numerator or denominator")
+		return fieldErrorf("tumour_size", "must be numerator or denominator")
 	case !(p.Confidence > 0 && p.Confidence < 1):
-		return faultf("confidence", "must lie between 0 and 1, such as 0.68")
+		return fieldErrorf("confidence", "must lie between 0 and 1, such as 0.68")
 	case len(p.Thresholds) == 0:
-		return faultf("thresholds", "needs at least one threshold")
+		return fieldErrorf("thresholds", "needs at least one threshold")
 	}
 	for i, t := range p.Thresholds {
 		if _, err := decision.Thresholds([]float64{t}); err != nil {
-			return faultf(fmt.Sprintf("thresholds[%d]", i), "%v", err)
+			return fieldErrorf(fmt.Sprintf("thresholds[%d]", i), "%v", err)
 		}
 	}
 	return nil
@@ -84,9 +84,9 @@ func checkCodes(field string, codes ...study.Code) error {
 	for _, c := range codes {
 		switch {
 		case c.Value == "" || c.Scheme == "":
-			return faultf(field, "a code needs a value and a scheme")
+			return fieldErrorf(field, "a code needs a value and a scheme")
 		case len(c.Scheme) > 16 || strings.Contains(c.Value+c.Scheme, `\`):
-			return faultf(field, "a code may hold no backslash, and its scheme at most 16 characters")
+			return fieldErrorf(field, "a code may hold no backslash, and its scheme at most 16 characters")
 		}
 	}
 	return nil
@@ -94,22 +94,22 @@ func checkCodes(field string, codes ...study.Code) error {
 
 func (p Profile) checkSegments() error {
 	if len(p.Segments) == 0 {
-		return faultf("segments", "needs at least one segment")
+		return fieldErrorf("segments", "needs at least one segment")
 	}
 	for i, s := range p.Segments {
 		field := fmt.Sprintf("segments[%d]", i)
 		switch {
 		case fold(s.Name) == "":
-			return faultf(field+".name", "is missing")
+			return fieldErrorf(field+".name", "is missing")
 		case p.Index(s.Name) != i:
-			return faultf(field+".name", "%q names two segments", s.Name)
+			return fieldErrorf(field+".name", "%q names two segments", s.Name)
 		}
 		if err := checkCodes(field+".codes", s.Codes...); err != nil {
 			return err
 		}
 	}
 	if p.SingleVolume != "" && p.Index(p.SingleVolume) < 0 {
-		return faultf("single_volume", "there is no segment %q", p.SingleVolume)
+		return fieldErrorf("single_volume", "there is no segment %q", p.SingleVolume)
 	}
 	return nil
 }
@@ -120,7 +120,7 @@ func (p Profile) checkNames() error {
 	for i, s := range p.Segments {
 		for _, label := range append([]string{s.Name}, s.Labels...) {
 			if owner, ok := owners[fold(label)]; ok && owner != s.Name {
-				return faultf(fmt.Sprintf("segments[%d].labels", i), "%q also names the segment %q", label, owner)
+				return fieldErrorf(fmt.Sprintf("segments[%d].labels", i), "%q also names the segment %q", label, owner)
 			}
 			owners[fold(label)] = s.Name
 		}
@@ -134,10 +134,10 @@ func (p Profile) checkNumbers() error {
 		field := fmt.Sprintf("segments[%d]", i)
 		for _, v := range s.Values {
 			if v < 1 || v > MaxLabel {
-				return faultf(field+".values", "%d is not from 1 to %d; 0 is the background", v, MaxLabel)
+				return fieldErrorf(field+".values", "%d is not from 1 to %d; 0 is the background", v, MaxLabel)
 			}
 			if owner, ok := values[v]; ok && !p.Regions {
-				return faultf(field+".values", "%d also belongs to %q; set regions: true if segments overlap", v, owner)
+				return fieldErrorf(field+".values", "%d also belongs to %q; set regions: true if segments overlap", v, owner)
 			}
 			values[v] = s.Name
 		}
@@ -145,16 +145,16 @@ func (p Profile) checkNumbers() error {
 			continue
 		}
 		if *s.Channel < 0 || *s.Channel >= voxel.MaxLayers {
-			return faultf(field+".channel", "must be from 0 to %d", voxel.MaxLayers-1)
+			return fieldErrorf(field+".channel", "must be from 0 to %d", voxel.MaxLayers-1)
 		}
 		if owner, ok := channels[*s.Channel]; ok {
-			return faultf(field+".channel", "%d also belongs to %q", *s.Channel, owner)
+			return fieldErrorf(field+".channel", "%d also belongs to %q", *s.Channel, owner)
 		}
 		channels[*s.Channel] = s.Name
 	}
 	for i, set := range p.ExclusiveValues {
 		if len(set) < 2 || slices.ContainsFunc(set, func(v int) bool { return values[v] == "" }) {
-			return faultf(fmt.Sprintf("exclusive_values[%d]", i), "needs two or more of the segments' values")
+			return fieldErrorf(fmt.Sprintf("exclusive_values[%d]", i), "needs two or more of the segments' values")
 		}
 	}
 	return nil
@@ -163,7 +163,7 @@ func (p Profile) checkNumbers() error {
 func (p Profile) checkParts() error {
 	for i, t := range p.Tissues {
 		if fold(t.Name) == "" || p.tissueIndex(t.Name) != i {
-			return faultf(fmt.Sprintf("tissues[%d].name", i), "is missing, or names two tissues")
+			return fieldErrorf(fmt.Sprintf("tissues[%d].name", i), "is missing, or names two tissues")
 		}
 		if err := checkCodes(fmt.Sprintf("tissues[%d].codes", i), t.Codes...); err != nil {
 			return err
@@ -173,10 +173,10 @@ func (p Profile) checkParts() error {
 		field := fmt.Sprintf("segments[%d].parts", i)
 		for _, part := range s.Parts {
 			if !p.Regions {
-				return faultf(field, "needs regions: true")
+				return fieldErrorf(field, "needs regions: true")
 			}
 			if p.tissueIndex(part) < 0 {
-				return faultf(field, "%q is not among the tissues", part)
+				return fieldErrorf(field, "%q is not among the tissues", part)
 			}
 		}
 	}
@@ -188,13 +188,13 @@ func (p Profile) checkGroups() error {
 		field := fmt.Sprintf("groups[%d]", i)
 		switch unknown := slices.IndexFunc(g.Parts, func(part string) bool { return p.Index(part) < 0 }); {
 		case p.Regions:
-			return faultf(field, "a profile with regions: true has parts in place of groups")
+			return fieldErrorf(field, "a profile with regions: true has parts in place of groups")
 		case fold(g.Name) == "":
-			return faultf(field+".name", "is missing")
+			return fieldErrorf(field+".name", "is missing")
 		case len(g.Parts) < 2:
-			return faultf(field+".parts", "needs two or more of the segments' names")
+			return fieldErrorf(field+".parts", "needs two or more of the segments' names")
 		case unknown >= 0:
-			return faultf(field+".parts", "there is no segment %q", g.Parts[unknown])
+			return fieldErrorf(field+".parts", "there is no segment %q", g.Parts[unknown])
 		}
 	}
 	return nil
@@ -203,7 +203,7 @@ func (p Profile) checkGroups() error {
 func (p Profile) checkIgnore() error {
 	for i, name := range p.Ignore {
 		if s := byLabel(p.targets(), name); s >= 0 && fold(name) == fold(p.Segments[s].Name) {
-			return faultf(fmt.Sprintf("ignore[%d]", i), "%q is one of the profile's own segments", name)
+			return fieldErrorf(fmt.Sprintf("ignore[%d]", i), "%q is one of the profile's own segments", name)
 		}
 	}
 	return nil
@@ -211,10 +211,10 @@ func (p Profile) checkIgnore() error {
 
 func (p Profile) checkRatio() error {
 	if err := p.checkRegion(p.Numerator); err != nil {
-		return faultf("numerator", "%v", err)
+		return fieldErrorf("numerator", "%v", err)
 	}
 	if err := p.checkRegion(p.Denominator); err != nil {
-		return faultf("denominator", "%v", err)
+		return fieldErrorf("denominator", "%v", err)
 	}
 	return nil
 }

@@ -6,14 +6,15 @@ import (
 	"unicode"
 )
 
-// The words by which a segment that a profile does not list is told apart: as
-// another organ, as normal anatomy, or as a lesion. They are English, as code
-// meanings are. A segment that none of them explains sends its case to review.
+// These words classify a segment that a profile does not list: as another
+// organ, as normal anatomy, or as a lesion. They are English, as code meanings
+// are. A segment that matches none of them sends its case to review.
 
 // A vocabulary is a list of words. One that ends in * stands for any word that starts so.
 type vocabulary string
 
-// organs each start with the organ's own name.
+// organs has a vocabulary for each organ. Each starts with the organ's own
+// name.
 var organs = []vocabulary{
 	"brain brain* cerebr* cerebell* intracranial frontal parietal temporal occipital thalam* pons",
 	"kidney kidneys renal", "liver hepat*", "spleen splenic", "pancreas pancrea*", "adrenal adrenal* suprarenal",
@@ -25,19 +26,21 @@ var organs = []vocabulary{
 }
 
 const (
-	// anatomy is what is no organ above, and no lesion.
+	// anatomy is normal anatomy other than the organs above.
 	anatomy vocabulary = "aorta aortic arter* vein* vena venous vessel* vascular ivc postcava ureter* pelvis hilum sinus trachea " +
 		"muscle* gluteus iliopsoas psoas autochthon fat adipose skin body external spinal cord canal nerve* chiasm* " +
 		"ventricle* atrium atrial csf matter cartilage* trunk torso face air couch table"
-	// surroundings are regions that hold several organs, so they say nothing against any.
+	// surroundings are regions that hold several organs, so they contradict none
+	// of them.
 	surroundings vocabulary = "abdom* retroperiton* trunk body head chest thora* pelvis pelvic nervous urinary genitourinary"
-	// notTumours are findings that must not pass for each other, or for a tumour.
+	// notTumours are findings that must not be mistaken for each other, or for a
+	// tumour.
 	notTumours vocabulary = "cyst cysts necrosis edema oedema abscess* hematoma* haematoma* hemorrhag* haemorrhag* bleed* " +
 		"stone* calcul* calcification* infarct* cavity resection thromb* scar* effusion"
 	lesions = notTumours + " lesion* tumor* tumour* neoplas* mass masses cancer* carcinoma* malignan* metasta* mets nodul* " +
 		"cystic necrotic enhanc* nonenhanc* hyperintens* abnormal* glioma* glioblastoma* meningioma* sarcoma* lymphoma* " +
 		"adenoma* angiomyolipoma* oncocytoma* rcc gtv* ctv* ptv*"
-	// placeholders are what a name consists of when its writer had none to give.
+	// placeholders are the words of a generated name, such as "label 2".
 	placeholders vocabulary = "l c label class channel segment region structure foreground"
 	sides        vocabulary = "left right"
 )
@@ -54,7 +57,8 @@ func (v vocabulary) has(word string) bool {
 // in reports whether a text has any of the words.
 func (v vocabulary) in(text string) bool { return slices.ContainsFunc(terms(text), v.has) }
 
-// terms are a text's words without digits, and with "KidneyLeft" parted in two.
+// terms splits a text into lower-case words, without digits. "KidneyLeft" gives
+// two words.
 func terms(text string) []string {
 	var parted strings.Builder
 	previous := ' '
@@ -68,7 +72,8 @@ func terms(text string) []string {
 	return strings.FieldsFunc(parted.String(), func(r rune) bool { return !unicode.IsLetter(r) })
 }
 
-// isPlaceholder reports a name such as "L2" or "class_1", which says nothing.
+// isPlaceholder reports whether a name has no meaning, such as "L2" or
+// "class_1".
 func isPlaceholder(name string) bool {
 	return !slices.ContainsFunc(terms(name), func(word string) bool { return !placeholders.has(word) })
 }
@@ -101,7 +106,8 @@ func (p Profile) ownNames() []string {
 	return names
 }
 
-// knowsItsOrgan reports whether another organ can be told from the profile's own.
+// knowsItsOrgan reports whether the profile names an organ, so that other
+// organs can be told from it.
 func (p Profile) knowsItsOrgan() bool {
 	return slices.ContainsFunc(organs, func(organ vocabulary) bool { return slices.ContainsFunc(p.ownNames(), organ.in) })
 }

@@ -8,27 +8,28 @@ import (
 	"carepacs/core/archive"
 )
 
-// Tally is how far a back-fill has come.
+// Tally is the progress of a back-fill.
 type Tally struct {
 	Studies     int `json:"studies"`
 	StudiesDone int `json:"-"`
-	// Found counts SEGs, which were then fetched or failed, unless in a dry run.
+	// Found counts the SEGs that were found. Except in a dry run, each is then
+	// fetched or fails.
 	Found   int `json:"found"`
 	Fetched int `json:"fetched"`
-	// Repeats are those of the fetched whose bytes had come before.
+	// Repeats counts the fetched SEGs whose bytes had been received before.
 	Repeats int `json:"repeats"`
 	// Failed counts SEGs that could not be fetched and searches that failed.
 	Failed int `json:"failed"`
 }
 
 // Backfill is a request to fetch old SEGs. Running it again is harmless, since
-// intake knows a repeat.
+// intake recognises duplicates.
 type Backfill struct {
 	Filter Filter
 	// DryRun only counts.
 	DryRun bool
-	// Progress hears of each study, and Fault of each failure. One failure does
-	// not stop the rest.
+	// Progress is called for each study, and Fault for each failure. One failure
+	// does not stop the rest.
 	Progress func(Tally)
 	Fault    func(error)
 }
@@ -69,7 +70,7 @@ func (p *Puller) backfill(ctx context.Context, request Backfill) (Tally, error) 
 			objects = nil
 		}
 		for _, object := range objects {
-			repeat, err := p.take(ctx, object, true)
+			repeat, err := p.fetch(ctx, object, true)
 			if err != nil {
 				fail(fmt.Errorf("SEG %s: %w", object.InstanceUID, err))
 				continue

@@ -8,12 +8,13 @@ import (
 	"time"
 )
 
-// Cursor is where polling of one peer stands. DICOM has no way to ask what has
-// arrived since a given time, so the [Visit] of each study is part of it too.
+// Cursor is the state of polling one peer. DICOM has no way to ask what has
+// arrived since a given time, so each study's [Visit] is kept as well.
 type Cursor struct {
 	// StartedAt is when the peer was first polled.
 	StartedAt time.Time
-	// Surveyed is set once what the archive held at the start has been noted.
+	// Surveyed is set once the studies that the archive held at the start have
+	// all been recorded.
 	Surveyed bool
 	// SweptAt is when the last sweep began, and FullSweepAt when all studies are next due.
 	SweptAt, FullSweepAt time.Time
@@ -29,7 +30,8 @@ type Visit struct {
 	At      time.Time
 }
 
-// unopened is the Instances of a study whose old SEGs have yet to be noted.
+// unopened is the value of Instances for a study whose old SEGs have not been
+// listed yet.
 const unopened = -1
 
 // A Ledger keeps cursors durably.
@@ -67,12 +69,13 @@ func (p *Poller) Run(ctx context.Context) {
 	}
 }
 
-// Poll sweeps the archive once, unless another node is doing so or just has. One
-// study that fails is no error here, but shows in the peer's [Status].
+// Poll sweeps the archive once, unless another node is doing so or just has. If
+// a single study fails, that is not returned as an error, but shows in the
+// peer's [Status].
 func (p *Poller) Poll(ctx context.Context) error {
 	return p.Ledger.WithPullLock(ctx, p.Peer, func() error {
 		cursor, err := p.Ledger.PullCursor(ctx, p.Peer)
-		if since := time.Since(cursor.SweptAt); err != nil || since >= 0 && since < p.Interval*9/10 { // another node's turn has just been
+		if since := time.Since(cursor.SweptAt); err != nil || since >= 0 && since < p.Interval*9/10 { // another node has just polled
 			return err
 		}
 		session, end := p.inSession()

@@ -23,7 +23,8 @@ type Source interface {
 	Fetch(ctx context.Context, object Object, backfill bool, each func(io.Reader) error) error
 }
 
-// A SessionSource can put many questions at less cost than one by one.
+// A SessionSource can run many queries in one session, at less cost than one by
+// one.
 type SessionSource interface {
 	// Session returns a source for one goroutine to use until it calls end.
 	Session() (source Source, end func())
@@ -70,8 +71,9 @@ func (p *Puller) inSession() (session Puller, end func()) {
 	return session, end
 }
 
-// take fetches one object, and reports whether it is known to have come before.
-func (p *Puller) take(ctx context.Context, object Object, backfill bool) (repeat bool, err error) {
+// fetch passes one object to intake, and reports whether it is known to have
+// been received before.
+func (p *Puller) fetch(ctx context.Context, object Object, backfill bool) (repeat bool, err error) {
 	origin := intake.Origin{Channel: intake.Pull, Sender: p.Peer, CallingAETitle: p.AETitle, Backfill: backfill}
 	err = p.Source.Fetch(ctx, object, backfill, func(file io.Reader) error {
 		receipt, err := p.Receiver.Receive(ctx, file, origin)

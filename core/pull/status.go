@@ -8,7 +8,7 @@ import (
 // Status is how polling of one peer last went. It holds no patient data.
 type Status struct {
 	Peer string
-	// CompletedAt is when the last poll ended in which nothing failed, or zero.
+	// CompletedAt is when the last poll without any failure ended, or zero.
 	CompletedAt time.Time
 	// FailedAt is when LastError happened, or zero. Both stay after later polls have completed.
 	FailedAt  time.Time

@@ -18,16 +18,19 @@ import (
 const (
 	// recentDays is how far back a sweep looks when a full one is not due.
 	recentDays = 7
-	// fullSweepRest keeps listing every study to a twentieth of the time, so a
-	// small archive is searched whole at each poll and a large one now and then.
+	// fullSweepRest limits full sweeps to a twentieth of the time: the next one
+	// is due after 20 times the duration of the last listing. So a small archive
+	// is searched whole at each poll, and a large one now and then.
 	fullSweepRest = 20
-	// rechecks is how many unchanged studies a sweep opens anyway, in turn. A
-	// SEG that replaces another leaves its study's count as it was.
+	// rechecks is how many unchanged studies each sweep opens anyway, in
+	// rotation. That finds a SEG which replaced another, and so did not change
+	// the study's instance count.
 	rechecks = 10
 	// maxUncounted is how many known studies a sweep of recent days opens again,
 	// in turn, at an archive that does not count their instances.
 	maxUncounted = 500
-	// maxFailuresInARow ends a sweep, since the archive has probably gone.
+	// maxFailuresInARow is how many studies must fail in a row to end a sweep.
+	// The archive is then probably down.
 	maxFailuresInARow = 20
 )
 
@@ -37,7 +40,7 @@ type sweep struct {
 	ledger Ledger
 	log    *slog.Logger
 	cursor Cursor
-	// firstFailure is the first error that the sweep went on after.
+	// firstFailure is the first error that did not stop the sweep.
 	firstFailure error
 }
 
@@ -65,12 +68,13 @@ func (p *sweep) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = p.visitAll(ctx, agenda(known, full))
+	err = p.visitAll(ctx, studiesToOpen(known, full))
 	if !full {
 		return cmp.Or(err, cut)
 	}
-	// Each study that was listed is marked by now, even if it could not be opened.
-	// A list that was cut short may hide old studies, which would later pass for new.
+	// Every listed study now has a visit, even if it could not be opened. But a
+	// truncated list may hide old studies, which would later be taken for new, so
+	// it does not complete the survey.
 	p.cursor.Surveyed = p.cursor.Surveyed || cut == nil
 	if err == nil {
 		if slices.ContainsFunc(studies, func(s Study) bool { return s.Instances == 0 }) { // without counts, each must be opened every time
@@ -81,10 +85,10 @@ func (p *sweep) run(ctx context.Context) error {
 	return cmp.Or(err, p.ledger.SavePullCursor(ctx, p.Peer, p.cursor), cut)
 }
 
-func (p *sweep) visitAll(ctx context.Context, agenda []visited) error {
+func (p *sweep) visitAll(ctx context.Context, studies []visited) error {
 	failures := 0
-	for _, s := range agenda {
-		visit, fault := p.visit(ctx, s)
+	for _, s := range studies {
+		visit, visitErr := p.visit(ctx, s)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -92,21 +96,21 @@ func (p *sweep) visitAll(ctx context.Context, agenda []visited) error {
 			return err
 		}
 		switch failures++; {
-		case fault == nil:
+		case visitErr == nil:
 			failures = 0
-		case errors.Is(fault, archive.ErrBusy):
-			return fault
+		case errors.Is(visitErr, archive.ErrBusy):
+			return visitErr
 		case failures == maxFailuresInARow:
-			return fmt.Errorf("%d studies in a row failed: %w", failures, fault)
+			return fmt.Errorf("%d studies in a row failed: %w", failures, visitErr)
 		default:
-			p.firstFailure = cmp.Or(p.firstFailure, fault)
-			p.log.Warn("a study could not be pulled, and will be tried again", "peer", p.Peer, "error", fault)
+			p.firstFailure = cmp.Or(p.firstFailure, visitErr)
+			p.log.Warn("a study could not be pulled, and will be tried again", "peer", p.Peer, "error", visitErr)
 		}
 	}
 	return nil
 }
 
-// key stands for a UID in the ledger, which must not lead back to a patient.
+// key hashes a UID for the ledger, which must not identify a patient.
 func key(uid string) string {
 	sum := sha256.Sum256([]byte(uid))
 	return hex.EncodeToString(sum[:16])
@@ -142,10 +146,11 @@ func (p *sweep) withLastVisits(ctx context.Context, studies []Study) ([]visited,
 	return known, nil
 }
 
-// agenda returns the studies to open: those that have changed or may have, then a few others.
-func agenda(studies []visited, full bool) []visited {
-	// Studies never opened come first, the newest leading. One that keeps failing
-	// goes to the back, where it holds up nothing.
+// studiesToOpen returns the studies that have changed or may have, and then a
+// few others.
+func studiesToOpen(studies []visited, full bool) []visited {
+	// Studies that were never opened come first, the newest first. A study that
+	// keeps failing goes to the back, so that it delays no other.
 	slices.SortFunc(studies, func(a, b visited) int { return cmp.Or(a.last.At.Compare(b.last.At), cmp.Compare(b.Date, a.Date)) })
 	var due, uncounted, unchanged []visited
 	for _, s := range studies {
@@ -164,12 +169,12 @@ func agenda(studies []visited, full bool) []visited {
 // visit fetches a study's SEGs that are neither settled nor from before polling
 // began. A SEG is settled only once intake has it.
 func (p *sweep) visit(ctx context.Context, s visited) (Visit, error) {
-	objects, fault := p.Source.Segmentations(ctx, s.UID)
+	objects, visitErr := p.Source.Segmentations(ctx, s.UID)
 	visit := Visit{Settled: slices.Clone(s.last.Settled), At: time.Now()}
 	oldBefore := ""
 	if s.last.Instances == unopened { // with a day's margin for time zones
 		oldBefore = p.cursor.StartedAt.AddDate(0, 0, -1).Format("20060102")
-		if fault != nil {
+		if visitErr != nil {
 			visit.Instances = unopened
 		}
 	}
@@ -178,18 +183,18 @@ func (p *sweep) visit(ctx context.Context, s visited) (Visit, error) {
 			continue
 		}
 		if max(object.Date, s.Date) >= oldBefore {
-			if _, err := p.take(ctx, object, false); errors.Is(err, intake.ErrTooLarge) {
+			if _, err := p.fetch(ctx, object, false); errors.Is(err, intake.ErrTooLarge) {
 				p.firstFailure = cmp.Or(p.firstFailure, fmt.Errorf("a SEG was left in the archive: %w; raise service.max_file_mb and run `carepacs pull`", intake.ErrTooLarge))
 				p.log.Error("a SEG was left in the archive: raise service.max_file_mb and run `carepacs pull`", "peer", p.Peer, "error", err)
 			} else if err != nil {
-				fault = err
+				visitErr = err
 				continue
 			}
 		}
 		visit.Settled = append(visit.Settled, key(object.InstanceUID))
 	}
-	if fault == nil {
+	if visitErr == nil {
 		visit.Instances = s.Instances
 	}
-	return visit, fault
+	return visit, visitErr
 }

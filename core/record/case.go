@@ -7,7 +7,7 @@ import (
 	"carepacs/core/study"
 )
 
-// State is how far a case has come.
+// State is the stage that a case has reached.
 type State string
 
 // The states of a case.
@@ -22,14 +22,15 @@ const (
 	Failed State = "failed"
 	// Retracted has had its result withdrawn.
 	Retracted State = "retracted"
-	// Closed needs nothing more and has no result: a file that was once
-	// unreadable or had no model, and has since been sorted or put to other use.
+	// Closed has no result and needs no more work. Its file was once unreadable
+	// or matched no model, and has since been assigned to a model or used
+	// elsewhere.
 	Closed State = "closed"
 	// Superseded has a result, but another case of the same scan holds the answer.
 	Superseded State = "superseded"
 	// Correction is a person's segmentation, which is offered to the reviewer of the scan's case.
 	Correction State = "correction"
-	// Dismissed had failed, and a person has said that it needs nothing more.
+	// Dismissed had failed, and a user has removed it from the worklists.
 	Dismissed State = "dismissed"
 )
 
@@ -50,7 +51,7 @@ type Case struct {
 
 	// Identity has only what the sender claimed while the case is Unmatched.
 	Identity study.Identity
-	// Identified is set once Identity is a DICOM header's or the PACS's word.
+	// Identified is set once Identity comes from a DICOM header or from the PACS.
 	Identified bool
 	// Erased is set once the identity and the files have been removed.
 	Erased bool
@@ -72,13 +73,15 @@ type Case struct {
 	// AwaitingSpotCheck is set until an expert's measurement is recorded.
 	AwaitingSpotCheck bool
 
-	// SupersededBy is the case of the same scan that took the answer over, or 0.
+	// SupersededBy is the case of the same scan that replaced this one, or 0.
 	SupersededBy int64
-	// Series is where its reports are filed. It is zero while that follows from the case's key.
+	// Series is where its reports are filed. It is zero as long as the series are
+	// the ones derived from the case's key.
 	Series Series
 	// WithdrawalDue is set where a superseded case's report is still to be withdrawn.
 	WithdrawalDue bool
-	// MergeOf is set on a failed case that is only a notice: the PACS now holds the
-	// case MergeOf under this one's Identity.
+	// MergeOf is set on a failed case that is only a notice of a patient merge.
+	// It is the ID of the case that the PACS now holds under this case's
+	// Identity.
 	MergeOf int64
 }

@@ -6,10 +6,11 @@ import (
 	"carepacs/core/study"
 )
 
-// DocumentKind is what a document says.
+// DocumentKind is the type of a document.
 type DocumentKind string
 
-// The kinds of document. The first three are structured reports, or their like on another channel.
+// The kinds of document. The first three are structured reports, or their
+// equivalents on another channel.
 const (
 	Preliminary DocumentKind = "preliminary"
 	Verified    DocumentKind = "verified"
@@ -27,7 +28,8 @@ type Series struct {
 	Pictures string `json:"pictures"`
 }
 
-// Filing says where in an archive some documents lie. It is patient data.
+// Filing is the patient, study and series under which documents are stored in
+// an archive. It is patient data.
 type Filing struct {
 	Identity study.Identity `json:"identity"`
 	Series   Series         `json:"series"`
@@ -48,20 +50,25 @@ type Document struct {
 	CreatedAt time.Time
 	// Content is nil in lists, and once the case has been erased.
 	Content []byte
-	// Withdraws is set on a retraction, its picture and a rejection note. It is where
-	// the withdrawn documents lie, since the case may have moved on.
+	// Withdraws is set on a retraction, its picture and a rejection note. It says
+	// where the withdrawn documents were filed, since the case may now have
+	// another patient or study.
 	Withdraws *Filing
 }
 
-// IsWithdrawal reports whether the document takes an answer back, and gives none.
+// IsWithdrawal reports whether the document withdraws an answer without giving
+// a new one.
 func (d Document) IsWithdrawal() bool { return d.Kind == Withdrawal || d.Withdraws != nil }
 
-// Status is how far a report has come.
+// Status is the progress of a delivery.
 type Status string
 
-// The statuses of a delivery. A result's leaves the cancelled ones out. It is Failing
-// if any of the others is, Withheld if its answer was and went nowhere, Delivered once it
-// has some and all are, and otherwise Pending.
+// The statuses of a delivery.
+//
+// A result also has a status, taken from its deliveries that are not cancelled.
+// It is Failing if any of them is failing, Withheld if its answer was withheld
+// and sent to no peer, Delivered if it has deliveries and all are delivered,
+// and otherwise Pending.
 const (
 	Pending   Status = "pending"
 	Delivered Status = "delivered"
@@ -70,7 +77,7 @@ const (
 	Withheld  Status = "withheld"  // its model's release kept it here, and it will never be sent
 )
 
-// Delivery is one document's way to one peer.
+// Delivery tracks the sending of one document to one peer.
 type Delivery struct {
 	ID         int64
 	DocumentID int64

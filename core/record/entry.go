@@ -7,8 +7,9 @@ import (
 	"time"
 )
 
-// Action is what an audit entry records. Use cases declare their own; these
-// three cover the content of another record.
+// Action is what an audit entry records. Each use case declares its own
+// actions. The three here are for entries that protect the content of another
+// record.
 type Action string
 
 // An entry with one of these actions has the record's ID as its Subject, and
@@ -34,9 +35,9 @@ type Entry struct {
 	Hash    string `json:"hash"`
 }
 
-// Link returns the hash that the entry must have after the one given, which is
-// empty for the first. Each field is preceded by its length, so that no two
-// entries share their text.
+// Link computes the entry's hash from its fields and the previous entry's hash,
+// which is empty for the first entry. Each field is preceded by its length, so
+// that no two entries are hashed from the same text.
 func (e Entry) Link(previous string) string {
 	var text []byte
 	for _, field := range []any{"carepacs-audit-1", previous, e.Sequence, e.At.UnixMicro(),

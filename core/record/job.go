@@ -31,6 +31,6 @@ type Job struct {
 	// Peer gives each peer's deliveries a queue of their own.
 	Peer string `json:"peer,omitempty"`
 
-	// Delay holds the job back when it is enqueued.
+	// Delay is how long the job waits before it may run.
 	Delay time.Duration `json:"-"`
 }

@@ -12,8 +12,9 @@ import (
 // ErrExpired says that a received file is no longer kept.
 var ErrExpired = errors.New("the file is no longer stored")
 
-// UnreadableError is a fault of the file itself, which trying again will not mend.
-// Any other error from reading a stored file is the storage's, and passes.
+// UnreadableError says that the file itself is bad, so a retry will not help.
+// Any other error from reading a stored file comes from the storage, and is
+// treated as temporary.
 type UnreadableError struct{ Cause string }
 
 func (e *UnreadableError) Error() string { return e.Cause }
@@ -41,7 +42,7 @@ func (o Object) Input() Input {
 	}
 }
 
-// Input is a stored file, with what its sender said that bears on its numbers.
+// Input is a stored file, with the sender's fields that affect its measurement.
 type Input struct {
 	ObjectID int64         `json:"object_id"`
 	Hash     string        `json:"hash"`
@@ -50,7 +51,7 @@ type Input struct {
 	Beside   *voxel.Beside `json:"beside,omitempty"`
 }
 
-// Part is an object's place in a case.
+// Part is an object as a member of a case.
 type Part struct {
 	Object Object
 	// ContentKey is the same for repeats of one object, however encoded.

@@ -2,9 +2,9 @@
 //
 // An [Object] is a received file. A [Case] is one or more objects as seen by
 // one model; it holds the patient's identity and the state of the work, and it
-// changes. A [Result], [Review], [Retraction] or [Entry] never changes, holds no
-// patient identifiers, and is covered by the audit chain. A [Document] is an
-// encoded report, and a [Delivery] its way to one peer.
+// changes. A [Result], [Review], [Retraction] or [Entry] never changes, holds
+// no patient identifiers, and is covered by the audit chain. A [Document] is an
+// encoded report, and a [Delivery] the sending of it to one peer.
 package record
 
 import (
@@ -16,8 +16,8 @@ import (
 // ErrNotFound says that there is no such record.
 var ErrNotFound = errors.New("not found")
 
-// ErrState refuses an action that the record's present state does not allow.
-// Wrap it with words for the user.
+// ErrState says that the record's current state does not allow an action. Wrap
+// it with an explanation for the user.
 var ErrState = errors.New("not possible now")
 
 // A Transactor runs work in one transaction. Store calls made with the context
@@ -28,7 +28,7 @@ type Transactor interface {
 	Atomically(ctx context.Context, work func(ctx context.Context) error) error
 }
 
-// System is the actor of what the service does by itself.
+// System is the actor in audit entries for what the service does by itself.
 const System = "carepacs"
 
 // Now is the time as the database keeps it: UTC, in whole microseconds.

@@ -33,12 +33,14 @@ type Result struct {
 	// Imposed are the reasons for review that come from the service and not
 	// from the voxels, such as a conflict, drift and those of Holds.
 	Imposed []decision.Reason `json:"imposed,omitempty"`
-	// Holds explain the reasons that lie in the case's history or in another case.
+	// Holds explain the reasons that come from the case's history or from another
+	// case.
 	Holds []Hold `json:"holds,omitempty"`
 	// Restated is set where no voxel was read: the result repeats the numbers of the
 	// one that it supersedes, with another reason for review.
 	Restated bool `json:"restated,omitempty"`
-	// Upholds is an earlier result's signed review that stands for this one too, or 0.
+	// Upholds is the ID of an earlier result's signed review that also applies to
+	// this result, or 0.
 	Upholds int64 `json:"upholds,omitempty"`
 	// Drift is the model's monitor after this case, where it has one.
 	Drift *drift.State `json:"drift,omitempty"`
@@ -49,13 +51,15 @@ type Result struct {
 	Measurement measure.Result `json:"measurement"`
 }
 
-// Hold is a reason for review, with a sentence that gives the particulars and names no patient.
+// Hold is a reason for review, with a sentence that gives the details and names
+// no patient.
 type Hold struct {
 	Reason decision.Reason `json:"reason"`
 	Note   string          `json:"note"`
 }
 
-// Review is an expert's word on a result: a signed verdict, a measurement, or both.
+// Review is an expert's assessment of a result: a signed verdict, a
+// measurement, or both.
 type Review struct {
 	Version  int   `json:"version"`
 	ID       int64 `json:"id"`
@@ -65,7 +69,7 @@ type Review struct {
 	Amends    int64     `json:"amends,omitempty"`
 	CreatedAt time.Time `json:"created_at"`
 
-	// Reviewer is the account's name, and ReviewerName the person's.
+	// Reviewer is the account name, and ReviewerName is the person's full name.
 	Reviewer     string `json:"reviewer"`
 	ReviewerName string `json:"reviewer_name"`
 	Organization string `json:"organization"`
@@ -94,7 +98,7 @@ type Retraction struct {
 	CreatedAt time.Time `json:"created_at"`
 	Actor     string    `json:"actor"`
 	Reason    string    `json:"reason"`
-	// Misfiled is set where the result was never of the patient or series that it was filed under.
+	// Misfiled is set if the result was filed under the wrong patient or series.
 	Misfiled Misfiling `json:"misfiled,omitempty"`
 }
 

@@ -13,7 +13,8 @@ import (
 const (
 	// ActionUnblind records that a reviewer asked for a spot check's result before measuring it.
 	ActionUnblind record.Action = "unblind"
-	// SeenBlind is the subject of an audit entry for a view that kept spot checks' results hidden.
+	// SeenBlind is the subject of the audit entry for a page view in which spot
+	// checks' results were hidden.
 	SeenBlind = "blind"
 )
 
@@ -32,7 +33,8 @@ func withoutFigures(m measure.Result) measure.Result {
 	}
 }
 
-// Conceal takes the model's figures and decision out of a spot check that awaits its measurement.
+// Conceal removes the model's figures and decision from the row, if it is a
+// spot check that awaits its measurement.
 func (r *Row) Conceal() {
 	if r.Case.AwaitingSpotCheck && r.Measurement != nil {
 		r.Concealed, r.Measurement, r.Case.AwaitingReview = true, new(withoutFigures(*r.Measurement)), false
@@ -90,8 +92,9 @@ func (s *Service) Unblind(ctx context.Context, by access.User, c record.Case) er
 	return s.Store.Audit(ctx, record.Entry{Actor: by.Name, Action: ActionUnblind, CaseID: c.ID})
 }
 
-// measuredBlind reports whether a review's measurement was made without sight of the
-// model's figures. A review that repeats the standing measurement keeps its blindness.
+// measuredBlind reports whether a review's measurement was made without sight
+// of the model's figures. A review that repeats the standing measurement is
+// blind if that one was.
 func (s *Service) measuredBlind(ctx context.Context, d Dossier, r record.Review) (bool, error) {
 	store, ok := s.Store.(blindStore)
 	if !ok || r.Ratio == nil {
@@ -108,5 +111,6 @@ func (s *Service) measuredBlind(ctx context.Context, d Dossier, r record.Review)
 	return !seen, nil
 }
 
-// sameFigure allows for a form, which gives figures back to ten digits.
+// sameFigure compares two numbers with a tolerance, because the form returns
+// them rounded to ten digits.
 func sameFigure(a, b float64) bool { return max(a-b, b-a) < 1e-8 }

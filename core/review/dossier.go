@@ -38,7 +38,7 @@ type Dossier struct {
 	Concealed bool
 }
 
-// Report is a document and its way to each peer.
+// Report is a document with its delivery to each peer.
 type Report struct {
 	record.Document
 	Deliveries []record.Delivery
@@ -49,7 +49,7 @@ func (s *Service) Dossier(ctx context.Context, caseID int64) (d Dossier, err err
 	if d.Case, err = s.Store.Case(ctx, caseID); err != nil || d.Case.ResultID == 0 {
 		return d, err
 	}
-	if d, err = s.recall(ctx, d.Case); err != nil {
+	if d, err = s.loadForSigning(ctx, d.Case); err != nil {
 		return d, err
 	}
 	if err := s.addHandovers(ctx, &d); err != nil {
@@ -81,7 +81,8 @@ func (s *Service) addRelatives(ctx context.Context, d *Dossier) (err error) {
 		return err
 	}
 	d.Scan = rows
-	// A corrected SEG often still says AUTOMATIC, so this case's own may be the correction.
+	// A corrected SEG often still says AUTOMATIC, so offer this case's own SEG as
+	// a possible correction too.
 	if len(d.Result.Inputs) == 1 {
 		d.Corrections = append(d.Corrections, Correction{CaseID: d.Case.ID, Model: d.Case.Model, ReceivedAt: d.Case.ReceivedAt})
 	}
@@ -96,13 +97,15 @@ func (d Dossier) lifecycleCase() *lifecycle.Case {
 // Answer returns the case's standing answer.
 func (d Dossier) Answer() standing.Answer { return d.lifecycleCase().Answer() }
 
-// Offers reports whether a case's segmentation can be taken as the expert's measurement.
+// Offers reports whether the given case's segmentation can be used as the
+// expert's measurement.
 func (d Dossier) Offers(caseID int64) bool {
 	return slices.ContainsFunc(d.Corrections, func(c Correction) bool { return c.CaseID == caseID })
 }
 
-// recall loads the part of a measured case's dossier that signing needs.
-func (s *Service) recall(ctx context.Context, c record.Case) (d Dossier, err error) {
+// loadForSigning loads the part of a measured case's dossier that signing
+// needs.
+func (s *Service) loadForSigning(ctx context.Context, c record.Case) (d Dossier, err error) {
 	result, err := s.Store.Result(ctx, c.ResultID)
 	if err != nil {
 		return d, err
@@ -138,10 +141,10 @@ func (d Dossier) Refused() bool {
 	})
 }
 
-// latest returns the last review that suits, or nil.
-func (d Dossier) latest(suits func(record.Review) bool) *record.Review {
+// latest returns the last review that matches, or nil.
+func (d Dossier) latest(matches func(record.Review) bool) *record.Review {
 	for _, r := range slices.Backward(d.Reviews) {
-		if suits(r) {
+		if matches(r) {
 			return &r
 		}
 	}
@@ -153,8 +156,9 @@ func (d Dossier) Signed() *record.Review {
 	return d.latest(func(r record.Review) bool { return r.ID == d.Case.ReviewID })
 }
 
-// Measured returns the expert's measurement that stands, or nil. It is of the
-// patient and not of a result, so measuring again leaves it standing.
+// Measured returns the expert's measurement that stands, or nil. It belongs to
+// the scan and not to one result, so it still stands after the case is measured
+// again.
 func (d Dossier) Measured() *record.Review {
 	return d.latest(func(r record.Review) bool { return r.Ratio != nil && !d.Amended(r.ID) })
 }
@@ -164,28 +168,30 @@ func (d Dossier) Amended(reviewID int64) bool {
 	return slices.ContainsFunc(d.Reviews, func(r record.Review) bool { return r.Amends == reviewID })
 }
 
-// TakesMeasurementAlone reports whether a review is expected to need no verdict. Once a
-// spot check is both signed and measured, a change to it is an amendment.
+// TakesMeasurementAlone reports whether a review may give a measurement without
+// a verdict. Once a spot check is both signed and measured, a change to it is
+// an amendment.
 func (d Dossier) TakesMeasurementAlone() bool {
 	return d.Case.AwaitingSpotCheck || d.Result.SpotCheck && d.Signed() == nil
 }
 
-// Verdicts are those that can be given.
+// Verdicts returns the verdicts that a reviewer can choose from.
 func (d Dossier) Verdicts() []decision.Verdict {
 	return decision.Verdicts(len(d.Result.Measurement.Thresholds) > 1)
 }
 
-// Closed says why the case takes no review now, or is empty.
+// Closed says why the case cannot be reviewed now. It returns "" if it can.
 func (d Dossier) Closed() string { return d.lifecycleCase().WhyNoReview() }
 
 // TakesVerdict reports whether the case can be signed now.
 func (d Dossier) TakesVerdict() bool { return d.lifecycleCase().WhyNoVerdict() == "" }
 
-// Seen is the state of a case that a reviewer had before them. A review is
-// taken only while it still holds, so that no one overwrites what they have not seen.
+// Seen is the state of a case as the reviewer saw it. A review is accepted only
+// if the case is still in that state, so that no one overwrites what they have
+// not seen.
 type Seen struct {
 	ResultID, LastReviewID int64
-	// Patient is a hash of whose case it was.
+	// Patient is a hash of the case's patient and study.
 	Patient string
 }
 

@@ -15,7 +15,8 @@ import (
 // Colleague is a reviewer to whom a case can be passed.
 type Colleague struct{ Name, FullName string }
 
-// Handover passes a waiting case to a colleague. It is a request and no lock: any reviewer may still sign.
+// Handover passes a waiting case to a colleague. It is a request and not a
+// lock: any reviewer may still sign.
 type Handover struct {
 	CaseID    int64
 	CreatedAt time.Time
@@ -31,11 +32,12 @@ type handoverStore interface {
 	Colleagues(ctx context.Context) ([]Colleague, error)
 	// AppendHandover stores a handover with its audit entry.
 	AppendHandover(ctx context.Context, h Handover) error
-	// Handovers returns a case's, oldest first, and whether the last is still in force.
+	// Handovers returns a case's handovers, oldest first, and whether the last is
+	// still in force.
 	Handovers(ctx context.Context, caseID int64) (all []Handover, open bool, err error)
 }
 
-// Colleagues lists those to whom a user can pass a case.
+// Colleagues lists the reviewers to whom a user can pass a case.
 func (s *Service) Colleagues(ctx context.Context, user access.User) ([]Colleague, error) {
 	store, ok := s.Store.(handoverStore)
 	if !ok {
@@ -45,8 +47,9 @@ func (s *Service) Colleagues(ctx context.Context, user access.User) ([]Colleague
 	return slices.DeleteFunc(all, func(c Colleague) bool { return c.Name == user.Name }), err
 }
 
-// Pass hands a waiting case to the colleague with a name, or back to everyone if the name is empty.
-// It is refused unless the case is still as the reviewer saw it.
+// Pass hands a waiting case to the colleague whose account name is to, or back
+// to everyone if to is empty. It fails if the case no longer waits, or if its
+// patient or study has changed since the reviewer saw it.
 func (s *Service) Pass(ctx context.Context, by access.User, caseID int64, seen Seen, to, note string) (Handover, error) {
 	h := Handover{CaseID: caseID, From: Colleague{by.Name, by.FullName}, Note: cleanComment(note)}
 	store, ok := s.Store.(handoverStore)
@@ -61,10 +64,10 @@ func (s *Service) Pass(ctx context.Context, by access.User, caseID int64, seen S
 	case i >= 0:
 		h.To = colleagues[i]
 	case to != "":
-		return h, entryf("choose a colleague from the list")
+		return h, entryErrorf("choose a colleague from the list")
 	}
 	if utf8.RuneCountInString(h.Note) > MaxComment {
-		return h, entryf("the note is over %d characters", MaxComment)
+		return h, entryErrorf("the note is over %d characters", MaxComment)
 	}
 	return h, s.Store.Atomically(ctx, func(ctx context.Context) error {
 		c, err := s.Store.LockCase(ctx, caseID)

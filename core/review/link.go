@@ -20,7 +20,8 @@ func placeholders(c record.Case) map[string]string {
 	}
 }
 
-// Validate refuses an address that would run a script, or that a case could steer to another host.
+// Validate refuses an address that would run a script, or whose host would
+// depend on a case's data.
 func (p LinkPattern) Validate() error {
 	if p == "" {
 		return nil

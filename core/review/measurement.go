@@ -17,14 +17,16 @@ import (
 	"carepacs/core/typed"
 )
 
-// EntryError is a fault in what the reviewer entered. Nothing has been recorded.
+// EntryError is a mistake in what the reviewer entered. Nothing has been
+// recorded.
 type EntryError struct{ Fault string }
 
 func (e *EntryError) Error() string { return e.Fault }
 
-func entryf(format string, args ...any) error { return &EntryError{fmt.Sprintf(format, args...)} }
+func entryErrorf(format string, args ...any) error { return &EntryError{fmt.Sprintf(format, args...)} }
 
-// Measurement is an expert's own figures. Where it has volumes it has their ratio.
+// Measurement is an expert's own figures. If it has volumes, it also has their
+// ratio.
 type Measurement struct {
 	Ratio, NumeratorML, DenominatorML *float64
 	// From is the corrected segmentation that they were summed from, and Warnings are that file's.
@@ -36,10 +38,12 @@ type Measurement struct {
 }
 
 const (
-	// ratioSlack lets a ratio rounded to two decimals stand beside its volumes.
+	// ratioSlack is how far a typed ratio may differ from that of the typed
+	// volumes. It allows rounding to two decimals.
 	ratioSlack = 0.00501
-	// mostML is more than any organ holds, and less than most tumours' volumes in mm³.
-	mostML = 20_000
+	// maxVolumeML catches a volume typed in mm³. It is more than any organ's
+	// volume in mL, and less than most tumours' in mm³.
+	maxVolumeML = 20_000
 )
 
 // ParseMeasurement reads the figures as they were typed: a ratio, two volumes in mL, all three, or none.
@@ -68,11 +72,11 @@ func RegionsOf(m measure.Result) Regions {
 // ParseMeasurement is the function [ParseMeasurement], with the regions' names in its errors.
 func (r Regions) ParseMeasurement(ratio, numeratorML, denominatorML string) (m Measurement, err error) {
 	ratio, inPercent := strings.CutSuffix(typed.Trim(ratio), "%")
-	var faults [3]error
-	m.Ratio, faults[0] = parseFigure("the ratio", ratio)
-	m.NumeratorML, faults[1] = parseVolume(r.Numerator, numeratorML)
-	m.DenominatorML, faults[2] = parseVolume(r.Denominator, denominatorML)
-	if err := cmp.Or(faults[:]...); err != nil {
+	var errs [3]error
+	m.Ratio, errs[0] = parseFigure("the ratio", ratio)
+	m.NumeratorML, errs[1] = parseVolume(r.Numerator, numeratorML)
+	m.DenominatorML, errs[2] = parseVolume(r.Denominator, denominatorML)
+	if err := cmp.Or(errs[:]...); err != nil {
 		return m, err
 	}
 	if inPercent && m.Ratio != nil {
@@ -81,19 +85,19 @@ func (r Regions) ParseMeasurement(ratio, numeratorML, denominatorML string) (m M
 	a, b := m.NumeratorML, m.DenominatorML
 	switch {
 	case m.Ratio != nil && *m.Ratio > 1:
-		return m, entryf("the ratio must be from 0 to 1, such as 0.25 or 25%%")
+		return m, entryErrorf("the ratio must be from 0 to 1, such as 0.25 or 25%%")
 	case a == nil && b == nil:
 		return m, nil
 	case a == nil || b == nil:
-		return m, entryf("give both volumes, or neither")
+		return m, entryErrorf("give both volumes, or neither")
 	case *b == 0:
-		return m, entryf("the volume of %s must be over 0", r.Denominator)
+		return m, entryErrorf("the volume of %s must be over 0", r.Denominator)
 	case *a > *b:
-		return m, entryf("%s is part of %s, so its volume cannot be the larger", r.Numerator, r.Denominator)
-	case *b > mostML:
-		return m, entryf("the volume of %s is over %d litres: give volumes in mL, not mm³", r.Denominator, mostML/1000)
+		return m, entryErrorf("%s is part of %s, so its volume cannot be the larger", r.Numerator, r.Denominator)
+	case *b > maxVolumeML:
+		return m, entryErrorf("the volume of %s is over %d litres: give volumes in mL, not mm³", r.Denominator, maxVolumeML/1000)
 	case m.Ratio != nil && math.Abs(*m.Ratio - *a / *b) > ratioSlack:
-		return m, entryf("the volumes give a ratio of %.3f, not %v: correct one, or leave the ratio out", *a / *b, *m.Ratio)
+		return m, entryErrorf("the volumes give a ratio of %.3f, not %v: correct one, or leave the ratio out", *a / *b, *m.Ratio)
 	}
 	m.Ratio = new(*a / *b)
 	return m, nil
@@ -111,7 +115,7 @@ func parseVolume(region, text string) (*float64, error) {
 		}
 		// "12,500 mm³" is far more often twelve thousand than twelve and a half.
 		if i := strings.LastIndexAny(text, ",."); perML > 1 && i >= 0 && len(text)-i == 4 {
-			return nil, entryf("the volume of %s could be read in two ways: give it in mL", region)
+			return nil, entryErrorf("the volume of %s could be read in two ways: give it in mL", region)
 		}
 	}
 	volume, err := parseFigure("the volume of "+region, text)
@@ -127,9 +131,9 @@ func parseFigure(what, text string) (figure *float64, err error) {
 	}
 	value, err := typed.Number(text)
 	if err != nil {
-		return nil, entryf("%s: %v", what, err)
+		return nil, entryErrorf("%s: %v", what, err)
 	} else if value < 0 {
-		return nil, entryf("%s cannot be negative", what)
+		return nil, entryErrorf("%s cannot be negative", what)
 	}
 	return new(math.Abs(value)), nil // -0 is 0
 }
@@ -146,7 +150,7 @@ type Correction struct {
 // Sum measures one of a dossier's corrections under its profile. It records nothing.
 func (s *Service) Sum(ctx context.Context, d Dossier, correctionID int64) (Measurement, error) {
 	if !d.Offers(correctionID) {
-		return Measurement{}, entryf("case %d is no other segmentation of this patient's study", correctionID)
+		return Measurement{}, entryErrorf("case %d is no other segmentation of this patient's study", correctionID)
 	}
 	parts, err := s.Store.Parts(ctx, correctionID)
 	if err != nil {
@@ -157,18 +161,19 @@ func (s *Service) Sum(ctx context.Context, d Dossier, correctionID int64) (Measu
 
 // SumFile measures a corrected segmentation under a dossier's profile. It records nothing.
 func (s *Service) SumFile(ctx context.Context, d Dossier, input record.Input) (Measurement, error) {
-	// The model's temperature and the like are not for an expert's file.
+	// The model's options, such as its temperature, do not apply to an expert's
+	// file.
 	reading, err := s.Summer.Sum(ctx, []record.Input{input}, d.Settings.Profile, sums.Options{})
 	t := reading.Totals
 	switch _, unreadable := errors.AsType[*record.UnreadableError](err); {
 	case unreadable || errors.Is(err, record.ErrExpired):
-		return Measurement{}, entryf("that segmentation cannot be measured: %v", err)
+		return Measurement{}, entryErrorf("that segmentation cannot be measured: %v", err)
 	case err != nil:
 		return Measurement{}, err
 	case t.X == 0:
-		return Measurement{}, entryf("that segmentation holds none of the denominator (%s): check its segments' codes and labels", d.Settings.Profile.Denominator.Title)
+		return Measurement{}, entryErrorf("that segmentation holds none of the denominator (%s): check its segments' codes and labels", d.Settings.Profile.Denominator.Title)
 	case t.InvalidVoxels > 0 || t.VoxelMM3 == 0 || t.DoubtfulGeometry:
-		return Measurement{}, entryf("that segmentation has voxels that are not numbers, or no sure voxel size")
+		return Measurement{}, entryErrorf("that segmentation has voxels that are not numbers, or no sure voxel size")
 	}
 	e := estimate.Of(t)
 	m := Measurement{Ratio: &e.Ratio, NumeratorML: new(min(e.NumeratorML, e.DenominatorML)), DenominatorML: &e.DenominatorML, From: &input, Warnings: t.Warnings}

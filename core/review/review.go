@@ -1,5 +1,5 @@
-// Package review is the expert's work: the worklist, all that is known of a
-// case, and signing a verdict or recording a measurement.
+// Package review supports the expert's work. It provides the worklist and each
+// case's records, and it records signed verdicts and measurements.
 package review
 
 import (
@@ -28,7 +28,7 @@ type Store interface {
 	Deliveries(ctx context.Context, caseID int64) ([]record.Delivery, error)
 
 	AppendReview(ctx context.Context, r *record.Review) error
-	// ReviewsOf returns those of all of a case's results, oldest first.
+	// ReviewsOf returns the reviews of all of a case's results, oldest first.
 	ReviewsOf(ctx context.Context, caseID int64) ([]record.Review, error)
 	// PatientRows returns the latest of a patient's standing results for a biomarker, oldest study first.
 	PatientRows(ctx context.Context, c record.Case, biomarker string) ([]Row, error)
@@ -36,7 +36,8 @@ type Store interface {
 	Corrections(ctx context.Context, c record.Case) ([]Correction, error)
 }
 
-// relativeFinder is a [Store] that can find what else concerns a case's scan.
+// relativeFinder is a [Store] that can find the other cases and merge notices
+// of a case's scan.
 type relativeFinder interface {
 	// StudyRows returns the latest measured cases of a case's model and study, oldest first.
 	StudyRows(ctx context.Context, c record.Case) ([]Row, error)
@@ -71,7 +72,8 @@ func (s *Service) cases() (lifecycle.Service, error) {
 	return lifecycle.For(s.Store, reportsOnly{s.Publisher})
 }
 
-// reportsOnly is the [lifecycle.Sender] for a publisher that can do no more than publish.
+// reportsOnly adapts a plain Publisher to [lifecycle.Sender]. It cannot
+// withdraw reports.
 type reportsOnly struct{ Publisher }
 
 func (p reportsOnly) Report(ctx context.Context, c lifecycle.Case, _ []record.Filing) error {

@@ -27,7 +27,7 @@ func (s *Service) tracings() (tracingStore, error) {
 func FromTracing(t *sampling.Tracing) (Measurement, error) {
 	figures, err := t.Figures()
 	if err != nil {
-		return Measurement{}, entryf("your corrected slices give no measurement: %v", err)
+		return Measurement{}, entryErrorf("your corrected slices give no measurement: %v", err)
 	}
 	content := t.Bytes()
 	return Measurement{
@@ -36,7 +36,8 @@ func FromTracing(t *sampling.Tracing) (Measurement, error) {
 	}, nil
 }
 
-// MeasurementOf returns a review's measurement with the record of how it was made, for an amendment that keeps it.
+// MeasurementOf returns a review's measurement with the record of how it was
+// made, so that an amendment can keep it.
 func MeasurementOf(r record.Review) Measurement {
 	return Measurement{Ratio: r.Ratio, NumeratorML: r.NumeratorML, DenominatorML: r.DenominatorML, From: r.MeasuredFrom, Sampled: r.Sampled}
 }
@@ -46,8 +47,9 @@ func (d Dossier) Recorded(tracingHash string) bool {
 	return slices.ContainsFunc(d.Reviews, func(r record.Review) bool { return r.Sampled != nil && r.Sampled.Tracing == tracingHash })
 }
 
-// keepTracing stores the slices that a new measurement was made from.
-func (s *Service) keepTracing(ctx context.Context, caseID int64, m Measurement) error {
+// storeTracing stores the corrected slices that a new measurement was made
+// from, if any.
+func (s *Service) storeTracing(ctx context.Context, caseID int64, m Measurement) error {
 	if m.tracing == nil {
 		return nil
 	}

@@ -28,13 +28,14 @@ type Submission struct {
 	// CorrectionID, where set, is the case whose segmentation is summed in place of Measurement.
 	CorrectionID int64
 	Comment      string
-	// Insist answers a [ContradictionError].
+	// Insist confirms a verdict after a [ContradictionError].
 	Insist bool
 	// WithoutImages says that the reviewer has not seen the source images.
 	WithoutImages bool
 }
 
-// ContradictionError queries a verdict that the expert's own ratio speaks against.
+// ContradictionError says that the expert's own ratio contradicts their
+// verdict, and asks them to confirm it.
 type ContradictionError struct {
 	Ratio         float64
 	Side, Verdict decision.Verdict
@@ -67,7 +68,7 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 		}
 		d := Dossier{Case: cases[sub.CaseID]}
 		if d.Case.ResultID != 0 {
-			if d, err = s.recall(ctx, d.Case); err != nil {
+			if d, err = s.loadForSigning(ctx, d.Case); err != nil {
 				return err
 			}
 		}
@@ -77,7 +78,7 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 		if review.Blind, err = s.measuredBlind(ctx, d, review); err != nil {
 			return err
 		}
-		if err := s.keepTracing(ctx, d.Case.ID, sub.Measurement); err != nil {
+		if err := s.storeTracing(ctx, d.Case.ID, sub.Measurement); err != nil {
 			return err
 		}
 		change, err := owner.ApplyLocked(ctx, d.Case, lifecycle.Reviewed{Review: review})
@@ -92,7 +93,8 @@ func (s *Service) Submit(ctx context.Context, by access.User, sub Submission) (r
 	return review, err
 }
 
-// lock locks cases in the order of their IDs, so that two reviews cannot wait for each other.
+// lock locks cases in the order of their IDs, so that two reviews cannot
+// deadlock.
 func (s *Service) lock(ctx context.Context, ids ...int64) (cases map[int64]record.Case, err error) {
 	cases = map[int64]record.Case{}
 	for _, id := range slices.Sorted(slices.Values(ids)) {
@@ -105,7 +107,8 @@ func (s *Service) lock(ctx context.Context, ids ...int64) (cases map[int64]recor
 	return cases, nil
 }
 
-// review checks a submission against the case as it now stands.
+// review validates a submission against the case's current state, and turns it
+// into a review.
 func (sub Submission) review(d Dossier, by access.User, organization string) (record.Review, error) {
 	m := sub.Measurement
 	r := record.Review{
@@ -118,16 +121,16 @@ func (sub Submission) review(d Dossier, by access.User, organization string) (re
 	}
 	switch {
 	case utf8.RuneCountInString(r.Comment) > MaxComment:
-		return r, entryf("the comment is over %d characters", MaxComment)
+		return r, entryErrorf("the comment is over %d characters", MaxComment)
 	case r.Verdict == "" && d.Result.SpotCheck && r.Ratio == nil:
-		return r, entryf("give your measurement, or choose a verdict")
+		return r, entryErrorf("give your measurement, or choose a verdict")
 	case r.Verdict == "" && d.Result.SpotCheck:
 		r.Amends = 0
 		if earlier := d.latest(func(r record.Review) bool { return r.Verdict == "" }); earlier != nil {
 			r.Amends = earlier.ID
 		}
 	case !slices.Contains(d.Verdicts(), r.Verdict):
-		return r, entryf("choose a verdict")
+		return r, entryErrorf("choose a verdict")
 	case r.Ratio != nil && r.Verdict != decision.VerdictUnusable && !sub.Insist:
 		if side := decision.VerdictOf(*r.Ratio, d.Result.Measurement.Thresholds); side != r.Verdict {
 			return r, &ContradictionError{Ratio: *r.Ratio, Side: side, Verdict: r.Verdict}
@@ -136,7 +139,8 @@ func (sub Submission) review(d Dossier, by access.User, organization string) (re
 	return r, nil
 }
 
-// staleFor says why a review made on what was seen cannot be taken, or is empty.
+// staleFor says why a review of the state that was seen can no longer be
+// accepted. It returns "" if it can.
 func (d Dossier) staleFor(seen Seen) string {
 	switch now := d.Seen(); {
 	case d.Closed() != "":

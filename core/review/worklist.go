@@ -23,7 +23,7 @@ const (
 // Tabs lists the tabs in their order.
 func Tabs() []Tab { return []Tab{NeedsReview, SpotChecks, Decided, Failed, All} }
 
-// Title is the tab's name for people.
+// Title is the tab's display name.
 func (t Tab) Title() string {
 	return map[Tab]string{
 		NeedsReview: "Needs review", SpotChecks: "Spot checks", Decided: "Decided", Failed: "Failed or unmatched", All: "All",
@@ -33,7 +33,7 @@ func (t Tab) Title() string {
 // PageSize is the number of rows on a page of the worklist.
 const PageSize = 50
 
-// Query picks a page of a tab. A field that is empty does not narrow it.
+// Query selects a page of a tab. An empty field does not filter.
 type Query struct {
 	Tab Tab
 	// Search holds words, each of which must be part of the patient's name or ID,
@@ -51,8 +51,9 @@ type Query struct {
 	PassedTo string
 	// Nearest puts the cases whose ratio is nearest to a threshold first, whatever the tab.
 	Nearest bool
-	// Blind makes the list for a reviewer. Its rows are concealed, and neither the tabs, the
-	// filters nor the order show what the model made of a spot check that awaits its measurement.
+	// Blind makes the list for a reviewer. Its rows are concealed, and the tabs,
+	// filters and order do not reveal the model's result for a spot check that
+	// awaits its measurement.
 	Blind bool
 	// Page counts from 1.
 	Page int
@@ -112,7 +113,8 @@ type Page struct {
 	More bool
 }
 
-// Counts say how much there is, whatever the query.
+// Counts are the totals for the whole worklist. They do not depend on the
+// query.
 type Counts struct {
 	Cases map[Tab]int64
 	// Refused is set where some report was refused by a peer.

@@ -11,15 +11,16 @@ import (
 	"carepacs/core/interval"
 )
 
-// The interval that goes with a band, unless a site names another. CARE's would send
-// most of the cases that the band clears to review.
+// The interval that goes with a band, unless a site chooses another. CARE's
+// interval would send to review most of the cases that the band clears.
 const (
 	Method     = interval.Arcsine
 	Confidence = 0.68
 )
 
 const (
-	// tie keeps a rounding error from lifting a margin over a band that it equals.
+	// tie is a tolerance, so that rounding cannot lift a margin above a band that
+	// it equals.
 	tie = 1e-12
 	// emptyML is 1 mm³. A smaller numerator counts as empty.
 	emptyML = 0.001
@@ -40,7 +41,7 @@ func Margin(e estimate.Estimate, thresholds []float64) float64 {
 	return nearest
 }
 
-// A Band keeps one limit.
+// A Band is the risk band for one limit.
 type Band struct {
 	Limit, Assurance float64
 	// Cases is n, or m for a miss, and Rank is j. There is no band while Rank is 0.
@@ -68,7 +69,8 @@ func (b *Band) NextStep() int { return CasesFor(b.Rank+1, b.Limit, b.Assurance) 
 type Rule struct {
 	// Risk and Miss are nil where that limit is not set.
 	Risk, Miss *Band
-	// Unresolved counts the cases whose side the experts left open at these thresholds.
+	// Unresolved counts the cases whose true side of these thresholds is not
+	// known from what the experts said.
 	Unresolved int
 
 	thresholds  []float64
@@ -77,8 +79,8 @@ type Rule struct {
 
 // Fit derives the rule for valid limits and thresholds.
 //
-// A case whose true side is open scores as if the model were wrong. It does not add
-// to the count of cases truly above, so it can only widen a band.
+// A case whose true side is unknown scores as if the model were wrong. It does
+// not add to the count of cases truly above, so it can only widen a band.
 func Fit(cases []calibration.Signed, thresholds []float64, l Limits) Rule {
 	r := Rule{thresholds: thresholds}
 	scores, missScores := make([]float64, len(cases)), make([]float64, len(cases))

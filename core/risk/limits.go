@@ -44,8 +44,9 @@ func (l Limits) Validate() error {
 // smallestLimit keeps the number of cases that a limit needs within reach of a search.
 const smallestLimit = 1e-6
 
-// CheckRanges checks each number by itself. The ranges stop at a half, since a risk
-// of 0.98 or an assurance of 0.1 is the complement of what was meant.
+// CheckRanges checks each number by itself. The ranges stop at a half, since a
+// risk of 0.98 or an assurance of 0.1 is almost surely 0.02 or 0.9 given the
+// wrong way round.
 func (l Limits) CheckRanges() error {
 	switch {
 	case l.Risk != 0 && !(l.Risk >= smallestLimit && l.Risk <= 0.5):

@@ -25,7 +25,8 @@ type Estimate struct {
 }
 
 // Estimate applies the Cavalieri estimator to the counts, which are by slice. A
-// lattice slice with no count is empty. The estimate is zero where all are.
+// lattice slice with no count is empty. If all slices are empty, the estimate
+// is zero.
 func (l Lattice) Estimate(counts map[int]Count) (e Estimate) {
 	indices := l.Indices()
 	var y, x float64

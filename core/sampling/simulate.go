@@ -90,7 +90,8 @@ func sliceAxis(grid voxel.Grid) int {
 	return upwards
 }
 
-// measure confirms each slice that is asked for, as an expert who agreed with the labels would.
+// measure simulates an expert who agrees with the labels, and confirms each
+// slice that is asked for.
 func (r Reference) measure(l Lattice) (asked []int, e Estimate) {
 	confirmed := map[int]Count{}
 	for {

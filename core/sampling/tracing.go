@@ -32,7 +32,8 @@ type Grid struct {
 
 // Slice is the expert's work on one slice.
 type Slice struct {
-	// Runs has a label and a length in turn, and covers the slice row after row.
+	// Runs is a run-length encoding of the slice, row after row: a label, its
+	// length, the next label, and so on.
 	Runs      []int `json:"runs"`
 	Confirmed bool  `json:"confirmed"`
 }

@@ -8,7 +8,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// ErrNotASlice marks an object that is sound but cannot lie under a
+// ErrNotASlice marks an object that is valid but cannot be shown under a
 // segmentation, since it has no greyscale pixels or no place in the patient.
 var ErrNotASlice = errors.New("it is not a greyscale image with a place in the patient")
 

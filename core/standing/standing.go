@@ -70,9 +70,9 @@ func (f Facts) Answer() Answer {
 // Signed reports whether the answer is an expert's.
 func (a Answer) Signed() bool { return a.By == Expert }
 
-// Value is the one number that stands for the case where there is room for no
-// more, as in a plot. After a verdict without a measurement it is the model's
-// ratio, if that lies on the verdict's side. Otherwise it is the answer's ratio.
+// Value returns a single number for the case, for places such as a plot. After
+// a verdict without a measurement it is the model's ratio, if that lies on the
+// verdict's side. Otherwise it is the answer's ratio.
 func (a Answer) Value(result measure.Result) *float64 {
 	if a.Signed() && a.Ratio == nil && result.Ratio != nil && Outcome(decision.VerdictOf(*result.Ratio, result.Thresholds)) == a.Outcome {
 		return result.Ratio

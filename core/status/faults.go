@@ -22,7 +22,7 @@ const (
 // Severity is how bad a fault is.
 type Severity string
 
-// With a warning the service still does its work, or soon will not.
+// The severities. With a warning the service still works, but may soon stop.
 const (
 	Failed  Severity = "failed"
 	Warning Severity = "warning"
@@ -51,9 +51,10 @@ type Fault struct {
 	Area     Area     `json:"area"`
 	Severity Severity `json:"severity"`
 	Problem  string   `json:"problem"`
-	// Detail is an error's own words, or empty.
+	// Detail is the message of the underlying error, or empty.
 	Detail string `json:"detail"`
-	// Cure puts commands and keys between backticks.
+	// Cure says how to fix the problem. It puts commands and keys between
+	// backticks.
 	Cure string `json:"cure"`
 }
 

@@ -1,5 +1,6 @@
-// Package status gathers what an administrator needs to know of a running service,
-// and names each fault with its cure. The page, the API and the metrics all show one [Report].
+// Package status gathers what an administrator needs to know of a running
+// service, and lists each problem with how to fix it. The page, the API and the
+// metrics all show one [Report].
 package status
 
 import (
@@ -51,13 +52,14 @@ type Peer struct {
 // Deliveries says how sending to one peer goes.
 type Deliveries struct {
 	LastSuccess *time.Time `json:"last_success"`
-	// Waiting counts all that the peer does not have yet. Of those, Refused wait to be
-	// resent, and Stuck are refused, have failed three times or have had no attempt for five minutes.
+	// Waiting counts all documents that the peer does not have yet. Of those,
+	// Refused wait to be resent. Stuck are those that were refused, have failed
+	// three times, or have had no attempt for five minutes.
 	Waiting      int        `json:"waiting"`
 	Refused      int        `json:"refused"`
 	Stuck        int        `json:"stuck"`
 	WaitingSince *time.Time `json:"waiting_since"`
-	// LastError is the latest among those that wait.
+	// LastError is the latest error among the waiting deliveries.
 	LastError   string     `json:"last_error"`
 	LastErrorAt *time.Time `json:"last_error_at"`
 }
@@ -92,7 +94,7 @@ type Accounts struct {
 	Tokens int `json:"tokens"`
 }
 
-// Node is what only the node that answers can know.
+// Node is the part of a report that is specific to the node that answers.
 type Node struct {
 	Storage       Storage       `json:"storage"`
 	Certificates  []Certificate `json:"certificates"`
@@ -111,7 +113,7 @@ type Storage struct {
 
 // Certificate is one that this node shows to others.
 type Certificate struct {
-	// Key is the configuration's, such as "http.tls_certificate".
+	// Key is the configuration key, such as "http.tls_certificate".
 	Key       string     `json:"key"`
 	ExpiresAt *time.Time `json:"expires_at"`
 	Error     string     `json:"error"`
@@ -144,7 +146,7 @@ type Store interface {
 	Tokens(ctx context.Context) ([]access.Token, error)
 }
 
-// Service makes reports.
+// Service builds status reports.
 type Service struct {
 	Store Store
 	// Peers have their Name, Receives and PollSeconds.

@@ -28,7 +28,8 @@ type Instance struct {
 	UID       string `json:"uid"`
 }
 
-// Object is what a DICOM file says of itself, apart from its pixels.
+// Object is the header of a DICOM file: its identifiers and references, without
+// pixels.
 type Object struct {
 	Identity            Identity
 	Instance            Instance

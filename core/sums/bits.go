@@ -7,8 +7,9 @@ import (
 	"carepacs/core/voxel"
 )
 
-// countable reports whether the block's sums are mere counts of bits: it holds
-// packed masks, which no option changes, and its regions are their unions.
+// countable reports whether the block can be summed by counting bits. That
+// needs packed masks, which no option changes, and regions that are plain
+// unions of them.
 func (k *kernel) countable() bool {
 	pl := k.plan
 	if k.watcher != nil || pl.labels != nil || pl.logits || pl.classes || pl.binding.Overlapping ||
@@ -41,7 +42,7 @@ func (k *kernel) countBits() {
 			for _, c := range members {
 				if p := &k.block.Planes[c]; p.Encoding == voxel.Bits {
 					word := firstWord(p.Bytes[start/8 : size])
-					if words[s] |= word; k.plan.isRival[c] {
+					if words[s] |= word; k.plan.isExclusive[c] {
 						taken, shared = taken|word, shared|taken&word
 					}
 				}

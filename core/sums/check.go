@@ -13,7 +13,8 @@ import (
 )
 
 // check fills r.checks for a file that has been summed, with a warning for each
-// finding. It reads the file again only if the summing pass left a doubt.
+// finding. It reads the file again only if the summing pass could not settle a
+// check.
 func (r *reading) check(ctx context.Context, src voxel.Source) error {
 	pl := r.plan
 	r.checks = &Checks{Traits: pl.profile.Traits(pl.header)}
@@ -32,8 +33,8 @@ func (r *reading) check(ctx context.Context, src voxel.Source) error {
 	}
 	r.checkHaze(s)
 	for _, doubt := range pl.binding.Doubts {
-		if r.holds(doubt, s) {
-			r.doubtf("%s", doubt.Sentence)
+		if r.applies(doubt, s) {
+			r.markUnclear("%s", doubt.Sentence)
 		}
 	}
 	r.checkOutline()
@@ -44,14 +45,16 @@ func (r *reading) check(ctx context.Context, src voxel.Source) error {
 	return nil
 }
 
-// doubtf sends the case to review as unclear, and says why.
-func (r *reading) doubtf(format string, args ...any) {
+// markUnclear sends the case to review as unclear, with a warning that says
+// why.
+func (r *reading) markUnclear(format string, args ...any) {
 	r.checks.Unclear = true
 	r.warnf(format, args...)
 }
 
-// material reports whether so many voxels could move the ratio: by 0.01, or by a tenth of itself and 0.001.
-func (r *reading) material(voxels float64) bool {
+// significant reports whether this many voxels could change the ratio by more
+// than 0.01, or by more than both a tenth of its value and 0.001.
+func (r *reading) significant(voxels float64) bool {
 	y, x := r.tallies[0][sumY], r.tallies[0][sumX]
 	return voxels >= 1 && (voxels > 0.01*x || voxels > 0.1*y && voxels > 0.001*x)
 }
@@ -65,12 +68,14 @@ func (r *reading) needsSurvey() bool {
 	if pl.classes && !pl.binding.Overlapping {
 		shared = float64(r.seen.over)
 	}
-	return slices.ContainsFunc(pl.binding.Doubts, r.mayHold) ||
-		len(pl.rivals) > 1 && r.material(2*shared) || r.mayBeOneStructure() || r.mayBeHaze()
+	return slices.ContainsFunc(pl.binding.Doubts, r.mayApply) ||
+		len(pl.exclusive) > 1 && r.significant(2*shared) || r.mayBeOneStructure() || r.mayBeHaze()
 }
 
-// mayHold reports whether a doubt concerns anything that may not be empty. The pass has met all of a label map's values.
-func (r *reading) mayHold(doubt profile.Doubt) bool {
+// mayApply reports whether a doubt concerns any part of the file that may be
+// non-empty. For a label map this is known, since the pass has seen every
+// value.
+func (r *reading) mayApply(doubt profile.Doubt) bool {
 	return slices.ContainsFunc(doubt.Members, func(member int) bool {
 		return r.plan.labels == nil || r.seen.kinds[slices.Index(r.plan.labels.values, member)]
 	})
@@ -79,52 +84,56 @@ func (r *reading) mayHold(doubt profile.Doubt) bool {
 // exact reports whether the sums are counts of voxels.
 func (r *reading) exact() bool { return r.mask() || r.plan.variants[0].Binarize }
 
-// mayBeHaze reports a region that is mostly faint. Σx²/Σx is its mean probability.
+// mayBeHaze reports whether a region consists mostly of low probabilities,
+// which this package calls haze. Σx²/Σx is the region's mean probability.
 func (r *reading) mayBeHaze() bool {
 	t := r.tallies[0]
 	return !r.exact() && (t[sumXX] < t[sumX]/2 || t[sumYY] < t[sumY]/4 && t[sumY] > strayShare*t[sumX])
 }
 
 const (
-	// strayShare is how much of the denominator a numerator of mostly haze may amount to.
+	// strayShare is the largest share of the denominator that a numerator of
+	// mostly haze may have without a warning.
 	strayShare = 0.1
-	// nearlyAll is the ratio from which a file may hold nothing but the numerator.
+	// nearlyAll is the ratio above which a file is suspected of holding only the
+	// numerator.
 	nearlyAll = 0.8
 )
 
-func (r *reading) holds(doubt profile.Doubt, s *survey) bool {
+func (r *reading) applies(doubt profile.Doubt, s *survey) bool {
 	var voxels, outside int64
 	for _, member := range doubt.Members {
 		voxels, outside = voxels+s.parts[member], outside+s.outside[member]
 	}
 	if doubt.IfOutside {
-		return r.material(float64(outside))
+		return r.significant(float64(outside))
 	}
 	return voxels > 0 || len(doubt.Members) == 0
 }
 
-// checkChannels looks at what a model's channels add up to.
+// checkChannels checks that the channels add up as a model's class
+// probabilities should.
 func (r *reading) checkChannels() {
 	pl, seen, t := r.plan, &r.seen, r.tallies[0]
-	const cure = "check the order of the channels, or name them in a dataset.json beside the file"
+	const advice = "check the order of the channels, or name them in a dataset.json beside the file"
 	switch odd := seen.short + seen.over; {
 	case !pl.classes || pl.background < 0 || pl.binding.Overlapping:
-	case r.material(float64(seen.over)) && r.nested():
-		r.doubtf("its channels lie within each other as nested regions do, and do not add up to 1 in %d voxels: leave out the background's channel, and use a profile with regions: true", odd)
-	case r.material(float64(odd)):
-		r.doubtf("the channels do not add up to 1 in %d voxels, so one is missing or they are no softmax: write all the model's classes, with the background as channel 0", odd)
+	case r.significant(float64(seen.over)) && r.nested():
+		r.markUnclear("its channels lie within each other as nested regions do, and do not add up to 1 in %d voxels: leave out the background's channel, and use a profile with regions: true", odd)
+	case r.significant(float64(odd)):
+		r.markUnclear("the channels do not add up to 1 in %d voxels, so one is missing or they are no softmax: write all the model's classes, with the background as channel 0", odd)
 	case odd > 0:
 		r.warnf("the channels do not add up to 1 in %d voxels; check that channel 0 is the background", odd)
 	case seen.whole < pl.header.Grid.Voxels() && float64(seen.whole) < 2*t[sumX] && !pl.header.Layers[pl.layers[pl.background]].Background:
-		r.doubtf("channel 0 was read as the background, but it is smaller than the denominator and most voxels are in no channel: %s", cure)
+		r.markUnclear("channel 0 was read as the background, but it is smaller than the denominator and most voxels are in no channel: %s", advice)
 	}
 	for s, segment := range pl.profile.Segments {
 		if pl.header.Layout == voxel.Channels && t[sumSegments+s] > 0.75*float64(pl.header.Grid.Voxels()) {
-			r.doubtf("%s fills most of the image, so its channel may be the background: %s", segment.Name, cure)
+			r.markUnclear("%s fills most of the image, so its channel may be the background: %s", segment.Name, advice)
 		}
 	}
-	if r.material(float64(seen.signs.uniform)) {
-		r.doubtf("%d voxels have the same probability in every channel, which is what a softmax or sigmoid makes of padding: set the padding to 0, or give the logits with --logits", seen.signs.uniform)
+	if r.significant(float64(seen.signs.uniform)) {
+		r.markUnclear("%d voxels have the same probability in every channel, which is what a softmax or sigmoid makes of padding: set the padding to 0, or give the logits with --logits", seen.signs.uniform)
 	}
 	if seen.signs.padded > 0 {
 		r.warnf("%d voxels whose logits are all exactly 0, or all equal, were taken for padding and count as empty", seen.signs.padded)
@@ -142,29 +151,30 @@ func (r *reading) checkContainments() {
 	}
 	for i, c := range pl.containments {
 		outside := float64(r.seen.signs.outside[i])
-		if !r.material(outside) {
+		if !r.significant(outside) {
 			continue
 		}
 		inner, voxels := describe(c.inner)
 		outer, _ := describe(c.outer)
-		problem, cure := "so the regions do not nest", "check which is which, and the profile's labels"
+		problem, advice := "so the regions do not nest", "check which is which, and the profile's labels"
 		if c.subtraction {
-			problem, cure = "from which it is subtracted, so the subtraction clips", "check that the profile's subtract is meant voxel by voxel, and that the masks are aligned"
+			problem, advice = "from which it is subtracted, so the subtraction clips", "check that the profile's subtract is meant voxel by voxel, and that the masks are aligned"
 		}
 		if pl.header.Layout == voxel.Channels {
-			cure = "check the channels' order (MONAI's BraTS models write core, whole, enhancing), and give it as the profile's channel numbers or in a dataset.json"
+			advice = "check the channels' order (MONAI's BraTS models write core, whole, enhancing), and give it as the profile's channel numbers or in a dataset.json"
 		}
-		r.doubtf("%.0f%% of %s (%.0f voxels) lies outside %s, %s: %s", 100*min(1, outside/voxels), inner, outside, outer, problem, cure)
+		r.markUnclear("%.0f%% of %s (%.0f voxels) lies outside %s, %s: %s", 100*min(1, outside/voxels), inner, outside, outer, problem, advice)
 	}
 }
 
-// checkOverlap doubts two layers that share voxels, if the ratio depends on which of them those belong to.
+// checkOverlap marks the case unclear if two layers share voxels, and the ratio
+// depends on which layer those voxels belong to.
 func (r *reading) checkOverlap(s *survey) {
 	pl := r.plan
 	if pl.labels != nil || pl.binding.Overlapping {
 		return
 	}
-	var unsettled int64
+	var unclear int64
 	var worst [2]int
 	for _, pair := range slices.SortedFunc(maps.Keys(s.shared), func(a, b [2]int) int {
 		return cmp.Or(cmp.Compare(s.shared[a], s.shared[b]), slices.Compare(a[:], b[:]))
@@ -173,19 +183,20 @@ func (r *reading) checkOverlap(s *survey) {
 		if s.parts[smaller] > s.parts[larger] {
 			smaller, larger = larger, smaller
 		}
-		if !r.settled(smaller, larger, s.shared[pair], s) {
-			unsettled, worst = unsettled+s.shared[pair], [2]int{smaller, larger}
+		if !r.overlapIsClear(smaller, larger, s.shared[pair], s) {
+			unclear, worst = unclear+s.shared[pair], [2]int{smaller, larger}
 		}
 	}
-	if r.material(float64(unsettled)) {
+	if r.significant(float64(unclear)) {
 		shared := s.shared[[2]int{min(worst[0], worst[1]), max(worst[0], worst[1])}]
-		r.doubtf("%.0f%% of %s lies within %s, so the ratio depends on which of them those voxels belong to: if they are nested regions, use a profile with regions: true; if one is not wanted, list it under ignore",
+		r.markUnclear("%.0f%% of %s lies within %s, so the ratio depends on which of them those voxels belong to: if they are nested regions, use a profile with regions: true; if one is not wanted, list it under ignore",
 			100*float64(shared)/float64(s.parts[worst[0]]), pl.nameOf(worst[0]), pl.nameOf(worst[1]))
 	}
 }
 
-// settled reports whether it is plain how the voxels that two layers share count.
-func (r *reading) settled(smaller, larger int, shared int64, s *survey) bool {
+// overlapIsClear reports whether there is only one sensible way to count the
+// voxels that two layers share.
+func (r *reading) overlapIsClear(smaller, larger int, shared int64, s *survey) bool {
 	pl := r.plan
 	a, b := slices.Index(pl.layers, smaller), slices.Index(pl.layers, larger)
 	if a < 0 || b < 0 || !pl.member[a] || !pl.member[b] {
@@ -207,10 +218,11 @@ func (r *reading) settled(smaller, larger int, shared int64, s *survey) bool {
 	case !small.in[numerator] || !large.in[denominator] || large.subtracted || same:
 		return false
 	case pl.profile.TumourIsNumerator():
-		// A profile with no code for its organ has it as the largest segment.
+		// If the profile has no code for its organ, the largest segment is the
+		// organ.
 		return s.parts[larger] == slices.Max(slices.Collect(maps.Values(s.parts)))
 	}
-	// A contour that is named and drawn round the numerator takes nothing from it.
+	// A named contour that encloses the numerator does not reduce the numerator.
 	return within && pl.header.Layers[smaller].Label != ""
 }
 
@@ -234,11 +246,13 @@ func (r *reading) checkHaze(s *survey) {
 		r.checks.FaintNumerator = true
 		r.warnf("the numerator is the most likely class in no voxel, so its volume is only the sum of faint probabilities")
 	case r.mayBeHaze() && (s.stray[denominator] > t[sumX]/2 || s.stray[numerator] > max(0.75*t[sumY], strayShare*t[sumX])):
-		r.doubtf("most of the numerator or denominator is faint probability where the model finds background, so the ratio depends on the field of view: use --binarize, with a calibration made from masks")
+		r.markUnclear("most of the numerator or denominator is faint probability where the model finds background, so the ratio depends on the field of view: use --binarize, with a calibration made from masks")
 	}
 }
 
-// mayBeOneStructure passes over a file that lacks a segment, which has a reason of its own.
+// mayBeOneStructure reports whether the numerator is nearly all of the
+// denominator. It is false for a file that lacks a segment, which goes to
+// review for that reason.
 func (r *reading) mayBeOneStructure() bool {
 	for i, segment := range r.plan.profile.Segments {
 		if len(r.plan.binding.Members[i]) == 0 && !segment.Optional {
@@ -253,7 +267,7 @@ func (r *reading) checkOneStructure(s *survey) {
 	x := s.regions[denominator]
 	if r.mayBeOneStructure() && x > 0 && s.regions[numerator] == x && !slices.ContainsFunc(s.segments, func(n int64) bool { return n != 0 && n != x }) {
 		r.checks.OneStructure = true
-		r.doubtf("only one tissue is there, %s, and one structure alone gives no ratio: if it is a mask of the whole tumour or organ, give the model's full output, or a file for each segment with --segment",
+		r.markUnclear("only one tissue is there, %s, and one structure alone gives no ratio: if it is a mask of the whole tumour or organ, give the model's full output, or a file for each segment with --segment",
 			r.plan.profile.Segments[max(0, slices.Index(s.segments, x))].Name)
 	}
 }

@@ -46,8 +46,9 @@ func highestBits(values []float64) uint64 {
 	return max(a, b, c, d)
 }
 
-// combine returns some columns' sum, less others, held to [0, unit]. It uses
-// dst, unless the answer is one column as it stands.
+// combine adds the columns in add, subtracts those in subtract, and clamps to
+// [0, unit]. It writes to dst, unless the answer is a single column, which it
+// returns as it is.
 func combine(dst []float64, columns [][]float64, add, subtract []int, unit float64) []float64 {
 	if len(add) == 0 {
 		clear(dst)
@@ -55,8 +56,8 @@ func combine(dst []float64, columns [][]float64, add, subtract []int, unit float
 	}
 	sum, rest := columns[add[0]][:len(dst)], add[1:]
 	for len(rest) > 0 {
-		// Two columns are added at a pass where there are two. Adding 0 changes no bit.
-		first, second := columns[rest[0]][:len(dst)], nothing[:len(dst)]
+		// Add two columns in each pass, or one and zeros. Adding 0 changes no bit.
+		first, second := columns[rest[0]][:len(dst)], zeros[:len(dst)]
 		if rest = rest[1:]; len(rest) > 0 {
 			second, rest = columns[rest[0]][:len(dst)], rest[1:]
 		}
@@ -64,7 +65,7 @@ func combine(dst []float64, columns [][]float64, add, subtract []int, unit float
 		if len(rest)+len(subtract) > 0 {
 			ceiling = math.Inf(1)
 		}
-		addHeld(dst, sum, first, second, ceiling)
+		addClamped(dst, sum, first, second, ceiling)
 		sum = dst
 	}
 	for i, c := range subtract {
@@ -80,11 +81,12 @@ func combine(dst []float64, columns [][]float64, add, subtract []int, unit float
 	return sum
 }
 
-// nothing is a column of zeros.
-var nothing [batchVoxels]float64
+// zeros is a column of zeros. Nothing may write to it.
+var zeros [batchVoxels]float64
 
-// addHeld compares bits, which spares a branch that would often be guessed wrong.
-func addHeld(dst, a, b, c []float64, ceiling float64) {
+// addClamped sets dst to min(a+b+c, ceiling). It compares bit patterns, to
+// avoid a branch that would often be mispredicted.
+func addClamped(dst, a, b, c []float64, ceiling float64) {
 	top := math.Float64bits(ceiling)
 	a, b, c = a[:len(dst)], b[:len(dst)], c[:len(dst)]
 	for i := range dst {

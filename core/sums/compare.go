@@ -12,7 +12,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// CompareOptions say how a prediction is read and set against its truth.
+// CompareOptions say how a prediction is read and compared with its truth.
 type CompareOptions struct {
 	// Options apply to the prediction alone.
 	Options
@@ -53,7 +53,7 @@ type Tempered struct {
 // Voxel is the probability of the numerator and of the denominator in one voxel.
 type Voxel struct{ Y, X float32 }
 
-// Scores set a prediction against its truth, voxel by voxel.
+// Scores compare a prediction with its truth, voxel by voxel.
 type Scores struct{ Numerator, Denominator RegionScores }
 
 // RegionScores are the scores of one region.
@@ -69,7 +69,7 @@ type RegionScores struct {
 func (s Scores) BarelyOverlap() bool { return s.Denominator.Dice < 0.1 }
 
 // Compare reads a prediction and its truth, once each. Grids that do not match
-// are no error, since volumes need no alignment. An error that concerns the
+// are not an error, since volumes need no alignment. An error that concerns the
 // truth is a [*TruthError].
 func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Profile, o CompareOptions) (Comparison, error) {
 	c := Comparison{TruthProfile: o.TruthProfile}
@@ -127,8 +127,9 @@ func Compare(ctx context.Context, prediction, truth voxel.Source, p profile.Prof
 	return c, nil
 }
 
-// score finishes a region's scores. Each side is weighed by its own voxel
-// volume, as its total is, so the ECE score is never below their difference.
+// score computes a region's scores from its tally. The prediction and the truth
+// each use their own voxel volume, as their totals do, so the ECE score is
+// never less than the difference of the two volumes.
 func score(t tally, region int, trueVoxels, voxelMM3, trueVoxelMM3 float64) RegionScores {
 	if voxelMM3 == 0 || trueVoxelMM3 == 0 {
 		voxelMM3 = max(voxelMM3, trueVoxelMM3)
@@ -147,7 +148,8 @@ func score(t tally, region int, trueVoxels, voxelMM3, trueVoxelMM3 float64) Regi
 	return s
 }
 
-// A scorer adds to a kernel's tallies what needs the truth, and keeps voxels.
+// A scorer is the watcher that adds the sums which need the truth to a kernel's
+// tallies. It also keeps the voxels, if asked to.
 type scorer struct {
 	truth   *truthMasks // or nil
 	mapping voxel.Mapping

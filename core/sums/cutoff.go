@@ -40,9 +40,10 @@ func (t taper) flatAt(end int) bool {
 	return t.first == t.last || t.areas[end] == t.areas[end-1] || t.areas[end] == t.areas[end+1]
 }
 
-// naturalShare is the most that the end plane of a whole, round region can hold of
-// its largest. A ball that spans n planes has up to 1 − (1 − 2/n)² there, so a small
-// tumour on a few thick slices does not taper. A wide region must span more.
+// naturalShare is the largest area that the end plane of a whole, round region
+// can have, as a share of the region's largest plane. For a ball that spans n
+// planes it is 1 − (1 − 2/n)², so a small tumour on a few thick slices does not
+// taper. A wide region is expected to span more planes.
 func (t taper) naturalShare(grid *voxel.Grid, axis int) float64 {
 	steps := [3]float64{1, 1, 1}
 	if p := grid.Placement; p != nil && p.VoxelMM3() > 0 {
@@ -62,7 +63,8 @@ type cut struct {
 	atEdge bool
 }
 
-// leastCutShare is the share from which a region that ends in a plane counts as cut, and whether that plane is the grid's edge.
+// leastCutShare returns the share at which a region that ends in this plane
+// counts as cut off, and whether the plane is the grid's edge.
 func (pl *plan) leastCutShare(region, axis, plane int) (share float64, edge bool) {
 	switch {
 	case plane == 0 || plane == pl.header.Grid.Size()[axis]-1:
@@ -89,7 +91,8 @@ func (pl *plan) cuts(region, axis int, t taper) (cuts []cut) {
 	return cuts
 }
 
-// tapered lists the regions that must be whole: a tumour that is the numerator may stand out from its organ.
+// tapered lists the regions that must not be cut off. If the numerator is a
+// tumour it is one of them, because a tumour may stick out of its organ.
 func (pl *plan) tapered() []int {
 	if pl.profile.TumourIsNumerator() {
 		return []int{denominator, numerator}
@@ -97,7 +100,8 @@ func (pl *plan) tapered() []int {
 	return []int{denominator}
 }
 
-// cutsFromSums finds the cuts that the summing pass shows. It reports false if only a survey can tell.
+// cutsFromSums finds the cuts that the summing pass shows. sure is false if a
+// survey is needed to decide.
 func (r *reading) cutsFromSums() (cuts []cut, sure bool) {
 	if r.seen.signs.atBorder {
 		return nil, false
@@ -105,7 +109,8 @@ func (r *reading) cutsFromSums() (cuts []cut, sure bool) {
 	for _, region := range r.plan.tapered() {
 		t := newTaper(r.areas[region])
 		if !r.exact() {
-			// Faint probabilities hide where the region ends, but not a steep step.
+			// Low probabilities hide where the region ends, but a steep step still
+			// shows.
 			for at := range t.areas {
 				const margin = 0.7
 				least, _ := r.plan.leastCutShare(region, sliceAxis, at)
@@ -125,8 +130,9 @@ func (r *reading) cutsFromSums() (cuts []cut, sure bool) {
 	return cuts, true
 }
 
-// cutsFromSurvey finds the cuts along every axis. Two shapes say nothing of where a
-// scan ends: one that fills a whole plane of the grid, and a box that is clear of the image's edges.
+// cutsFromSurvey finds the cuts along every axis. It ignores two shapes that do
+// not show where a scan ends: one that fills a whole plane of the grid, and a
+// box that is clear of the image's edges.
 func (pl *plan) cutsFromSurvey(s *survey) (cuts []cut) {
 	grid, box := &pl.header.Grid, true
 	for axis, size := range grid.Size() {

@@ -25,13 +25,15 @@ type kernel struct {
 	starts []int // of the batch's spans
 
 	columns, reshaped [][]float64
-	// segments and regions lie in room, or are the very column that they equal.
-	segments, room [][]float64
-	regions        [2][]float64
-	scratch, spare []float64
-	kinds          []int32
+	// segments and regions point into buffers, or directly at an input column
+	// that they equal.
+	segments, buffers [][]float64
+	regions           [2][]float64
+	scratch, spare    []float64
+	kinds             []int32
 
-	// ceiling is a probability that the batch's segments together exceed in no voxel.
+	// ceiling is an upper bound on the sum of the segments' probabilities in any
+	// voxel of the batch.
 	ceiling float64
 
 	// tallies has this block's sums for each variant.
@@ -57,7 +59,7 @@ func newKernel(pl *plan, w watcher) *kernel {
 		columns:  newColumns(len(pl.layers)),
 		reshaped: newColumns(len(pl.layers)),
 		segments: newColumns(len(pl.profile.Segments)),
-		room:     newColumns(2 + len(pl.profile.Segments)),
+		buffers:  newColumns(2 + len(pl.profile.Segments)),
 		scratch:  make([]float64, batchVoxels),
 		spare:    make([]float64, batchVoxels),
 		kinds:    make([]int32, batchVoxels),
@@ -120,7 +122,8 @@ func (k *kernel) sum(b *voxel.Block) error {
 	return k.watcher.done(k)
 }
 
-// commonUnit is the value that means 1 in all the block's planes, or else 1.
+// commonUnit returns the stored value that means probability 1, if all the
+// block's planes agree on it, and otherwise 1.
 func (k *kernel) commonUnit(b *voxel.Block) float64 {
 	if k.plan.labels != nil || k.plan.logits {
 		return 1
@@ -148,7 +151,7 @@ func (k *kernel) unitOf(variant int) float64 {
 	return k.unit
 }
 
-// markSpans finds the spans that are not blank: all background, nothing else.
+// markSpans finds the spans that hold anything but background.
 func (k *kernel) markSpans() {
 	k.spans.Reset(k.block.Voxels())
 	if k.plan.logits || k.plan.labels != nil && k.plan.labels.kindOf[0] != 0 {
@@ -158,7 +161,8 @@ func (k *kernel) markSpans() {
 	for c := range k.block.Planes {
 		p, rest := &k.block.Planes[c], 0.0
 		if c == k.plan.background {
-			// A header's scaling can leave certainty a hair from 1.
+			// After the header's scaling, probability 1 may be stored as a value very
+			// near 1.
 			rest = k.plan.full(c, p)
 			if p.Decode(k.scratch[:1], 0); math.Abs(k.scratch[0]-rest) <= voxel.MaskTolerance*rest {
 				rest = k.scratch[0]
@@ -173,7 +177,8 @@ func (k *kernel) offset(i int) int {
 	return k.starts[i/voxel.SpanVoxels] + i%voxel.SpanVoxels
 }
 
-// gather decodes the batch's spans into the columns, neighbours together.
+// gather decodes the batch's spans into the columns. Adjacent spans are decoded
+// in one call.
 func (k *kernel) gather(n int) {
 	for first, last := 0, 0; first < len(k.starts); first = last {
 		for last++; last < len(k.starts) && k.starts[last] == k.starts[last-1]+voxel.SpanVoxels; {
@@ -220,7 +225,7 @@ func (k *kernel) sumBatch(n int) error {
 			k.watcher.batch(k, v, n, unit)
 		}
 		if v == 0 && k.plan.checked {
-			k.noteSigns(n, unit)
+			k.collectSigns(n, unit)
 		}
 	}
 	return nil
@@ -229,9 +234,9 @@ func (k *kernel) sumBatch(n int) error {
 // compose makes k.segments and k.regions from a batch's columns.
 func (k *kernel) compose(columns [][]float64, n int, unit float64) {
 	for s, members := range k.plan.members {
-		k.segments[s] = combine(k.room[2+s][:n], columns, members, nil, unit)
+		k.segments[s] = combine(k.buffers[2+s][:n], columns, members, nil, unit)
 	}
 	for r, region := range k.plan.regions {
-		k.regions[r] = combine(k.room[r][:n], k.segments, region.add, region.subtract, unit)
+		k.regions[r] = combine(k.buffers[r][:n], k.segments, region.add, region.subtract, unit)
 	}
 }

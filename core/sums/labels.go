@@ -9,14 +9,15 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A labelTable sorts a label map's values into kinds. Kind 0 is the background,
-// and each value that a segment has, or that is in doubt, is a kind of its own.
+// A labelTable maps a label map's values to small indexes, called kinds. Kind 0
+// is the background, and each value that a segment has, or that is in doubt, is
+// a kind of its own.
 type labelTable struct {
 	kindOf []int32 // by value; unknownKind where it has none
 	values []int   // by kind
 	// belongs is 1 or 0, by segment and kind.
 	belongs [][]float64
-	// lenient takes unknown values for the background.
+	// lenient treats unknown values as background.
 	lenient bool
 }
 

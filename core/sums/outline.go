@@ -38,8 +38,9 @@ func (o outline) share() *float64 {
 	return new(float64(o.numerator) / float64(o.edges))
 }
 
-// planOutline returns the step between the slices whose outline is counted, or 0
-// for none. Only a file that goes by bare numbers can have them swapped.
+// planOutline returns the step between the slices whose outline is counted, or
+// 0 for none. The outline detects swapped labels, which can happen only in a
+// file whose labels are numbers without names.
 func (pl *plan) planOutline() int {
 	const fewestSlices, widestStep = 16, 4
 	h := pl.header
@@ -49,8 +50,9 @@ func (pl *plan) planOutline() int {
 	return min(max(h.Grid.Slices/fewestSlices, 1), widestStep)
 }
 
-// checkOutline doubts a numerator that lies round the rest of the denominator:
-// it makes nearly all the outline, or most of it and clearly more than of the volume.
+// checkOutline marks the case unclear if the numerator surrounds the rest of
+// the denominator. That is so if it forms nearly all of the outline, or most of
+// the outline and clearly more of it than of the volume.
 func (r *reading) checkOutline() {
 	t, share := r.tallies[0], r.seen.signs.outline.share()
 	if share == nil || r.checks.Unclear || r.checks.FaintNumerator {
@@ -59,6 +61,6 @@ func (r *reading) checkOutline() {
 	if outside := *share > 0.7 || *share > 0.55 && 1-*share < 0.85*(1-t[sumY]/t[sumX]); !outside {
 		return
 	}
-	r.doubtf("the numerator, %s, makes %.0f%% of the denominator's outline, though it should lie inside, so two labels may be swapped, as nnU-Net's BraTS conversion swaps 1 and 2: "+
+	r.markUnclear("the numerator, %s, makes %.0f%% of the denominator's outline, though it should lie inside, so two labels may be swapped, as nnU-Net's BraTS conversion swaps 1 and 2: "+
 		"put the model's dataset.json beside the file, or use the model's profile; if this is expected, remove numerator_inside from the profile", r.plan.profile.Numerator.Title, 100**share)
 }

@@ -21,29 +21,31 @@ type plan struct {
 	layers []int
 	// members are each segment's columns, unless the file holds labels.
 	members [][]int
-	// member says of each column whether any segment has it.
+	// member is true for each column that belongs to a segment.
 	member []bool
 	// background is the background's column, or -1.
 	background int
 	// byteMaps marks the layers whose plain bytes run from 0 to 255.
 	byteMaps []bool
-	// classes is set where the columns are all the channels of one model, so
-	// that their sum in each voxel says something of the file.
+	// classes is set where the columns are all the channels of one model, so that
+	// their sum in each voxel can be checked.
 	classes bool
-	// trial is set while column 0 is only supposed to be the background.
+	// trial is set while column 0 is assumed, but not known, to be the
+	// background.
 	trial bool
 
 	labels  *labelTable
 	regions [2]region
 
-	// checked is set where the pass notes signs of the file's structure.
+	// checked is set if the pass must collect [signs].
 	checked bool
 	// padding is set where equal logits count as empty.
 	padding      bool
 	containments []containment
-	// rivals are the columns that should not overlap. If overlapShows, the sums give their overlap.
-	rivals       []int
-	isRival      []bool
+	// exclusive lists the columns that should not overlap. If overlapShows is
+	// set, their overlap can be computed from the sums.
+	exclusive    []int
+	isExclusive  []bool
 	overlapShows bool
 	// outlineStep is the step between the slices whose outline is counted, or 0.
 	outlineStep int
@@ -74,7 +76,7 @@ func newPlan(h *voxel.Header, p profile.Profile, b profile.Binding, variants []O
 		pl.logits = variants[0].Logits
 		pl.chooseLayers()
 	}
-	pl.isRival = make([]bool, len(pl.layers))
+	pl.isExclusive = make([]bool, len(pl.layers))
 	if !variants[0].Unchecked {
 		pl.checked, pl.padding = true, true
 		pl.planChecks()

@@ -15,7 +15,8 @@ import (
 // Of sums a case's voxels under a valid profile. The result is the same, bit
 // for bit, whatever the order of the blocks and the number of threads.
 //
-// Its errors give the cause and the cure; the caller names the file.
+// Its errors say what is wrong and how to fix it. The caller adds the file's
+// name.
 func Of(ctx context.Context, src voxel.Source, p profile.Profile, o Options) (Totals, error) {
 	r, err := read(ctx, src, p, []Options{o}, nil)
 	if err == nil && !o.Unchecked {
@@ -32,7 +33,8 @@ func Of(ctx context.Context, src voxel.Source, p profile.Profile, o Options) (To
 	return r.totals(0), ctx.Err()
 }
 
-// withLegend gives a legend to a file that goes by numbers and has none of its own.
+// withLegend adds a legend to the header of a file that has numbered labels or
+// channels and no legend of its own.
 func withLegend(h *voxel.Header, legend *voxel.Legend) *voxel.Header {
 	if legend == nil || h.Layout != voxel.Volume && h.Layout != voxel.Channels || len(profile.Legends(h)) > 0 {
 		return h
@@ -55,14 +57,14 @@ type reading struct {
 	checks *Checks
 }
 
-// watching is called before each pass, and returns a maker of one watcher for
-// each of its kernels.
-type watching func() func() watcher
+// A watcherFactory is called before each pass. It returns a function that makes
+// a watcher for each kernel of that pass.
+type watcherFactory func() func() watcher
 
-// read sums a file under each variant. One pass is the rule. It starts again
-// when the voxels show that a supposition from the header was wrong, which as a
-// rule they do in the first block.
-func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []Options, watch watching) (*reading, error) {
+// read sums a file under each variant, normally in one pass. It starts again if
+// the voxels show that an assumption made from the header was wrong, which
+// usually happens in the first block.
+func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []Options, watch watcherFactory) (*reading, error) {
 	for _, o := range variants {
 		if !(o.Temperature >= 0) || math.IsInf(o.Temperature, 0) {
 			return nil, fmt.Errorf("the temperature is %v; it must be above 0", o.Temperature)
@@ -78,7 +80,7 @@ func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []O
 	}
 	bound, err := find(h)
 	if err != nil {
-		return nil, misfitError{err}
+		return nil, profileMismatchError{err}
 	}
 	byteMaps, trial := make([]bool, len(h.Layers)), bound.WithBackground != nil
 	for {
@@ -91,8 +93,8 @@ func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []O
 		pl.trial = trial
 		r, err := pass(ctx, src, pl, watch)
 		if err == nil {
-			if err = r.judge(); err != nil {
-				err = misfitError{err}
+			if err = r.validate(); err != nil {
+				err = profileMismatchError{err}
 			}
 		}
 		var bytes byteMapError
@@ -113,7 +115,7 @@ func read(ctx context.Context, src voxel.Source, p profile.Profile, variants []O
 	}
 }
 
-func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*reading, error) {
+func pass(ctx context.Context, src voxel.Source, pl *plan, watch watcherFactory) (*reading, error) {
 	newWatcher := func() watcher { return nil }
 	if watch != nil {
 		newWatcher = watch()
@@ -135,7 +137,7 @@ func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*rea
 		mu.Unlock()
 
 		if err := k.sum(&b); err != nil {
-			return misfitError{err}
+			return profileMismatchError{err}
 		}
 
 		mu.Lock()
@@ -170,7 +172,8 @@ func pass(ctx context.Context, src voxel.Source, pl *plan, watch watching) (*rea
 // mask reports whether the file itself holds no probabilities.
 func (r *reading) mask() bool { return !r.seen.fractional || r.onlyOnes() }
 
-// onlyOnes reports a mask stored as 0 and 1 under a greater maximum.
+// onlyOnes reports whether the file is a mask stored as 0 and 1 under a greater
+// maximum.
 func (r *reading) onlyOnes() bool { return r.seen.largest == 1 }
 
 func (r *reading) totals(variant int) Totals {

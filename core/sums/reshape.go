@@ -13,14 +13,16 @@ func (k *kernel) fromLogits(n int) {
 	for i := range n {
 		top, valid, equal := math.Inf(-1), true, true
 		for c, column := range k.columns {
-			// Infinite logits are held where their differences stay finite.
+			// Clamp infinite logits, so that their differences stay finite.
 			z := min(max(column[i]/k.plan.full(c, &k.block.Planes[c]), -1e300), 1e300)
 			column[i], top, valid = z, max(top, z), valid && !math.IsNaN(z)
 			equal = equal && z == k.columns[0][i]
 			k.seen.unbounded = k.seen.unbounded || z < -voxel.ValueTolerance || z > 1+voxel.ValueTolerance
 		}
 		k.kinds[i] = 0
-		// No network gives every class the very same logit. Sigmoids may all be held at one limit, so there only 0 counts.
+		// Equal logits mean padding, since no network gives every class exactly the
+		// same logit. Sigmoid logits may all be clamped at one limit, so for them
+		// only 0 means padding.
 		padding := valid && equal && k.plan.padding && (top == 0 || k.plan.background >= 0)
 		switch {
 		case !valid, padding:
@@ -91,7 +93,7 @@ func (k *kernel) inferBackground(classes []float64) {
 	sum := total(classes)
 	if sum > 1+classSlack(len(classes)) {
 		// The file's other segments lie over ours here, as a whole organ would.
-		// They are no rival classes.
+		// They are not competing classes, so leave them out.
 		for c, member := range k.plan.member {
 			if !member {
 				classes[1+c] = 0
@@ -102,7 +104,8 @@ func (k *kernel) inferBackground(classes []float64) {
 	classes[0] = max(0, 1-sum)
 }
 
-// chooseClass gives all to the most likely class, the first of them on a tie.
+// chooseClass sets the most likely class to 1 and the others to 0. On a tie the
+// first wins.
 func chooseClass(classes []float64) {
 	best := 0
 	for c, p := range classes {

@@ -20,7 +20,8 @@ type Probabilities struct {
 // Scan visits the blocks in which a case has anything, in any order and on
 // several goroutines at once. The slices are valid until visit returns.
 //
-// It sums the file first, so that visit never sees one that [Of] would refuse.
+// It sums the file first, so that visit is never called for a file that [Of]
+// would refuse.
 func Scan(ctx context.Context, src voxel.Source, p profile.Profile, o Options, visit func(Probabilities) error) error {
 	r, err := read(ctx, src, p, []Options{o}, nil)
 	if err != nil {

@@ -8,14 +8,15 @@ import (
 	"carepacs/core/voxel"
 )
 
-// signs are what the summing pass notes, at almost no cost, of a file's
-// structure. Most only say that it needs a second look; see [survey].
+// signs are cheap hints about a file's structure, collected during the summing
+// pass. Most of them only say that a second pass is needed; see [survey].
 type signs struct {
 	// likely is set, for each region, by a voxel in which it is the most likely class.
 	likely [2]bool
 	// atBorder is set by a voxel of the denominator, over ½, in the grid's first or last row or column.
 	atBorder bool
-	// uniform counts the voxels whose columns are all at chance, and padded those whose logits are all equal.
+	// uniform counts the voxels that have the same probability in every column,
+	// and padded those whose logits are all equal.
 	uniform, padded int64
 	// outline is that of a sample of the slices.
 	outline outline
@@ -40,7 +41,7 @@ type containment struct {
 	subtraction bool
 }
 
-// planChecks says what the summing pass has to look out for.
+// planChecks decides which signs the summing pass must collect.
 func (pl *plan) planChecks() {
 	segments, members := pl.profile.Segments, pl.binding.Members
 	add := func(c containment) {
@@ -75,24 +76,26 @@ func (pl *plan) planChecks() {
 	if pl.binding.Overlapping && len(pl.containments) == 0 {
 		add(containment{inner: pl.regions[numerator].add, outer: pl.regions[denominator].add})
 	}
-	pl.planRivals()
+	pl.planExclusive()
 	pl.outlineStep = pl.planOutline()
 }
 
-// planRivals finds the columns that should not overlap. An organ's mask may hold
-// its lesions, and a segment that is only subtracted is meant to overlap.
-func (pl *plan) planRivals() {
+// planExclusive finds the columns that should not overlap. It leaves out
+// organs, whose masks may include their lesions, and segments that are only
+// subtracted, which are meant to overlap.
+func (pl *plan) planExclusive() {
 	if pl.labels != nil || pl.binding.Overlapping {
 		return
 	}
 	for c := range pl.layers {
 		if use := pl.useOf(c); pl.member[c] && !use.organ && !use.onlySubtracted {
-			pl.rivals, pl.isRival[c] = append(pl.rivals, c), true
+			pl.exclusive, pl.isExclusive[c] = append(pl.exclusive, c), true
 		}
 	}
-	// Where each column is one term of the denominator, their overlap is what its sum loses.
+	// If each column is one term of the denominator, their overlap is the sum of
+	// the columns minus the denominator.
 	den := pl.regions[denominator]
-	pl.overlapShows = len(pl.rivals) == len(slices.Concat(pl.members...)) && len(den.add) == len(pl.members) && !pl.variants[0].reshapes() &&
+	pl.overlapShows = len(pl.exclusive) == len(slices.Concat(pl.members...)) && len(den.add) == len(pl.members) && !pl.variants[0].reshapes() &&
 		!slices.ContainsFunc(pl.members, func(columns []int) bool { return len(columns) > 1 })
 }
 
@@ -118,8 +121,9 @@ func (pl *plan) useOf(column int) (u use) {
 	return u
 }
 
-// noteSigns looks at a batch whose segments and regions hold the first variant. It may overwrite them.
-func (k *kernel) noteSigns(n int, unit float64) {
+// collectSigns updates the signs from a batch. k.segments and k.regions must
+// hold the first variant, and it may overwrite them.
+func (k *kernel) collectSigns(n int, unit float64) {
 	pl, s := k.plan, &k.seen.signs
 	if k.ceiling < k.leastLikely() && !k.reshapes(0) {
 		return // haze, which is most of a probability map
@@ -132,8 +136,8 @@ func (k *kernel) noteSigns(n int, unit float64) {
 		inner := combine(k.scratch[:n], k.segments, c.inner, nil, unit)
 		s.outside[i] += countOver(inner, combine(k.spare[:n], k.segments, c.outer, nil, unit), unit/2)
 	}
-	if len(pl.rivals) > 1 && !pl.overlapShows && !pl.classes {
-		sum, shared := combine(k.scratch[:n], k.columns, pl.rivals, nil, math.Inf(1)), 0.0
+	if len(pl.exclusive) > 1 && !pl.overlapShows && !pl.classes {
+		sum, shared := combine(k.scratch[:n], k.columns, pl.exclusive, nil, math.Inf(1)), 0.0
 		if highestBits(sum) > math.Float64bits(k.unit) {
 			for _, v := range sum {
 				shared += max(0, v-k.unit)
@@ -179,8 +183,9 @@ func countOver(a, b []float64, margin float64) (count int64) {
 	return count
 }
 
-// countUniform counts what a softmax or sigmoid makes of padding: the same
-// chance in every column. Padding is wide, so the ends of each span find it.
+// countUniform counts the voxels that have the same probability in every
+// column, which is what a softmax or sigmoid makes of padding. Padding is wide,
+// so it is enough to test the ends of each span first.
 func (k *kernel) countUniform(n int) (count int64) {
 	first, second, classes := k.columns[0][:n], k.columns[1][:n], float64(len(k.columns))
 	uniform := func(i int) bool {
@@ -201,7 +206,8 @@ func (k *kernel) countUniform(n int) (count int64) {
 	return count
 }
 
-// reachesBorder reports a value over half in the grid's first or last row or column.
+// reachesBorder reports whether any value over half lies in the grid's first or
+// last row or column.
 func (k *kernel) reachesBorder(values []float64, half float64) bool {
 	columns := k.block.Columns
 	lastRow, rowEnd := k.block.Voxels()-columns, (k.starts[0]/columns+1)*columns

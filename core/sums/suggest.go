@@ -10,22 +10,25 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A misfitError refuses a file that may be sound under another profile.
-type misfitError struct{ error }
+// A profileMismatchError says that a file does not fit this profile, though it
+// may fit another.
+type profileMismatchError struct{ error }
 
-func (e misfitError) Unwrap() error { return e.error }
+func (e profileMismatchError) Unwrap() error { return e.error }
 
-// withSuggestion adds to a refusal a built-in profile that fits the file, if there is one.
-func withSuggestion(ctx context.Context, src voxel.Source, p profile.Profile, o Options, refusal error) error {
-	if _, misfit := errors.AsType[misfitError](refusal); misfit && !o.Unchecked {
+// withSuggestion adds to a profileMismatchError the name of a built-in profile
+// that fits the file, if there is one.
+func withSuggestion(ctx context.Context, src voxel.Source, p profile.Profile, o Options, err error) error {
+	if _, mismatch := errors.AsType[profileMismatchError](err); mismatch && !o.Unchecked {
 		if sentence := suggest(ctx, src, p, o); sentence != "" {
-			return fmt.Errorf("%w; %s", refusal, sentence)
+			return fmt.Errorf("%w; %s", err, sentence)
 		}
 	}
-	return refusal
+	return err
 }
 
-// suggest names a profile under which the file is measured without a doubt, or returns "".
+// suggest returns a sentence that names a profile under which the file passes
+// every check, or "" if there is none.
 func suggest(ctx context.Context, src voxel.Source, p profile.Profile, o Options) string {
 	for _, candidate := range p.Alternatives(withLegend(src.Header(), o.Legend)) {
 		r, err := read(ctx, src, candidate, []Options{o}, nil)

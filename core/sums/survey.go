@@ -7,8 +7,9 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A survey is a second pass, for the few files whose signs or header raise a
-// doubt. It counts the voxels of each part, taking each voxel's most likely class.
+// A survey is a second pass, for the few files whose signs or header need a
+// closer check. It counts the voxels of each part, taking each voxel's most
+// likely class.
 type survey struct {
 	// regions and segments count the voxels of each.
 	regions  [2]int64
@@ -22,7 +23,7 @@ type survey struct {
 	// stray is each region's probability, summed where the model finds no denominator.
 	stray [2]float64
 
-	// found and on are a batch's room.
+	// found and on are scratch space for one batch.
 	found [batchVoxels]bool
 	on    []int
 }
@@ -107,7 +108,7 @@ func (s *survey) batch(k *kernel, variant, n int, unit float64) {
 		s.countParts(k, i)
 	}
 	for segment, values := range k.segments {
-		s.segments[segment] += countOver(values[:n], nothing[:], unit/2)
+		s.segments[segment] += countOver(values[:n], zeros[:], unit/2)
 	}
 }
 

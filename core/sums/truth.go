@@ -10,7 +10,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A TruthError is a fault in the truth's file, and not the prediction's.
+// A TruthError is an error in the truth's file, and not in the prediction's.
 type TruthError struct{ Err error }
 
 func (e *TruthError) Error() string { return e.Err.Error() }
@@ -83,7 +83,7 @@ func newTruthMasks(g voxel.Grid) *truthMasks {
 	return &truthMasks{size: g.Size(), pages: make([]atomic.Pointer[truthPage], g.Voxels()/pagePairs+1)}
 }
 
-// place numbers a voxel, or gives -1 outside the grid.
+// place returns a voxel's linear index, or -1 outside the grid.
 func (m *truthMasks) place(at voxel.Index) int {
 	if uint(at[0]) >= uint(m.size[0]) || uint(at[1]) >= uint(m.size[1]) || uint(at[2]) >= uint(m.size[2]) {
 		return -1
@@ -91,7 +91,7 @@ func (m *truthMasks) place(at voxel.Index) int {
 	return (at[2]*m.size[1]+at[1])*m.size[0] + at[0]
 }
 
-// at returns a voxel's bits, the numerator's lowest.
+// at returns a voxel's two bits. The numerator's is the lower.
 func (m *truthMasks) at(at voxel.Index) uint64 {
 	place := m.place(at)
 	if place < 0 {

@@ -25,7 +25,7 @@ type findings struct {
 	// whole, short and over count the voxels whose classes add up to 1, to
 	// something between 0 and 1, and to more.
 	whole, short, over int64
-	// kinds are the kinds of label met.
+	// kinds is true for each kind of label that the pass has seen.
 	kinds []bool
 	signs signs
 }
@@ -55,14 +55,16 @@ func (f *findings) merge(g *findings) {
 	}
 }
 
-// A byteMapError stops a pass that took a layer's bytes for a mask.
+// A byteMapError restarts a pass that read a layer's bytes as a mask and then
+// found values above 1.
 type byteMapError struct{ layer int }
 
 func (byteMapError) Error() string { return "bytes run above 1" }
 
 func (byteMapError) Unwrap() error { return voxel.ErrRestart }
 
-// errNoBackground stops a trial of channel 0 as the background.
+// errNoBackground restarts a pass that wrongly assumed channel 0 to be the
+// background.
 var errNoBackground = fmt.Errorf("the channels do not add up to 1: %w", voxel.ErrRestart)
 
 // checkValues turns the batch's columns into probabilities in k.unit, or refuses them.
@@ -135,7 +137,8 @@ func anyFraction(column []float64, full float64) bool {
 	return false
 }
 
-// clip mends NaNs and values a hair outside [0, full], and refuses the rest.
+// clip replaces NaNs by 0, and clamps values that are just outside [0, full].
+// Any other value outside that range is an error.
 func (k *kernel) clip(c int, column []float64, full float64) error {
 	p, h := &k.block.Planes[c], k.plan.header
 	for i, v := range column {

@@ -36,7 +36,8 @@ func Quote(s string) string {
 	return fmt.Sprintf("%q", s)
 }
 
-// Nearest returns the known name that name is most likely a slip for, or "".
+// Nearest returns the known name of which name is most likely a misspelling, or
+// "".
 func Nearest(name string, known []string) string {
 	typed := []rune(Fold(name))
 	if len(typed) > 100 {

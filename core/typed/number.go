@@ -76,7 +76,7 @@ func plainSign(r rune) rune {
 	return r
 }
 
-// ungroup removes thousands separators where they stand as they should.
+// ungroup removes thousands separators if they are correctly placed.
 func ungroup(whole string, separator Mark) string {
 	groups := strings.Split(whole, string(rune(separator)))
 	if len(groups) == 1 {

@@ -74,8 +74,8 @@ func Align(from, to Grid) (Mapping, error) {
 	return m, nil
 }
 
-// steps returns the three steps. A lone slice may have no thickness; it then
-// gets the unit normal, so that distances from its plane can still be told.
+// steps returns the three steps. A single slice may have no thickness; it then
+// gets the unit normal, so that distances from its plane can still be computed.
 func (p *Placement) steps() [3]Vector {
 	steps := [3]Vector{p.ColumnStep, p.RowStep, p.SliceStep}
 	if p.SliceStep == (Vector{}) {

@@ -1,7 +1,8 @@
 package voxel
 
-// Beside is what the files that came with a prediction say of it. The service
-// stores it with the object and in each result, so the files need not be kept.
+// Beside holds what was read from the companion files of a prediction. The
+// service stores it with the object and in each result, so those files need not
+// be kept.
 type Beside struct {
 	// Legend is that of nnU-Net's dataset.json.
 	Legend *Legend `json:"legend,omitempty"`

@@ -46,7 +46,8 @@ func Fingerprint(ctx context.Context, src Source) (string, error) {
 }
 
 // encodeRuns writes the block's place and each index at which its value
-// changes, in a form that no encoding shows through. An empty block gives nil.
+// changes, in a form that does not depend on the plane's encoding. An empty
+// block gives nil.
 func encodeRuns(layer int, b Block) []byte {
 	var out []byte
 	for _, n := range []int{layer, b.Slice, b.Row, b.Column, b.Rows, b.Columns} {

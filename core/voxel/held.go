@@ -68,7 +68,8 @@ func (l *heldLayer) copyBlock(b *Block, h *Header, m Mapping, grid Grid, budget 
 	return nil
 }
 
-// slice returns a slice's plane, fit to take values encoded as in like.
+// slice returns the plane of a slice, allocated or widened so that it can hold
+// values encoded as in like.
 func (l *heldLayer) slice(slice int, like Plane, area int) *Plane {
 	old := l.slices[slice]
 	if old != nil && (old.Encoding == Float64 || old.Encoding == like.Encoding && old.Maximum == like.Maximum) {

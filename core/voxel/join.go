@@ -14,7 +14,7 @@ type Part struct {
 	// Name is the profile's segment that the file holds. Without one, the file
 	// has to describe its own segments, as DICOM does.
 	Name string
-	// Title stands for the file in errors. Without one, its number does.
+	// Title names the file in errors. Without a title, the part's number is used.
 	Title  string
 	Source Source
 }
@@ -90,8 +90,9 @@ func (j *joined) describe(i int) error {
 			held.layer, held.label = 0, s.Number
 		}
 		if part.Name != "" {
-			// The user's word replaces all that the file says of the segment. Some planning
-			// systems export every object as a MANUAL "Mass", whatever it is and whoever made it.
+			// The name that the user gave replaces the file's own description of the
+			// segment. Some planning systems export every object as a MANUAL "Mass",
+			// whatever it is and whoever made it.
 			if s.AlgorithmType == Manual {
 				j.warn("a file says that its segment is MANUAL; since it was named with --segment, it is taken for the model's")
 			}
@@ -123,7 +124,8 @@ func (j *joined) warn(warning string) {
 
 // place finds the grid that spans the parts, and each part's mapping on to it.
 func (j *joined) place() error {
-	// A part of one slice may not know its thickness, so measure by one that does.
+	// A part with one slice may not know its thickness, so take the grid from a
+	// part that does.
 	known := slices.IndexFunc(j.parts, func(p Part) bool { return p.Source.Header().Grid.VoxelMM3 > 0 })
 	grid := j.parts[max(0, known)].Source.Header().Grid
 	low, high := Index{}, Index{}

@@ -75,7 +75,8 @@ type Header struct {
 	Legends []Legend
 	// Regions is set where the layers are known to be overlapping regions.
 	Regions bool
-	// Unit is set where the values are a physical quantity, and so no probabilities.
+	// Unit is set where the values are a physical quantity, and not
+	// probabilities.
 	Unit  string
 	Model Model
 	// Object is nil unless the file is DICOM.
@@ -83,7 +84,8 @@ type Header struct {
 	// SoftwareVersions are those of the manufacturer's program that wrote a DICOM file.
 	SoftwareVersions string
 	Warnings         []string
-	// Doubts are sentences on what leaves the file's meaning open. Each sends the case to review.
+	// Doubts are sentences that say why the file's meaning is unclear. Each sends
+	// the case to review.
 	Doubts []string
 }
 

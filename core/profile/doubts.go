@@ -9,19 +9,21 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A Doubt is something in a file that the profile does not account for.
+// A Doubt is something in a file that the profile does not account for. If it
+// applies, the case goes to review.
 type Doubt struct {
 	// Members are the label values, or else the layers, that it concerns. It
-	// counts only if they are not empty. Without members it always counts.
+	// applies only if they hold some voxels. A doubt without members always
+	// applies.
 	Members []int
-	// IfOutside says that it counts only if they reach outside the denominator.
+	// IfOutside says that it applies only if they reach outside the denominator.
 	IfOutside bool
-	// Sentence names the segment, and the setting that would settle the doubt.
+	// Sentence names the segment, and the setting that would resolve the doubt.
 	Sentence string
 }
 
-// excluded reports a segment that is left out whatever its code and label
-// match: the profile ignores it, or it lies in another organ.
+// excluded reports whether a segment is left out even if its code or label
+// matches, because the profile ignores it or it lies in another organ.
 func (p Profile) excluded(d voxel.Segment) bool {
 	if d.Assigned || d.Background {
 		return false
@@ -67,17 +69,18 @@ func hasCode(codes []study.Code, c study.Code) bool {
 	return slices.ContainsFunc(codes, func(known study.Code) bool { return sameCode(known, c) })
 }
 
-// doubtMeasured says why a segment that was taken for a target may be something else, or returns "".
+// doubtMeasured says why a segment that was matched to a target may be
+// something else. It returns "" if there is no doubt.
 func (p Profile) doubtMeasured(d voxel.Segment, target Tissue, targets []Tissue) string {
 	if d.Assigned {
 		return ""
 	}
-	const cure = "correct the file, or list the label under the right segment or under ignore in the profile"
+	const advice = "correct the file, or list the label under the right segment or under ignore in the profile"
 	named := byLabel(targets, d.Label)
 	switch {
 	case named >= 0 && targets[named].Name != target.Name,
 		named < 0 && len(d.Aliases) == 0 && p.contradicts(d.Label, target):
-		return fmt.Sprintf("segment %d is labelled %q but coded as %s; the code was followed: %s", d.Number, d.Label, target.Name, cure)
+		return fmt.Sprintf("segment %d is labelled %q but coded as %s; the code was followed: %s", d.Number, d.Label, target.Name, advice)
 	case len(target.Codes) > 0 && !hasCode(target.Codes, d.Type) && p.contradicts(d.Type.Meaning, target):
 		return fmt.Sprintf("segment %d is labelled %q but coded as %q; the label was followed: correct the file, or add the code to the profile's segment %s",
 			d.Number, d.Label, d.Type.Meaning, target.Name)
@@ -106,36 +109,39 @@ func (p Profile) contradicts(text string, target Tissue) bool {
 	return otherOrgan || notTumours.in(text) || isOrgan && lesions.in(text) || byLabel(p.groupTargets(), text) >= 0
 }
 
-// doubtLeftOut says what is unclear about a segment that is no part of the
-// ratio. It reports false where nothing is, as for another organ.
+// doubtLeftOut returns the doubt about a segment that is not part of the ratio.
+// It reports false if there is none, as for another organ.
 func (p Profile) doubtLeftOut(d voxel.Segment, what string) (Doubt, bool) {
 	if p.IgnoreOtherLabels {
 		return Doubt{}, false
 	}
-	const cure = "list its label under a segment or under ignore in the profile"
+	const advice = "list its label under a segment or under ignore in the profile"
 	text := d.Label + " " + d.Type.Meaning
 	ours, other := p.namesOrgans(text)
 	isLesion := lesions.in(text) || isAbnormal(d.Category)
 	switch {
 	case byLabel(p.groupTargets(), d.Label) >= 0, byLabel(p.targets(), d.Label) >= 0, byLabel(p.Tissues, d.Label) >= 0,
 		ours && !isLesion && !anatomy.in(text) && p.TumourIsNumerator():
-		return Doubt{IfOutside: true, Sentence: fmt.Sprintf("%s, %q, was left out, but it reaches outside the denominator: %s", what, d.Label, cure)}, true
+		return Doubt{IfOutside: true, Sentence: fmt.Sprintf("%s, %q, was left out, but it reaches outside the denominator: %s", what, d.Label, advice)}, true
 	case isLesion && other && !ours && p.knowsItsOrgan() && !p.isSite(d.Region) && !vocabulary("metasta* mets").in(text):
 		return Doubt{}, false
 	case isLesion:
-		return Doubt{Sentence: fmt.Sprintf("%s, %q, is a lesion that the profile %s does not know, and was left out: %s", what, d.Label, p.Name, cure)}, true
+		return Doubt{Sentence: fmt.Sprintf("%s, %q, is a lesion that the profile %s does not know, and was left out: %s", what, d.Label, p.Name, advice)}, true
 	case ours || other || anatomy.in(text) || isAnatomical(d):
 		return Doubt{}, false
 	}
-	return Doubt{Sentence: fmt.Sprintf("%s, %q, is not known to the profile %s, and was left out: %s", what, d.Label, p.Name, cure)}, true
+	return Doubt{Sentence: fmt.Sprintf("%s, %q, is not known to the profile %s, and was left out: %s", what, d.Label, p.Name, advice)}, true
 }
 
-// isAbnormal knows the category Morphologically Abnormal Structure (PS3.16 CID 7150).
+// isAbnormal reports whether a category is Morphologically Abnormal Structure
+// (PS3.16 CID 7150).
 func isAbnormal(category study.Code) bool {
 	return hasCode([]study.Code{{Value: "49755003", Scheme: "SCT"}, {Value: "M-01000", Scheme: "SRT"}}, category)
 }
 
-// isAnatomical reports a segment that is coded as a certain anatomical structure. Writers put Tissue where they know none.
+// isAnatomical reports whether a segment is coded as a specific anatomical
+// structure. Tissue does not count, because writers use it when they know no
+// code.
 func isAnatomical(d voxel.Segment) bool {
 	structure := []study.Code{{Value: "123037004", Scheme: "SCT"}, {Value: "91723000", Scheme: "SCT"}, {Value: "T-D000A", Scheme: "SRT"}}
 	tissue := []study.Code{{Value: "85756007", Scheme: "SCT"}, {Value: "T-D0050", Scheme: "SRT"}}

@@ -8,10 +8,10 @@ import (
 	"carepacs/core/voxel"
 )
 
-// judge looks at a finished pass for signs that the file is not what the plan
-// took it for. It refuses where the numbers would be wrong, and warns where
-// they may be.
-func (r *reading) judge() error {
+// validate checks a finished pass for signs that the plan misread the file. It
+// returns an error if the numbers would be wrong, and adds a warning if they
+// may be.
+func (r *reading) validate() error {
 	pl := r.plan
 	if pl.labels != nil {
 		return pl.checkExclusive(&r.seen)
@@ -20,7 +20,7 @@ func (r *reading) judge() error {
 		return errors.New("all its values lie in [0, 1], so they are probabilities and not logits; leave out --logits")
 	}
 	if pl.classes {
-		if err := r.judgeClasses(); err != nil {
+		if err := r.validateClasses(); err != nil {
 			return err
 		}
 	}
@@ -28,11 +28,11 @@ func (r *reading) judge() error {
 	if pl.binding.Overlapping && t[sumY] >= 1 && t[sumOutside] > t[sumY]/2 {
 		return fmt.Errorf("most of its numerator lies outside its denominator, so it does not hold the nested regions of the profile %s; check the channels' order, or choose a profile without regions", pl.profile.Name)
 	}
-	return r.judgeScale()
+	return r.validateScale()
 }
 
-// judgeScale checks whole numbers that were taken for fractions.
-func (r *reading) judgeScale() error {
+// validateScale checks integer values that were read as fractions.
+func (r *reading) validateScale() error {
 	// A file for one segment may keep that segment's label value, or be a whole
 	// label map. Label values are small.
 	const smallLabel = 16
@@ -53,8 +53,9 @@ func (r *reading) judgeScale() error {
 	return nil
 }
 
-// judgeClasses checks what the channels add up to against what they were taken for.
-func (r *reading) judgeClasses() error {
+// validateClasses checks that the channels' sums fit the way that the plan read
+// them.
+func (r *reading) validateClasses() error {
 	pl, seen := r.plan, &r.seen
 	count, name := len(pl.layers), pl.profile.Name
 	everywhere := seen.whole == pl.header.Grid.Voxels()
@@ -88,16 +89,18 @@ func (r *reading) startsAtZero() bool {
 	return false
 }
 
-// padded reports probabilities that add up to 1 wherever they are not all 0,
-// with nearly all their mass in channel 0: a softmax that was padded with zeros.
+// padded reports whether the file looks like a softmax that was padded with
+// zeros: its probabilities add up to 1 wherever they are not all 0, and nearly
+// all their mass is in channel 0.
 func (r *reading) padded() bool {
 	seen, masses := &r.seen, r.masses[:len(r.plan.layers)]
 	return seen.short+seen.over == 0 && seen.whole < r.plan.header.Grid.Voxels() && !r.mask() && !r.startsAtZero() &&
 		masses[0] > 0.9*total(masses)
 }
 
-// nested reports a channel that lies mostly where the channels add up to over 1.
-// Separate sigmoids for exclusive tissues do that only along their borders.
+// nested reports whether some channel lies mostly where the channels add up to
+// over 1. Separate sigmoids for exclusive tissues do that only along their
+// borders.
 func (r *reading) nested() bool {
 	count := len(r.plan.layers)
 	overlapped := 0.0
