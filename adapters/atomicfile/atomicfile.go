@@ -1,4 +1,4 @@
-// Package atomicfile writes a file wholly or not at all.
+// Package atomicfile writes a file completely or not at all.
 package atomicfile
 
 import (
@@ -11,11 +11,12 @@ import (
 	"path/filepath"
 )
 
-// Write puts what content writes at path, on disk. After an error, whatever was
-// at path is still there. A pipe or a device, such as /dev/stdout, is written in place.
+// Write calls content to write the file at path, and syncs it. After an error,
+// whatever was at path is still there. A pipe or a device, such as /dev/stdout,
+// is written in place. Errors name the path.
 func Write(path string, mode fs.FileMode, content func(io.Writer) error) error {
 	err := write(path, mode, content)
-	if inner, ok := err.(*fs.PathError); ok { //nolint:errorlint // only our own draft's name is to be dropped
+	if inner, ok := err.(*fs.PathError); ok { //nolint:errorlint // drop only the temporary file's name
 		err = inner.Err
 	}
 	if err != nil {
@@ -35,16 +36,16 @@ func write(path string, mode fs.FileMode, content func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	draft, err := os.CreateTemp(filepath.Dir(path), ".carepacs-*")
+	temp, err := os.CreateTemp(filepath.Dir(path), ".carepacs-*")
 	if err != nil {
 		return err
 	}
-	err = errors.Join(fill(draft, content), draft.Chmod(mode), draft.Sync(), draft.Close())
+	err = errors.Join(fill(temp, content), temp.Chmod(mode), temp.Sync(), temp.Close())
 	if err == nil {
-		err = os.Rename(draft.Name(), path)
+		err = os.Rename(temp.Name(), path)
 	}
 	if err != nil {
-		return errors.Join(err, os.Remove(draft.Name()))
+		return errors.Join(err, os.Remove(temp.Name()))
 	}
 	return nil
 }

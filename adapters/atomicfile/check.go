@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 )
 
-// Check says, before any long work is done, why path cannot be written. It also
-// refuses a path that is one of the work's inputs.
+// Check returns an error if path cannot be written, or if it is one of the
+// inputs. Call it before any long work.
 func Check(path string, inputs ...string) error {
 	if err := check(path, inputs); err != nil {
 		return fmt.Errorf("%s: cannot be written (%w): choose another path", path, err)

@@ -24,7 +24,7 @@ const maxReaders = 8
 type Images struct {
 	Profile profile.Profile
 	Compare sums.CompareOptions
-	// VoxelMM3 serves files that state no voxel volume.
+	// VoxelMM3 is used for files that state no voxel volume.
 	VoxelMM3 float64
 	// Seed seeds resampling.
 	Seed uint64
@@ -33,9 +33,10 @@ type Images struct {
 }
 
 // Read reads each pair once, several at a time, and returns their cases in the
-// same order. One that cannot be read is unusable, and has an error in faults.
-func (im Images) Read(ctx context.Context, pairs []Pair) (cases []cohort.Case, faults []error, err error) {
-	cases, faults = make([]cohort.Case, len(pairs)), make([]error, len(pairs))
+// same order. A pair that cannot be read gives an unusable case, and an error
+// in readErrs.
+func (im Images) Read(ctx context.Context, pairs []Pair) (cases []cohort.Case, readErrs []error, err error) {
+	cases, readErrs = make([]cohort.Case, len(pairs)), make([]error, len(pairs))
 	var readers errgroup.Group
 	readers.SetLimit(min(runtime.GOMAXPROCS(0), maxReaders))
 	seen := map[string]bool{}
@@ -48,7 +49,7 @@ func (im Images) Read(ctx context.Context, pairs []Pair) (cases []cohort.Case, f
 		seen[pair.Case] = true
 		readers.Go(func() error {
 			defer im.Progress()
-			if cases[i], faults[i] = reader.read(ctx, pair); faults[i] != nil {
+			if cases[i], readErrs[i] = reader.read(ctx, pair); readErrs[i] != nil {
 				cases[i] = unusable(pair.Case, "a file cannot be read")
 			}
 			return ctx.Err()
@@ -57,7 +58,7 @@ func (im Images) Read(ctx context.Context, pairs []Pair) (cases []cohort.Case, f
 	if err := readers.Wait(); err != nil {
 		return nil, nil, err
 	}
-	return cases, slices.DeleteFunc(faults, func(err error) bool { return err == nil }), nil
+	return cases, slices.DeleteFunc(readErrs, func(err error) bool { return err == nil }), nil
 }
 
 func (im Images) read(ctx context.Context, pair Pair) (cohort.Case, error) {

@@ -24,9 +24,9 @@ const (
 	byFolder = "folder"
 )
 
-// rules lists the ways to pair, the surest first. Each sees only the files that
-// those before it have left. A looser key is used on one side at a time, so that
-// c1_ct never pairs with c1_mr.
+// rules lists the ways to pair, the most reliable first. Each sees only the
+// files that those before it have left. A looser key is used on one side at a
+// time, so that c1_ct never pairs with c1_mr.
 func rules(predictions, truths []*file) []rule {
 	both := func(by string, of func(*file) string) []rule { return []rule{{by, of, of}} }
 	either := func(by string, one, other func(*file) string) []rule {
@@ -44,8 +44,8 @@ func rules(predictions, truths []*file) []rule {
 		}
 		return frame(f)
 	}
-	// A file's own name counts too, where it was named after its folder. This
-	// finds fold_0/c1 and fold_1/c1 to be two predictions of c1.
+	// Also try a file's own name, even if its case was named after its folder.
+	// This shows that fold_0/c1 and fold_1/c1 are two predictions of c1.
 	stem := func(f *file) string { return key(f.stem) }
 	all := slices.Concat(
 		both(bySeries, func(f *file) string { return f.described().SourceSeriesUID }),
@@ -117,9 +117,10 @@ func (m *matching) group(files []*file, keyOf func(*file) string) map[string][]*
 	return groups
 }
 
-// pair pairs files that have one key, or refuses to choose among them.
+// pair pairs the files that share one key. It fails if the pairing is
+// ambiguous.
 func (m *matching) pair(by string, predictions, truths []*file) error {
-	if pairs := namesakes(by, predictions, truths); pairs != nil {
+	if pairs := pairByName(by, predictions, truths); pairs != nil {
 		for prediction, truth := range pairs {
 			m.add(byName, prediction, truth)
 		}
@@ -140,9 +141,10 @@ func (m *matching) pair(by string, predictions, truths []*file) error {
 	return nil
 }
 
-// namesakes pairs several files of one key if each has exactly one of its own
-// name on the other side. Names that a PACS counted up say nothing.
-func namesakes(by string, predictions, truths []*file) map[*file]*file {
+// pairByName pairs several files that share one key, if each has exactly one
+// file of the same name on the other side. It ignores sequence numbers that a
+// PACS gave as names.
+func pairByName(by string, predictions, truths []*file) map[*file]*file {
 	if len(predictions) < 2 || len(predictions) != len(truths) {
 		return nil
 	}
@@ -155,7 +157,7 @@ func namesakes(by string, predictions, truths []*file) map[*file]*file {
 		clear(pairs)
 		for _, p := range predictions {
 			truth := unpaired[nameOf(p)]
-			if truth != nil && (by == byName || !counted.MatchString(p.stem)) {
+			if truth != nil && (by == byName || !sequenceName.MatchString(p.stem)) {
 				pairs[p] = truth
 				delete(unpaired, nameOf(p))
 			}
@@ -172,7 +174,7 @@ func (m *matching) add(by string, prediction, truth *file) {
 	// Exports of different studies share names such as IM0001.
 	otherScan := study.Differ(p.SourceSeriesUID, t.SourceSeriesUID)
 	otherStudy := study.Differ(p.Identity.StudyUID, t.Identity.StudyUID)
-	if otherScan && counted.MatchString(prediction.stem) && prediction.Name == prediction.stem ||
+	if otherScan && sequenceName.MatchString(prediction.stem) && prediction.Name == prediction.stem ||
 		otherScan && otherStudy && (m.bySeries || study.Differ(p.Identity.PatientID, t.Identity.PatientID)) {
 		return
 	}

@@ -26,8 +26,9 @@ var (
 	runTogether = regexp.MustCompile(`^(label|seg|mask|pred|img|image|case)(\d)`)
 	// channelNumber is how nnU-Net ends the name of a scan.
 	channelNumber = regexp.MustCompile(`^000\d$`)
-	// counted are the names that a PACS gives files in the order of their export.
-	counted = regexp.MustCompile(`(?i)^(i|im|img|image|se|seg|rs|rt)?[-_. ]?\d+([-_]\d+)?$`)
+	// sequenceName matches the names that a PACS gives files in the order of
+	// their export.
+	sequenceName = regexp.MustCompile(`(?i)^(i|im|img|image|se|seg|rs|rt)?[-_. ]?\d+([-_]\d+)?$`)
 )
 
 // words splits a name, in lower case, at everything but letters and digits.
@@ -53,7 +54,8 @@ func trim(words []string, drop func(string) bool) []string {
 	return words
 }
 
-// generic reports a name that says what a file holds and not whose it is, such as "segmentation".
+// generic reports whether a name says only what a file holds, such as
+// "segmentation", and not whose it is.
 func generic(name string) bool { return len(trim(words(name), among(labelWords, scanWords))) == 0 }
 
 // key is a name without letter case, punctuation, or the words that mark a segmentation.
@@ -69,7 +71,7 @@ func looseKey(name string) string {
 	return strings.Join(left, " ")
 }
 
-// marked reports a name that starts or ends with one of the words.
+// marked reports whether a name starts or ends with one of the words.
 func marked(name string, marks []string) bool {
 	all := words(name)
 	return len(trim(all, among(marks))) < len(all)
@@ -125,7 +127,8 @@ func Names(paths []string) []string {
 }
 
 // tellApart names each folder by the innermost level at which they all differ,
-// or else by its path below the folder that they share. It returns nil if they are all one.
+// or else by its path below the folder that they share. It returns nil if they
+// are all the same folder.
 func tellApart(dirs []string) []string {
 	distinct := func(list []string) int { return len(slices.Compact(slices.Sorted(slices.Values(list)))) }
 	want := distinct(dirs)

@@ -36,7 +36,7 @@ type Pairing struct {
 	By []string
 	// Unpredicted names the cases that have a truth and no prediction.
 	Unpredicted []string
-	// Notes say which files were passed over, and why.
+	// Notes say which files were skipped, and why.
 	Notes []string
 }
 
@@ -118,8 +118,8 @@ func splitSides(predictions, truths []*file) (_, _ []*file) {
 	return slices.DeleteFunc(predictions, isTruth), slices.DeleteFunc(truths, isPrediction)
 }
 
-// caseNames gives each prediction a name of its own, since a cohort takes cases
-// of one name for the members of an ensemble.
+// caseNames gives each prediction a unique name, since a cohort takes cases of
+// one name for the members of an ensemble.
 func (m *matching) caseNames(predictions []*file) map[*file]string {
 	names := map[*file]string{}
 	for _, f := range predictions {
@@ -142,7 +142,8 @@ func (m *matching) caseNames(predictions []*file) map[*file]string {
 	return names
 }
 
-// caseName prefers the truth's name, which is the data set's, unless a PACS may have made it up.
+// caseName names a pair. It prefers the truth's name, which is the data set's,
+// unless a PACS may have generated it.
 func (m *matching) caseName(prediction *file) string {
 	truth := m.truthOf[prediction]
 	switch {

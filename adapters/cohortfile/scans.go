@@ -16,8 +16,8 @@ import (
 // scanFolder is how the Medical Segmentation Decathlon and nnU-Net name their folders of scans.
 var scanFolder = regexp.MustCompile(`(?i)^images(tr|ts|val?)?$`)
 
-// dropScans leaves out the images that data sets keep beside their labels. A
-// name alone decides only where other files are named as segmentations, since a
+// dropScans leaves out the images that data sets keep beside their labels. It
+// goes by a name alone only if other files are named as segmentations, since a
 // model's output may keep the name of its scan.
 func (s *search) dropScans() {
 	labelled, siblings := map[string]bool{}, map[[2]string]bool{}
@@ -46,19 +46,21 @@ func (s *search) dropScans() {
 	// A volume of logits looks like a scan, and may be named after one.
 	if len(s.files) == 0 && !s.truths {
 		s.files = found
-		delete(s.passed, why)
+		delete(s.skipped, why)
 	}
 }
 
-// namedAsLabels reports a name such as c1_seg.nii, or 3D Slicer's c1.seg.nrrd.
+// namedAsLabels reports whether the file has a name such as c1_seg.nii, or 3D
+// Slicer's c1.seg.nrrd.
 func (f *file) namedAsLabels() bool {
 	return marked(f.stem, labelWords) || strings.Contains(strings.ToLower(filepath.Base(f.Path)), ".seg.")
 }
 
 var errScan = errors.New("the file holds a scan")
 
-// holdsScan reports a single volume with more values outside [0, 1] than any label
-// map of a profile has, or with a negative one. It stops at the first block that shows it.
+// holdsScan reports whether a file is a single volume with more values outside
+// [0, 1] than any label map of a profile has, or with a negative one. It stops
+// at the first block that shows it.
 func holdsScan(path string) bool {
 	const mostLabels = 200
 	src, err := input.Open(path, input.Options{})

@@ -63,16 +63,17 @@ func (f *file) ownFolder() string {
 type search struct {
 	// truths is set where the files are experts' labels, and so may be contours.
 	truths bool
-	// visited keeps the search out of loops of links, and out of the other side's folder.
+	// visited keeps the search out of symbolic link loops, and out of the other
+	// side's folder.
 	visited map[string]bool
 
 	files []*file
-	// passed has the paths that are not cases, by the reason.
-	passed map[string][]string
+	// skipped has the paths that are not cases, by the reason.
+	skipped map[string][]string
 }
 
 // Find lists the segmentations in a folder and those below it, in the order of
-// their paths. Each note says what was passed over, and why.
+// their paths. Each note says what was skipped, and why.
 func Find(dir string) (cases []Case, notes []string, err error) {
 	files, notes, err := find(dir, "", false)
 	if len(files) == 1 && generic(files[0].Name) { // dir is one case's own folder
@@ -85,7 +86,7 @@ func Find(dir string) (cases []Case, notes []string, err error) {
 }
 
 func find(dir, otherSide string, truths bool) ([]*file, []string, error) {
-	s := &search{truths: truths, visited: map[string]bool{resolve(dir): true}, passed: map[string][]string{}}
+	s := &search{truths: truths, visited: map[string]bool{resolve(dir): true}, skipped: map[string][]string{}}
 	if otherSide != "" {
 		s.visited[resolve(otherSide)] = true
 	}
@@ -96,7 +97,7 @@ func find(dir, otherSide string, truths bool) ([]*file, []string, error) {
 	s.dropCopies()
 	s.name()
 	var notes []string
-	for why, paths := range s.passed {
+	for why, paths := range s.skipped {
 		count := "1 file was passed over as " + why + ": "
 		if len(paths) > 1 {
 			count = fmt.Sprintf("%d files were passed over as %s, such as ", len(paths), why)
@@ -121,8 +122,8 @@ func resolve(dir string) string {
 	return dir
 }
 
-// notCases are folders that lie among cases: KiTS's outlines of single lesions
-// by each annotator, and what archivers and file servers leave.
+// notCases are folders to skip: KiTS's outlines of single lesions by each
+// annotator, and those that archivers and file servers create.
 var notCases = []string{"instances", "segmentation_samples", "__macosx", "@eadir", "lost+found", "$recycle.bin", "system volume information"}
 
 func (s *search) walk(dir string, folders []string) error {
@@ -134,11 +135,11 @@ func (s *search) walk(dir string, folders []string) error {
 	for _, path := range paths {
 		switch kind, object := input.Identify(path); {
 		case kind == input.Unknown:
-			s.pass("not in a format that is read", path)
+			s.skip("not in a format that is read", path)
 		case kind == input.OtherDICOM:
-			s.pass("DICOM but no segmentation", path)
+			s.skip("DICOM but no segmentation", path)
 		case kind == input.Contours && !s.truths:
-			s.pass("RTSTRUCT, which is read only as a truth", path)
+			s.skip("RTSTRUCT, which is read only as a truth", path)
 		default:
 			f := &file{Case: Case{Path: path}, stem: input.CaseName(path), folders: folders, object: object, contours: kind == input.Contours}
 			f.own = f.ownFolder()
@@ -171,14 +172,14 @@ func (s *search) walk(dir string, folders []string) error {
 	return nil
 }
 
-func (s *search) pass(why, path string) { s.passed[why] = append(s.passed[why], path) }
+func (s *search) skip(why, path string) { s.skipped[why] = append(s.skipped[why], path) }
 
 func (s *search) drop(why string, unwanted func(*file) bool) {
 	s.files = slices.DeleteFunc(s.files, func(f *file) bool {
 		if !unwanted(f) {
 			return false
 		}
-		s.pass(why, f.Path)
+		s.skip(why, f.Path)
 		return true
 	})
 }
@@ -198,7 +199,7 @@ func (s *search) dropCopies() {
 		for depth := range f.folders {
 			if holds[filepath.Join(f.folders[:depth]...)] {
 				further := f.own != "" && slices.Contains(f.folders[depth:], f.own) && !keys[key(f.own)]
-				return !further && (f.object == nil || keys[key(f.stem)] && !counted.MatchString(f.stem))
+				return !further && (f.object == nil || keys[key(f.stem)] && !sequenceName.MatchString(f.stem))
 			}
 		}
 		return false

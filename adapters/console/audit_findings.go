@@ -37,7 +37,7 @@ func Change(w io.Writer, c audit.Change) error {
 	return oneLine(w, "result %d, case %d, %s: %s would be %s", c.ID, c.CaseID, c.Standing, outcome(c.Was), outcome(c.WouldBe))
 }
 
-// Consequences sums the changes up.
+// Consequences writes the totals of a what-if query.
 func Consequences(w io.Writer, c audit.Consequences) error {
 	var t text
 	t.line("%d of %d decisions would change.", c.Changed, c.Examined)

@@ -12,7 +12,8 @@ import (
 	"carepacs/core/evaluation"
 )
 
-// Printable keeps a name from a file from moving the cursor or starting a line.
+// Printable replaces control characters, so that text from a file cannot move
+// the cursor or start a line.
 func Printable(s string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
@@ -29,7 +30,7 @@ func Warn(w io.Writer, warnings ...string) {
 	}
 }
 
-// text collects lines, so that one write can fail for them all.
+// text collects lines, so that there is only one write and one error to check.
 type text struct{ strings.Builder }
 
 func (t *text) line(format string, args ...any) {

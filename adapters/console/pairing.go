@@ -6,7 +6,7 @@ import (
 	"unicode/utf8"
 )
 
-// Note writes a line for each thing that is worth knowing, and is no cause for doubt.
+// Note writes a line for each piece of information that is not a warning.
 func Note(w io.Writer, notes ...string) {
 	for _, note := range notes {
 		fmt.Fprintln(w, "note:", Printable(note))

@@ -1,5 +1,5 @@
-// Package credential loads certificates and secrets. What is kept in a file is
-// read again at each use, so that renewing it needs no restart.
+// Package credential loads certificates and secrets. Files are read again at
+// each use, so that renewing them needs no restart.
 package credential
 
 import (
@@ -56,7 +56,7 @@ func Authorization(username string, password, token Secret) func() (string, erro
 type TLS struct {
 	// Certificate and Key are this node's own.
 	Certificate, Key string
-	// CA signed the other side's.
+	// CA is the authority that signed the other side's certificate.
 	CA string
 }
 
@@ -93,12 +93,12 @@ func (t TLS) Client(serverName string) (*tls.Config, error) {
 func (t TLS) Transport() (*http.Transport, error) {
 	config, err := t.Client("")
 	if err == nil && t.CA != "" {
-		config.RootCAs, err = besideSystem(t.CA)
+		config.RootCAs, err = systemPoolWith(t.CA)
 	}
 	return &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: config, IdleConnTimeout: time.Minute}, err
 }
 
-func besideSystem(authority string) (*x509.CertPool, error) {
+func systemPoolWith(authority string) (*x509.CertPool, error) {
 	pool, err := x509.SystemCertPool()
 	if err != nil {
 		pool = x509.NewCertPool()
@@ -117,7 +117,7 @@ func (t TLS) Pair() (*tls.Certificate, error) {
 	return &pair, nil
 }
 
-// check loads every file once, so that a fault shows at start-up.
+// check loads every file once, so that an error shows at start-up.
 func (t TLS) check() (pool *x509.CertPool, err error) {
 	if t.Certificate != "" {
 		_, err = t.Pair()

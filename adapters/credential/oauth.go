@@ -39,7 +39,8 @@ func (o *OAuth) Authorization() (_ string, err error) {
 	return "Bearer " + o.token.AccessToken, nil
 }
 
-// Drop forgets the token of a header that was refused, unless it has been replaced already.
+// Drop discards the cached token after this header was refused, unless the
+// token has been replaced already.
 func (o *OAuth) Drop(authorization string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

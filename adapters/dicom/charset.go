@@ -54,8 +54,9 @@ func isPlainASCII(b []byte) bool {
 	return true
 }
 
-// decodeText always returns valid UTF-8. Text with no known character set is
-// taken as UTF-8 if it can be, and as Latin-1 otherwise.
+// decodeText decodes text in a character set, and always returns valid UTF-8.
+// Text with no known character set is taken as UTF-8 if it is valid as that,
+// and as Latin-1 otherwise.
 func decodeText(b []byte, charset string, vr Tag) string {
 	if isPlainASCII(b) {
 		return string(b)
@@ -83,7 +84,8 @@ func decodeText(b []byte, charset string, vr Tag) string {
 	return state.decode(b, vr)
 }
 
-// upperSetOf goes by the number alone, since "ISO_IR" is often misspelt.
+// upperSetOf finds a character set by the number in its term alone, since
+// "ISO_IR" is often misspelt.
 func upperSetOf(term string) encoding.Encoding {
 	_, number, _ := strings.Cut(term, "IR")
 	for _, set := range upperSets() {
@@ -130,7 +132,7 @@ func (s *iso2022) decode(b []byte, vr Tag) string {
 			text.WriteString(decodeWith(japanese.EUCJP, euc))
 		default:
 			text.WriteByte(c)
-			if c < ' ' || c == '\\' && !isProse(vr) || vr == PN && (c == '^' || c == '=') {
+			if c < ' ' || c == '\\' && !isFreeText(vr) || vr == PN && (c == '^' || c == '=') {
 				s.kanji = false
 				if s.initial != nil {
 					s.upper = s.initial

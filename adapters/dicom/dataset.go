@@ -25,7 +25,7 @@ type element struct {
 	tag   Tag    // its VR is UN where the file gives none
 	value []byte // little endian, whatever the file's order
 	items []*DataSet
-	// omitted marks a value that the reader passed over.
+	// omitted marks a value that the reader skipped.
 	omitted bool
 }
 
@@ -62,14 +62,15 @@ func (d *DataSet) Bytes(t Tag) []byte {
 	return value
 }
 
-// String returns the value as UTF-8, without padding. Backslashes part several values.
+// String returns the value as UTF-8, without padding. Several values are
+// separated by backslashes.
 func (d *DataSet) String(t Tag) string {
 	value, vr := d.lookup(t)
 	if len(value) == 0 {
 		return ""
 	}
 	text := strings.ReplaceAll(decodeText(value, d.charset, vr), "\x00", "")
-	if isProse(vr) {
+	if isFreeText(vr) {
 		return strings.TrimRight(text, " ")
 	}
 	return strings.Trim(text, " ")
@@ -81,7 +82,7 @@ func (d *DataSet) Strings(t Tag) []string {
 	if text == "" {
 		return nil
 	}
-	if isProse(t.VR()) {
+	if isFreeText(t.VR()) {
 		return []string{text}
 	}
 	values := strings.Split(text, `\`)
@@ -102,8 +103,8 @@ func (d *DataSet) Int(t Tag) (int, bool) {
 
 // Float returns the first value of any numeric VR.
 func (d *DataSet) Float(t Tag) (float64, bool) {
-	var room [1]float64
-	if values := d.AppendFloats(room[:0], t); len(values) > 0 {
+	var buf [1]float64
+	if values := d.AppendFloats(buf[:0], t); len(values) > 0 {
 		return values[0], true
 	}
 	return 0, false
@@ -112,7 +113,7 @@ func (d *DataSet) Float(t Tag) (float64, bool) {
 // Floats returns the values of any numeric VR, or none unless all are finite numbers.
 func (d *DataSet) Floats(t Tag) []float64 { return d.AppendFloats(nil, t) }
 
-// AppendFloats is [DataSet.Floats] into the caller's memory.
+// AppendFloats is like [DataSet.Floats], but appends to the caller's slice.
 func (d *DataSet) AppendFloats(to []float64, t Tag) []float64 {
 	value, vr := d.lookup(t)
 	before := len(to)

@@ -16,7 +16,8 @@ const (
 // ErrNotDICOM means that a file does not start as DICOM does.
 var ErrNotDICOM = errors.New("not a DICOM file")
 
-// A File is a data set with what its file says of it.
+// A File is a data set, with the meta information and the layout of the file
+// that holds it.
 type File struct {
 	*DataSet
 	// Meta is the file meta information, which may be empty.
@@ -45,7 +46,7 @@ type Pixels struct {
 // An Extent is a run of bytes.
 type Extent struct{ Offset, Length int64 }
 
-// Options say how much of a file [Read] takes in.
+// Options say how much of a file [Read] parses.
 type Options struct {
 	// HeaderOnly stops before the per-frame functional groups and the pixels.
 	HeaderOnly bool
@@ -74,14 +75,16 @@ func hasPreamble(start []byte) bool {
 	return bytes.HasPrefix(start[min(preambleBytes, len(start)):], []byte(magic))
 }
 
-// guessForm goes by a data set's first element, whose group is a small number.
+// guessForm guesses the encoding from a data set's first element, whose group
+// is a small number.
 func guessForm(start []byte) form {
 	explicit := looksLikeVR(start[4:])
 	return form{implicit: !explicit, bigEndian: explicit && start[0] == 0 && start[1] != 0}
 }
 
-// Read parses a file, holding neither its per-frame functional groups nor its
-// pixels. With an error it still returns what came before the fault, never nil.
+// Read parses a file, but does not keep its per-frame functional groups or its
+// pixels in memory. The File is never nil: after an error it holds what was
+// read before.
 func Read(r io.ReaderAt, size int64, options Options) (*File, error) {
 	p := parser{stream: newStream(r, size)}
 	file := &File{DataSet: New(), Meta: New()}
@@ -92,8 +95,9 @@ func Read(r io.ReaderAt, size int64, options Options) (*File, error) {
 	return file, p.dataSet(file, options)
 }
 
-// Peek parses what it can of a stream's first limit bytes, which may end anywhere,
-// and returns the stream whole again. Its only errors are the stream's.
+// Peek parses what it can of a stream's first limit bytes, and returns a reader
+// of the whole stream. It ignores parse errors, and fails only if the stream
+// does.
 func Peek(r io.Reader, limit int64) (head *File, whole io.Reader, err error) {
 	start, err := io.ReadAll(io.LimitReader(r, limit))
 	head, _ = Read(bytes.NewReader(start), int64(len(start)), Options{HeaderOnly: true})
@@ -117,7 +121,7 @@ func (p *parser) meta(meta *DataSet) error {
 	start, err := p.buffer.Peek(int(min(preambleBytes+int64(len(magic)), p.file.Size())))
 	switch {
 	case err != nil:
-		return readFault(err)
+		return readError(err)
 	case !Sniff(start):
 		return ErrNotDICOM
 	case hasPreamble(start):
@@ -138,7 +142,8 @@ func (p *parser) meta(meta *DataSet) error {
 	return err
 }
 
-// chooseForm believes the first element over the stated syntax, which some writers get wrong.
+// chooseForm finds the data set's encoding. It trusts the first element over
+// the stated syntax, which some writers get wrong.
 func (p *parser) chooseForm(file *File) form {
 	if file.Syntax == Deflated {
 		p.inflate()
@@ -176,7 +181,7 @@ func (p *parser) dataSet(file *File, options Options) error {
 		case err != nil:
 		case options.HeaderOnly && (perFrame || isPixelData(h.tag)):
 			return nil
-		case isPixelData(h.tag) && file.Pixels != nil, (perFrame || decidesPixels(h.tag)) && file.Has(h.tag):
+		case isPixelData(h.tag) && file.Pixels != nil, (perFrame || affectsPixels(h.tag)) && file.Has(h.tag):
 			return malformed("attribute %v is there twice", h.tag)
 		case isPixelData(h.tag):
 			err = p.pixels(file, h, f, options.whole)
@@ -187,7 +192,7 @@ func (p *parser) dataSet(file *File, options Options) error {
 		}
 		if err != nil {
 			if file.Pixels != nil {
-				return nil // padding or rubbish after the pixels harms nothing
+				return nil // ignore padding or garbage after the pixels
 			}
 			return err
 		}
@@ -195,8 +200,9 @@ func (p *parser) dataSet(file *File, options Options) error {
 	return nil
 }
 
-// decidesPixels picks out attributes whose repeats would let one file be read in two ways.
-func decidesPixels(t Tag) bool {
+// affectsPixels reports whether an attribute changes how the pixels are read.
+// If one is repeated, the file could be read in two ways.
+func affectsPixels(t Tag) bool {
 	n := t.Number()
 	return n == Rows.Number() || n == Columns.Number() || n == NumberOfFrames.Number() || n == BitsAllocated.Number()
 }
@@ -217,7 +223,8 @@ func (p *parser) frames(top *DataSet, h head, f form, visit func(top, item *Data
 		if p.position > maxHeaderBytes {
 			return fmt.Errorf("its attributes are longer than the limit of %d GiB", maxHeaderBytes>>30)
 		}
-		// Items of unlike shapes would each leave memory behind in the one that is reused.
+		// Start a new item now and then. Items of different shapes would each leave
+		// memory behind in the reused one.
 		if sinceNew > maxHeldBytes/32 {
 			item, sinceNew = New(), 0
 		}
@@ -257,7 +264,8 @@ func (p *parser) pixels(file *File, h head, f form, keep bool) (err error) {
 	return err
 }
 
-// Faultf is the error for a file that contradicts itself, the standard or a limit.
+// Faultf returns the error for a file that contradicts itself, the standard or
+// a limit. It adds the advice to export the file again.
 func Faultf(format string, args ...any) error {
 	return fmt.Errorf("%s; export the file again", fmt.Sprintf(format, args...))
 }

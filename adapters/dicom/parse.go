@@ -63,7 +63,7 @@ func (p *parser) head(f form) (head, error) {
 	if tag.group() == itemStart.group() {
 		return head{tag, int64(f.uint32(b[4:]))}, nil
 	}
-	// Some writers lapse into implicit VR within a sequence.
+	// Some writers switch to implicit VR within a sequence.
 	if f.implicit || !looksLikeVR(b[4:]) {
 		return head{UN | tag, int64(f.uint32(b[4:]))}, nil
 	}
@@ -91,8 +91,8 @@ func (p *parser) hold(bytes int64) error {
 	return nil
 }
 
-// add appends an element, using again the memory that an earlier item left in
-// its place, so that a run of like items is parsed without allocating.
+// add appends an element. It reuses the memory that an earlier item left in
+// that place, so that a run of similar items is parsed without allocating.
 func (d *DataSet) add(t Tag) *element {
 	d.elements = slices.Grow(d.elements, 1)[:len(d.elements)+1]
 	e := &d.elements[len(d.elements)-1]
@@ -146,8 +146,9 @@ func (p *parser) element(d *DataSet, h head, f form, depth int) error {
 	return p.hold(h.length)
 }
 
-// isSequence knows a sequence of unstated VR by the item that opens it. Private
-// ones of known length stay as bytes, so that their faults do no harm.
+// isSequence reports whether an element is a sequence. One of unstated VR is
+// recognised by the item that opens it. Private ones of known length stay as
+// bytes, so that errors in them do no harm.
 func (p *parser) isSequence(h head) bool {
 	switch {
 	case h.tag.VR() != UN || isPixelData(h.tag):

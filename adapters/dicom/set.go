@@ -30,8 +30,9 @@ func (d *DataSet) put(e element) *DataSet {
 	return d
 }
 
-// refuse keeps the value out of the message, since it may be patient data.
-func (d *DataSet) refuse(t Tag, why string) *DataSet {
+// setError records the first invalid value. It keeps the value out of the
+// message, since it may be patient data.
+func (d *DataSet) setError(t Tag, why string) *DataSet {
 	if d.err == nil {
 		d.err = fmt.Errorf("the value of %v %s", t, why)
 	}
@@ -47,8 +48,8 @@ func (d *DataSet) Delete(t Tag) *DataSet {
 // Set stores UTF-8 values. With none it makes an empty attribute, of any VR.
 func (d *DataSet) Set(t Tag, values ...string) *DataSet {
 	for _, v := range values {
-		if why := textFault(v, t.VR()); why != "" {
-			return d.refuse(t, why)
+		if why := whyInvalidText(v, t.VR()); why != "" {
+			return d.setError(t, why)
 		}
 	}
 	return d.putText(t, strings.Join(values, `\`))
@@ -84,14 +85,15 @@ func withoutForbidden(text string, vr Tag) string {
 }
 
 func forbidden(r rune, vr Tag) bool {
-	if isProse(vr) {
+	if isFreeText(vr) {
 		return unicode.IsControl(r) && r != '\r' && r != '\n' && r != '\f'
 	}
 	return unicode.IsControl(r) || r == '\\'
 }
 
-// textFault says why a value does not suit a VR, or returns "".
-func textFault(v string, vr Tag) string {
+// whyInvalidText says why a value is not valid for a VR. It returns "" if it
+// is.
+func whyInvalidText(v string, vr Tag) string {
 	switch {
 	case v == "":
 		return ""
@@ -140,10 +142,10 @@ func (d *DataSet) SetInts(t Tag, values ...int) *DataSet {
 			at := len(b)
 			b = binary.LittleEndian.AppendUint64(b, uint64(v))[:at+size]
 			if binaryNumber(b[at:], vr) != float64(v) {
-				return d.refuse(t, "does not fit its VR")
+				return d.setError(t, "does not fit its VR")
 			}
 		default:
-			return d.refuse(t, "does not fit its VR")
+			return d.setError(t, "does not fit its VR")
 		}
 	}
 	return d.put(element{tag: t, value: b})
@@ -155,7 +157,7 @@ func (d *DataSet) SetFloats(t Tag, values ...float64) *DataSet {
 	for i, v := range values {
 		switch {
 		case math.IsNaN(v) || math.IsInf(v, 0):
-			return d.refuse(t, "is not a finite number")
+			return d.setError(t, "is not a finite number")
 		case t.VR() == FD:
 			b = binary.LittleEndian.AppendUint64(b, math.Float64bits(v))
 		case t.VR() == FL:
@@ -166,7 +168,7 @@ func (d *DataSet) SetFloats(t Tag, values ...float64) *DataSet {
 			}
 			b = append(b, decimalString(v)...)
 		default:
-			return d.refuse(t, "is a fraction, which its VR does not hold")
+			return d.setError(t, "is a fraction, which its VR does not hold")
 		}
 	}
 	return d.put(element{tag: t, value: b})
@@ -190,7 +192,7 @@ func (d *DataSet) SetBytes(t Tag, value []byte) *DataSet {
 // SetItems stores a sequence, which may be empty.
 func (d *DataSet) SetItems(t Tag, items ...*DataSet) *DataSet {
 	if t.VR() != SQ || slices.Contains(items, nil) {
-		return d.refuse(t, "is not a sequence of items")
+		return d.setError(t, "is not a sequence of items")
 	}
 	return d.put(element{tag: t, items: items})
 }

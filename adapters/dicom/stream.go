@@ -21,7 +21,7 @@ const (
 	maxHeaderBytes = 2 << 30
 )
 
-// ErrTruncated means that a file ends before what it announces.
+// ErrTruncated means that a file is shorter than its own lengths say.
 var ErrTruncated = errors.New("the file is cut short; copy or send it again")
 
 const bufferBytes = 32 << 10
@@ -59,20 +59,21 @@ func (s *stream) atEnd() bool {
 func (s *stream) next(n int) ([]byte, error) {
 	b, err := s.buffer.Peek(n)
 	if err != nil {
-		return nil, readFault(err)
+		return nil, readError(err)
 	}
 	_, _ = s.buffer.Discard(n) // they are in the buffer
 	s.position += int64(n)
 	return b, nil
 }
 
-// appendTo takes memory only as bytes arrive, so that a false length costs nothing.
+// appendTo reads n bytes and appends them to b. It allocates only as bytes
+// arrive, so that a false length costs nothing.
 func (s *stream) appendTo(b []byte, n int) ([]byte, error) {
 	for n > 0 {
 		step := min(n, max(bufferBytes, len(b)))
 		b = slices.Grow(b, step)
 		if _, err := io.ReadFull(s.buffer, b[len(b):len(b)+step]); err != nil {
-			return nil, readFault(err)
+			return nil, readError(err)
 		}
 		b, n = b[:len(b)+step], n-step
 		s.position += int64(step)
@@ -87,7 +88,7 @@ func (s *stream) skip(n int64) error {
 		return fmt.Errorf("it inflates to more than the limit of %d GiB", maxInflatedBytes>>30)
 	case s.file == nil || n <= int64(s.buffer.Buffered()):
 		_, err := s.buffer.Discard(int(n))
-		return readFault(err)
+		return readError(err)
 	case s.position > s.file.Size():
 		return ErrTruncated
 	}
@@ -96,7 +97,7 @@ func (s *stream) skip(n int64) error {
 	return err
 }
 
-func readFault(err error) error {
+func readError(err error) error {
 	var corrupt flate.CorruptInputError
 	switch {
 	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):

@@ -8,7 +8,8 @@ import (
 	"carepacs/core/study"
 )
 
-// Describe returns what a data set says of itself and of the images it was made from.
+// Describe returns a data set's identifiers, and its references to the images
+// it was made from.
 func Describe(d *DataSet) study.Object {
 	object := study.Object{
 		Identity: study.Identity{
@@ -56,9 +57,9 @@ func Describe(d *DataSet) study.Object {
 	return object
 }
 
-// SetIdentity stores the Patient and General Study modules. What archives match
-// on is copied even where it is too long, so that the object joins its study.
-// A date, time or sex that is not valid is left empty.
+// SetIdentity stores the Patient and General Study modules. The values that
+// archives match on are copied even if they are too long, so that the object
+// joins its study. A date, time or sex that is not valid is left empty.
 func (d *DataSet) SetIdentity(id study.Identity) *DataSet {
 	for tag, text := range map[Tag]string{
 		PatientID: id.PatientID, PatientName: id.PatientName, IssuerOfPatientID: id.IssuerOfPatientID,

@@ -86,8 +86,9 @@ func wordBytes(vr Tag) int {
 	return 1
 }
 
-// isProse reports whether a VR holds one value, which may have backslashes and lines.
-func isProse(vr Tag) bool { return vr == ST || vr == LT || vr == UT }
+// isFreeText reports whether a VR holds a single value that may contain
+// backslashes and line breaks.
+func isFreeText(vr Tag) bool { return vr == ST || vr == LT || vr == UT }
 
 // maxCharacters is the longest that one value of a text VR may be, or 0 for no limit.
 func maxCharacters(vr Tag) int {

@@ -29,10 +29,12 @@ const (
 // Options are a Client's optional settings.
 type Options struct {
 	TLS *tls.Config
-	// Authorization gives that header's value, anew for each request.
+	// Authorization returns the value of that header. It is called for each
+	// request.
 	Authorization func() (string, error)
 	// DropToken, if set, is called with a header's value that got HTTP 401. The
-	// request is then made once more, since a token may end before its time.
+	// request is then made once more, since a token may be revoked before it
+	// expires.
 	DropToken func(authorization string)
 	// IdleTimeout is how long the peer may stay silent; the default is a minute.
 	IdleTimeout time.Duration
@@ -50,13 +52,14 @@ type Client struct {
 func NewClient(root string, options Options) (*Client, error) {
 	u, err := url.Parse(root)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("invalid DICOMweb URL: %w", err)
 	}
 	options.IdleTimeout = cmp.Or(options.IdleTimeout, time.Minute)
 	return &Client{root: u, http: newHTTPClient(u, options)}, nil
 }
 
-// resource escapes each part of the path, since UIDs come from outside.
+// resource builds a URL under the root. It escapes each part of the path, since
+// UIDs come from outside.
 func (c *Client) resource(query string, parts ...string) string {
 	path := strings.TrimRight(c.root.EscapedPath(), "/")
 	for _, part := range parts {
@@ -81,17 +84,18 @@ func (c *Client) send(ctx context.Context, method, address string, header http.H
 	return reply, err
 }
 
-func (c *Client) explain(service string, err *error) {
+func (c *Client) wrapError(service string, err *error) {
 	if *err != nil {
 		*err = fmt.Errorf("%s at %s: %w", service, c.root.Host, *err)
 	}
 }
 
-// ErrNotFound is HTTP 404. It is no refusal, since a proxy also answers so while
-// the archive behind it restarts.
+// ErrNotFound is HTTP 404. It does not count as a refusal, since a proxy also
+// answers 404 while the archive behind it restarts.
 var ErrNotFound = errors.New("HTTP 404 Not Found")
 
-// statusError wraps [archive.ErrRefused] only where a later try would get the same answer.
+// statusError turns an HTTP status into an error. It wraps [archive.ErrRefused]
+// only if a retry would get the same answer.
 func statusError(code int) error {
 	status := fmt.Sprintf("HTTP %d %s", code, http.StatusText(code))
 	switch code {
@@ -114,8 +118,11 @@ func statusError(code int) error {
 
 func readJSON(body io.Reader) ([]*dicom.DataSet, error) {
 	text, err := io.ReadAll(io.LimitReader(body, maxReplyBytes))
-	if err != nil || len(bytes.TrimSpace(text)) == 0 {
-		return nil, err
+	if err != nil {
+		return nil, fmt.Errorf("reading the reply: %w", err)
+	}
+	if len(bytes.TrimSpace(text)) == 0 {
+		return nil, nil
 	}
 	return parseJSON(text)
 }

@@ -25,7 +25,7 @@ const (
 // for that attribute. It may match more loosely than was asked, so check each
 // match. With [archive.ErrIncomplete] it returns the matches so far.
 func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.Tag]string) (matches []*dicom.DataSet, err error) {
-	defer c.explain("QIDO-RS", &err)
+	defer c.wrapError("QIDO-RS", &err)
 	path, unique := []string{"studies"}, dicom.StudyInstanceUID
 	if level != archive.StudyLevel {
 		path, unique = append(path, keys[dicom.StudyInstanceUID], "series"), dicom.SeriesInstanceUID
@@ -55,8 +55,8 @@ func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.T
 	return matches, err
 }
 
-// lacksParent reports whether the archive says that it has no such study, or
-// series, as a search was made in. Only then does HTTP 404 mean "no match".
+// lacksParent reports whether the archive has no such study or series as the
+// one that was searched in. Only then does HTTP 404 mean "no match".
 func (c *Client) lacksParent(ctx context.Context, level archive.Level, keys map[dicom.Tag]string) bool {
 	parentLevel, unique := archive.StudyLevel, dicom.StudyInstanceUID
 	parent := map[dicom.Tag]string{unique: keys[unique]}
@@ -68,7 +68,8 @@ func (c *Client) lacksParent(ctx context.Context, level archive.Level, keys map[
 	return err == nil && !slices.ContainsFunc(found, func(m *dicom.DataSet) bool { return m.String(unique) == keys[unique] })
 }
 
-// escaped avoids the plus sign, which not every server reads as a space.
+// escaped escapes a query value. It writes a space as %20, since not every
+// server reads a plus sign as one.
 func escaped(value string) string { return strings.ReplaceAll(url.QueryEscape(value), "+", "%20") }
 
 // wildcarded puts a wild card for each character that would need escaping.

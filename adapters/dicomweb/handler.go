@@ -65,7 +65,8 @@ func (h *StoreHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (h *StoreHandler) store(ctx context.Context, part io.Reader, studyUID string, origin intake.Origin) outcome {
 	body := &watchedReader{Reader: part}
-	// A damaged object is intake's to keep and explain.
+	// Ignore parse errors: intake keeps a damaged object, and explains what is
+	// wrong with it.
 	file, whole, _ := dicom.Peek(body, headBytes) // body keeps the error
 	o := outcome{
 		class:    cmp.Or(file.String(dicom.SOPClassUID), file.Meta.String(dicom.MediaStorageSOPClassUID)),
@@ -101,7 +102,8 @@ func (h *StoreHandler) store(ctx context.Context, part io.Reader, studyUID strin
 	return refuse(reasonOutOfResources, err)
 }
 
-// watchedReader tells a sender's fault from the storage's.
+// watchedReader remembers a read error, so that a broken request can be told
+// from a storage error.
 type watchedReader struct {
 	io.Reader
 	err error

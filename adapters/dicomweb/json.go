@@ -17,7 +17,7 @@ const (
 	maxJSONAttributes = 2000
 )
 
-// errNotJSON says no more than this, since the text may be patient data.
+// errNotJSON does not quote the reply, which may hold patient data.
 var errNotJSON = errors.New("the reply is not DICOM JSON: check that the URL is the DICOMweb root")
 
 type jsonAttribute struct {

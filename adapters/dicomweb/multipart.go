@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// mediaType also reads `type=application/dicom` without its quotes, as many
-// clients write it.
+// mediaType parses a Content-Type header. It also accepts
+// `type=application/dicom` without its quotes, as many clients write it.
 func mediaType(header string) (kind, boundary string) {
 	fields := strings.Split(header, ";")
 	for _, field := range fields[1:] {
@@ -21,11 +21,12 @@ func mediaType(header string) (kind, boundary string) {
 	return kind, boundary
 }
 
-// eachPart fails unless the body ends with its closing boundary. A part that is
-// cut short gives its reader an error, never io.EOF.
+// eachPart calls each for every part. It fails unless the body ends with its
+// closing boundary. The reader of a truncated part returns an error, never
+// io.EOF.
 func eachPart(body io.Reader, boundary string, each func(*multipart.Part) error) error {
-	// Package multipart takes an end within a part's header for the proper end,
-	// so it must never see one. The line break completes a closing boundary.
+	// Package multipart treats io.EOF within a part's header as the proper end,
+	// so it must never see io.EOF. The line break completes a closing boundary.
 	parts := multipart.NewReader(io.MultiReader(body, strings.NewReader("\r\n"), cutShort{}), boundary)
 	for {
 		part, err := parts.NextPart()

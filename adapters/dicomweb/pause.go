@@ -12,15 +12,17 @@ import (
 )
 
 const (
-	// longestWait is the longest pause that a request waits out. During a longer one, requests fail unsent.
+	// longestWait is the longest pause that a request waits for. During a longer
+	// one, requests fail without being sent.
 	longestWait = 30 * time.Second
 	// longestPause keeps a wrong header, or a wrong clock, from stopping all calls for days.
 	longestPause = 15 * time.Minute
 	maxTries     = 3
 )
 
-// do sends a request, and keeps to the pauses that the archive asks for with
-// Retry-After (RFC 9110 §10.2.3). A pause holds for all of the client's requests.
+// do sends a request, and obeys the pauses that the archive asks for with
+// Retry-After (RFC 9110 §10.2.3). A pause applies to all of the client's
+// requests.
 func (c *Client) do(ctx context.Context, method, address string, header http.Header, body []byte) (*http.Response, error) {
 	for try := 1; ; try++ {
 		if err := c.awaitPause(ctx); err != nil {

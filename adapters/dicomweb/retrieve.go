@@ -13,7 +13,7 @@ import (
 // Retrieve fetches by WADO-RS, and calls each with every object as a DICOM
 // file. The syntax is a UID, or "*" for the one that the archive holds.
 func (c *Client) Retrieve(ctx context.Context, what archive.Selection, syntax string, each func(io.Reader) error) (err error) {
-	defer c.explain("WADO-RS", &err)
+	defer c.wrapError("WADO-RS", &err)
 	path := []string{"studies", what.StudyUID, "series", what.SeriesUID}
 	if what.InstanceUID != "" {
 		path = append(path, "instances", what.InstanceUID)

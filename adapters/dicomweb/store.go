@@ -23,10 +23,10 @@ const (
 // Store sends a DICOM file by STOW-RS. It counts as stored only if the reply
 // lists its instance.
 func (c *Client) Store(ctx context.Context, file []byte) (err error) {
-	defer c.explain("STOW-RS", &err)
+	defer c.wrapError("STOW-RS", &err)
 	parsed, err := dicom.Read(bytes.NewReader(file), int64(len(file)), dicom.Options{HeaderOnly: true})
 	if err != nil {
-		return err
+		return fmt.Errorf("reading the object to send: %w", err)
 	}
 	boundary := rand.Text()
 	body := slices.Concat([]byte("--"+boundary+"\r\nContent-Type: "+dicomType+"\r\n\r\n"), file, []byte("\r\n--"+boundary+"--\r\n"))
@@ -37,7 +37,7 @@ func (c *Client) Store(ctx context.Context, file []byte) (err error) {
 	}
 	defer reply.Body.Close()
 	outcome, unread := readJSON(reply.Body)
-	if len(outcome) == 1 && reply.StatusCode < 500 { // a server's own fault may pass, whatever it lists
+	if len(outcome) == 1 && reply.StatusCode < 500 { // a server error may be temporary, whatever the reply lists
 		if failed := outcome[0].Item(failedSOPSequence); failed != nil {
 			return storeFailure(failed)
 		}
@@ -55,7 +55,7 @@ func (c *Client) Store(ctx context.Context, file []byte) (err error) {
 
 func storeFailure(failed *dicom.DataSet) error {
 	switch reason, _ := failed.Int(failureReason); {
-	case reason == reasonDuplicate || reason == reasonAzureDuplicate: // a retry of what did arrive
+	case reason == reasonDuplicate || reason == reasonAzureDuplicate: // an earlier attempt did arrive
 		return nil
 	case reason == reasonProcessingFailure || reason == reasonAzureBusy:
 		return fmt.Errorf("the archive could not store it for now (failure reason 0x%04X)", reason)

@@ -14,9 +14,9 @@ import (
 
 const connectTimeout = 10 * time.Second
 
-// transport shows credentials, the client certificate among them, only to the
-// peer's own scheme, host and port. Go's client would also follow a redirect to
-// another port or a subdomain with them.
+// transport sends credentials, including the client certificate, only to the
+// peer's own scheme, host and port. Go's client would also send them after a
+// redirect to another port or a subdomain.
 type transport struct {
 	home          *url.URL
 	authorization func() (string, error)
@@ -41,7 +41,8 @@ func newTransport(config *tls.Config, idle time.Duration) *http.Transport {
 		Proxy:               http.ProxyFromEnvironment,
 		TLSClientConfig:     config,
 		TLSHandshakeTimeout: connectTimeout,
-		// Orthanc drops a kept connection after a second, and a POST that meets that is lost.
+		// Orthanc closes an idle connection after a second, and a POST that is sent
+		// at that moment is lost.
 		IdleConnTimeout: 500 * time.Millisecond,
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 			conn, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, address)
@@ -89,7 +90,8 @@ func (t *transport) authorized(r *http.Request) (*http.Response, error) {
 	return t.own.RoundTrip(r)
 }
 
-// checkRedirect lets a retrieval go elsewhere, as cloud archives ask, but not a report.
+// checkRedirect lets a retrieval be redirected to another host, as cloud
+// archives require, but not the POST of a report.
 func (t *transport) checkRedirect(r *http.Request, via []*http.Request) error {
 	switch {
 	case len(via) >= 5:

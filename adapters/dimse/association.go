@@ -17,7 +17,8 @@ import (
 const (
 	applicationContext = "1.2.840.10008.3.1.1.1"
 
-	// maxPDUBytes is what this node announces. It takes longer PDUs too.
+	// maxPDUBytes is the maximum PDU length that this node announces. It accepts
+	// longer PDUs too.
 	maxPDUBytes = 128 << 10
 )
 
@@ -93,7 +94,7 @@ func (a *association) nextFragment(isCommand bool) (pdu.Unit, error) {
 	return unit, err
 }
 
-// message is a command with its data set still to be read. The data set must
+// message is a command whose data set has not been read yet. The data set must
 // be read to its end before the next message.
 type message struct {
 	command
@@ -135,7 +136,8 @@ func readAtMost(r io.Reader, limit int64) ([]byte, error) {
 }
 
 // fragments reads one command or data set. It gives io.EOF only after the last
-// fragment, so that an object that was cut short is never taken for whole.
+// fragment, so that an object that was cut short is never mistaken for a
+// complete one.
 type fragments struct {
 	from      *association
 	contextID byte
@@ -143,7 +145,7 @@ type fragments struct {
 	open      bool // inside a fragment
 	last      bool
 	err       error
-	// progress, if set, hears of each read and of the end.
+	// progress, if set, is called after each read. done is true at the end.
 	progress func(n int, done bool)
 }
 
@@ -170,7 +172,8 @@ func (f *fragments) Read(p []byte) (n int, err error) {
 	return n, f.err
 }
 
-// finish reads what is left, and says whether the connection is still in step.
+// finish discards the rest of the data. After an error, the connection cannot
+// be used for another message.
 func (f *fragments) finish() error {
 	if errors.Is(f.err, io.EOF) {
 		return nil
@@ -181,7 +184,8 @@ func (f *fragments) finish() error {
 
 // file returns a C-STORE request as a DICOM file. Its meta information names
 // neither the sender nor the time, so an object gives the same bytes each time.
-// Where it gives no file, it gives the refusal.
+// If the request is invalid, the reader is nil and the command is the refusal
+// to send.
 func (m message) file() (io.Reader, command) {
 	header, err := dicom.FileHeader(m.class, m.instance, m.context.syntax)
 	switch {

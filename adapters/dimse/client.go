@@ -77,16 +77,17 @@ func (c *Client) associate(a *association, proposed []pdu.Context, providerRoles
 	return err
 }
 
-// answers checks that a message is the response to a request.
-func (m message) answers(request command) error {
+// checkResponseTo returns an error unless the message is the response to
+// request.
+func (m message) checkResponseTo(request command) error {
 	if m.field != request.field|response || m.id != request.id {
 		return fmt.Errorf("%w: command 0x%04X for message %d is not the response that was due", errProtocol, m.field, m.id)
 	}
 	return nil
 }
 
-// ask sends a request that has one response.
-func (a *association) ask(on accepted, request command, dataSet []byte) (command, error) {
+// roundTrip sends a request that has one response, and returns that response.
+func (a *association) roundTrip(on accepted, request command, dataSet []byte) (command, error) {
 	if err := a.send(on.id, request, dataSet); err != nil {
 		return command{}, err
 	}
@@ -94,13 +95,13 @@ func (a *association) ask(on accepted, request command, dataSet []byte) (command
 	if err != nil {
 		return command{}, err
 	}
-	return m.command, cmp.Or(m.answers(request), m.dataSet.finish())
+	return m.command, cmp.Or(m.checkResponseTo(request), m.dataSet.finish())
 }
 
 // Echo sends a C-ECHO.
 func (c *Client) Echo(ctx context.Context) error {
 	return c.call(ctx, littleEndian(dicom.Verification), nil, func(a *association, on accepted) error {
-		reply, err := a.ask(on, command{field: cEcho, id: 1, class: on.class}, nil)
+		reply, err := a.roundTrip(on, command{field: cEcho, id: 1, class: on.class}, nil)
 		if err == nil && reply.status != statusSuccess {
 			err = reply.failure("C-ECHO")
 		}
@@ -113,12 +114,13 @@ func (c *Client) Accepts(ctx context.Context, class string) error {
 	return c.call(ctx, littleEndian(class), nil, func(*association, accepted) error { return nil })
 }
 
-// Store sends a DICOM file by C-STORE, as it is if the peer accepts its
-// transfer syntax. A little endian file is otherwise written in the other one.
+// Store sends a DICOM file by C-STORE. It sends the file unchanged if the peer
+// accepts its transfer syntax. Otherwise an explicit little endian file is
+// converted to implicit.
 func (c *Client) Store(ctx context.Context, file []byte) error {
 	parsed, err := dicom.Parse(file)
 	if err != nil {
-		return err
+		return fmt.Errorf("reading the object for C-STORE: %w", err)
 	}
 	request := command{field: cStore, id: 1, class: parsed.String(dicom.SOPClassUID), instance: parsed.String(dicom.SOPInstanceUID)}
 	proposed := littleEndian(request.class)
@@ -136,8 +138,9 @@ func (c *Client) Store(ctx context.Context, file []byte) error {
 				return err
 			}
 		}
-		reply, err := a.ask(on, request, dataSet)
-		// A duplicate is a retry of what did arrive.
+		reply, err := a.roundTrip(on, request, dataSet)
+		// "Duplicate" means that an earlier attempt did arrive, so it counts as
+		// success.
 		if err != nil || reply.status == statusSuccess || reply.status.warning() || reply.status == statusDuplicate {
 			return err
 		}

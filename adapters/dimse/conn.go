@@ -5,25 +5,27 @@ import (
 	"time"
 )
 
-// patientConn gives each read and write the same time to make progress.
-type patientConn struct {
+// timeoutConn is a connection with an idle timeout, which starts again at each
+// read and write.
+type timeoutConn struct {
 	net.Conn
 	// timeout is 0 while a deadline for a whole step is in force.
 	timeout time.Duration
 	ackNow  func()
 }
 
-func newPatientConn(conn net.Conn) *patientConn {
-	return &patientConn{Conn: conn, ackNow: quickAck(conn)}
+func newTimeoutConn(conn net.Conn) *timeoutConn {
+	return &timeoutConn{Conn: conn, ackNow: quickAck(conn)}
 }
 
-// within gives everything that follows one deadline.
-func (c *patientConn) within(limit time.Duration) {
+// limitTo replaces the idle timeout with one deadline for everything that
+// follows.
+func (c *timeoutConn) limitTo(limit time.Duration) {
 	c.timeout = 0
 	_ = c.SetDeadline(time.Now().Add(limit)) // fails only once closed, as the next read will
 }
 
-func (c *patientConn) Read(p []byte) (int, error) {
+func (c *timeoutConn) Read(p []byte) (int, error) {
 	if c.timeout > 0 {
 		_ = c.SetReadDeadline(time.Now().Add(c.timeout))
 	}
@@ -31,7 +33,7 @@ func (c *patientConn) Read(p []byte) (int, error) {
 	return c.Conn.Read(p)
 }
 
-func (c *patientConn) Write(p []byte) (int, error) {
+func (c *timeoutConn) Write(p []byte) (int, error) {
 	if c.timeout > 0 {
 		_ = c.SetWriteDeadline(time.Now().Add(c.timeout))
 	}

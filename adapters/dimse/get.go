@@ -10,26 +10,27 @@ import (
 	"carepacs/core/archive"
 )
 
-// Get retrieves by C-GET, and calls each once with every object as a DICOM file.
-// The objects must be of the classes given, in one of the syntaxes.
+// Get retrieves objects by C-GET, and calls each once for every object, as a
+// DICOM file. The objects must be of the given classes, and in one of the given
+// syntaxes.
 func (c *Client) Get(ctx context.Context, what archive.Selection, classes, syntaxes []string, each func(io.Reader) error) error {
 	offered := []string{dicom.ExplicitLittleEndian, dicom.ImplicitLittleEndian}
-	for _, syntax := range slices.SortedStableFunc(slices.Values(syntaxes), func(a, b string) int { return drawback(a) - drawback(b) }) {
+	for _, syntax := range slices.SortedStableFunc(slices.Values(syntaxes), func(a, b string) int { return syntaxRank(a) - syntaxRank(b) }) {
 		if !slices.Contains(offered, syntax) {
 			offered = append(offered, syntax)
 		}
 	}
-	g := getter{Client: c, what: what, classes: classes, each: each, handed: map[string]bool{}}
+	g := getter{Client: c, what: what, classes: classes, each: each, delivered: map[string]bool{}}
 	first, taken, err := g.try(ctx, offered)
 	if err != nil {
 		return err
 	}
 	if first.failed == 0 && first.status != statusNothingSent {
-		return c.explain(ctx, first.retrieved("C-GET"))
+		return c.wrapError(ctx, first.retrieved("C-GET"))
 	}
 	// Some archives that cannot transcode, dcmqrscp among them, try only the first
 	// context of a class. They need the syntax that they stored to be offered alone.
-	total := len(g.handed) + int(first.failed)
+	total := len(g.delivered) + int(first.failed)
 	for _, syntax := range offered[2:] {
 		if !taken[syntax] {
 			continue
@@ -38,20 +39,20 @@ func (c *Client) Get(ctx context.Context, what archive.Selection, classes, synta
 		if err != nil {
 			return err
 		}
-		if len(g.handed) >= max(total, 1) && (first.failed > 0 || final.retrieved("C-GET") == nil) {
+		if len(g.delivered) >= max(total, 1) && (first.failed > 0 || final.retrieved("C-GET") == nil) {
 			return nil
 		}
 	}
-	return c.explain(ctx, first.retrieved("C-GET"))
+	return c.wrapError(ctx, first.retrieved("C-GET"))
 }
 
 // A getter is one retrieval, which may take several C-GETs.
 type getter struct {
 	*Client
-	what    archive.Selection
-	classes []string
-	each    func(io.Reader) error
-	handed  map[string]bool
+	what      archive.Selection
+	classes   []string
+	each      func(io.Reader) error
+	delivered map[string]bool
 }
 
 // try sends one C-GET. It returns the final response, and the syntaxes that the peer accepted.
@@ -67,25 +68,25 @@ func (g *getter) try(ctx context.Context, syntaxes []string) (final command, tak
 		for _, agreed := range a.contexts {
 			taken[agreed.syntax] = true
 		}
-		final, err = a.query(on, command{field: cGet, id: 1}, selecting(g.what), func(m message) error { return g.take(a, m) })
+		final, err = a.query(on, command{field: cGet, id: 1}, selecting(g.what), func(m message) error { return g.handleStore(a, m) })
 		return err
 	})
 	return final, taken, err
 }
 
-// take answers one of the peer's C-STORE requests.
-func (g *getter) take(a *association, m message) error {
+// handleStore answers one of the peer's C-STORE requests.
+func (g *getter) handleStore(a *association, m message) error {
 	if m.field != cStore {
 		return nil
 	}
 	file, reply := m.file()
 	if file != nil {
-		if !g.handed[m.instance] {
+		if !g.delivered[m.instance] {
 			if err := g.each(file); err != nil {
 				return err
 			}
 		}
-		g.handed[m.instance], reply = true, m.answer(statusSuccess, "")
+		g.delivered[m.instance], reply = true, m.answer(statusSuccess, "")
 	}
 	if err := m.dataSet.finish(); err != nil {
 		return err

@@ -20,8 +20,8 @@ type exchange func(*association, accepted) error
 // A link is an association that this node has opened.
 type link struct {
 	*association
-	patient *patientConn
-	on      accepted
+	timed *timeoutConn
+	on    accepted
 }
 
 // call runs an exchange in a new association.
@@ -32,10 +32,10 @@ func (c *Client) call(ctx context.Context, proposed []pdu.Context, providerRoles
 		err = l.run(ctx, run)
 		l.end(err)
 	}
-	return c.explain(ctx, err)
+	return c.wrapError(ctx, err)
 }
 
-func (c *Client) explain(ctx context.Context, err error) error {
+func (c *Client) wrapError(ctx context.Context, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -47,17 +47,17 @@ func (c *Client) open(ctx context.Context, proposed []pdu.Context, providerRoles
 	if err != nil {
 		return nil, err
 	}
-	l := &link{patient: newPatientConn(raw)}
-	if l.association = newAssociation(l.patient); c.TLS != nil {
-		l.association = newAssociation(tls.Client(l.patient, c.TLS))
+	l := &link{timed: newTimeoutConn(raw)}
+	if l.association = newAssociation(l.timed); c.TLS != nil {
+		l.association = newAssociation(tls.Client(l.timed, c.TLS))
 	}
 	idle := cmp.Or(c.IdleTimeout, defaultIdleTimeout)
-	l.patient.within(min(negotiationTimeout, idle))
+	l.timed.limitTo(min(negotiationTimeout, idle))
 	if err := l.run(ctx, func(a *association, _ accepted) error { return c.associate(a, proposed, providerRoles) }); err != nil {
 		_ = l.conn.Close()
 		return nil, err
 	}
-	l.patient.timeout = idle
+	l.timed.timeout = idle
 	class := proposed[0].Class
 	i := slices.IndexFunc(l.contexts, func(c accepted) bool { return c.class == class })
 	if i < 0 {
@@ -68,16 +68,17 @@ func (c *Client) open(ctx context.Context, proposed []pdu.Context, providerRoles
 	return l, nil
 }
 
-// run closes the connection if ctx ends meanwhile.
+// run runs an exchange, and closes the connection if ctx ends meanwhile.
 func (l *link) run(ctx context.Context, run exchange) error {
-	defer context.AfterFunc(ctx, func() { _ = l.patient.Close() })()
+	defer context.AfterFunc(ctx, func() { _ = l.timed.Close() })()
 	return run(l.association, l.on)
 }
 
-// end releases the association, or aborts it after an error that may have left it
-// out of step. The outcome is known, and how the association ends does not change it.
+// end releases the association, or aborts it after an error that may have left
+// a message half sent or half read. It ignores errors, because the operation's
+// outcome is already known.
 func (l *link) end(outcome error) {
-	l.patient.within(time.Second)
+	l.timed.limitTo(time.Second)
 	if outcome != nil && !errors.Is(outcome, archive.ErrRefused) {
 		_ = l.writeEmpty(pdu.Abort)
 	} else if l.writeEmpty(pdu.ReleaseRQ) == nil {
@@ -96,16 +97,18 @@ func (k *keptLink) release() {
 	}
 }
 
-// KeepingAssociation returns a client whose C-FINDs in a row share one
-// association, until release is called. It is for one goroutine.
+// KeepingAssociation returns a client whose consecutive C-FINDs share one
+// association, until release is called. That client is not safe for concurrent
+// use.
 func (c *Client) KeepingAssociation() (client *Client, release func()) {
 	keeping := *c
 	keeping.kept = new(keptLink)
 	return &keeping, keeping.kept.release
 }
 
-// callKeeping is call in the kept association, if this client keeps one. The
-// exchange may run twice, since a peer may have closed that association.
+// callKeeping is like call, but reuses the kept association if this client has
+// one. The exchange may run twice, since the peer may have closed that
+// association.
 func (c *Client) callKeeping(ctx context.Context, proposed []pdu.Context, run exchange) (err error) {
 	k := c.kept
 	if k == nil {
@@ -114,7 +117,7 @@ func (c *Client) callKeeping(ctx context.Context, proposed []pdu.Context, run ex
 	reused := k.link != nil
 	if !reused {
 		if k.link, err = c.open(ctx, proposed, nil); err != nil {
-			return c.explain(ctx, err)
+			return c.wrapError(ctx, err)
 		}
 	}
 	if err = k.run(ctx, run); err == nil {
@@ -124,5 +127,5 @@ func (c *Client) callKeeping(ctx context.Context, proposed []pdu.Context, run ex
 	if k.link = nil; reused && !errors.Is(err, archive.ErrIncomplete) {
 		return c.callKeeping(ctx, proposed, run)
 	}
-	return c.explain(ctx, err)
+	return c.wrapError(ctx, err)
 }

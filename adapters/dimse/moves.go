@@ -7,17 +7,18 @@ import (
 )
 
 // A C-MOVE's Message ID comes back in each C-STORE that it causes (PS3.7
-// §9.1.1.1.7). Each C-MOVE has an association to itself, so the ID is free to
-// say why it was made, even to another process or node that gets the objects.
+// §9.1.1.1.7). Each C-MOVE has an association to itself, so we can use the ID
+// to say why the move was made. That works even if another process or node
+// receives the objects.
 const (
 	moveView     = 0xCA00
 	movePoll     = 0xCA01
 	moveBackfill = 0xCA02
 )
 
-// Moves joins a Client's C-MOVE to the Server at which its images arrive. They
-// are known by their instance UIDs, since not every PACS names the originator.
-// The zero value is ready.
+// Moves connects a Client's C-MOVE to the Server at which its images arrive.
+// Images are matched by instance UID, since not every PACS names the
+// originator. The zero value is ready to use.
 type Moves struct {
 	mu   sync.Mutex
 	open []*move
@@ -31,7 +32,7 @@ type move struct {
 	err  error
 }
 
-// await hands the instances named to each as they arrive, one at a time, until
+// await passes the given instances to each as they arrive, one at a time, until
 // done is called.
 func (m *Moves) await(instances []string, each func(io.Reader) error) (done func() (missing int, err error)) {
 	mv := &move{awaited: map[string]bool{}, each: each}
@@ -53,8 +54,9 @@ func (m *Moves) await(instances []string, each func(io.Reader) error) (done func
 	}
 }
 
-// awaiting reports whether any image is due. A PACS may send from another AE
-// title than the one that it answers queries on, so any listed caller will do.
+// awaiting reports whether any image is expected. A PACS may send from another
+// AE title than the one that it answers queries on, so any listed caller is
+// accepted.
 func (m *Moves) awaiting() bool {
 	if m == nil {
 		return false
@@ -64,8 +66,8 @@ func (m *Moves) awaiting() bool {
 	return len(m.open) > 0
 }
 
-// claim gives an instance to the oldest move that lacks it. Two moves of one
-// series each cause a copy, so both are served.
+// claim assigns an instance to the oldest move that still waits for it. Two
+// moves of one series each cause a copy to be sent, so both are served.
 func (m *Moves) claim(instance string) *move {
 	if m == nil {
 		return nil
@@ -81,8 +83,9 @@ func (m *Moves) claim(instance string) *move {
 	return nil
 }
 
-// hand gives a file to the caller, and reports whether it was taken.
-func (mv *move) hand(file io.Reader) bool {
+// deliver passes a file to the move's callback, and reports whether that
+// succeeded.
+func (mv *move) deliver(file io.Reader) bool {
 	mv.mu.Lock()
 	defer mv.mu.Unlock()
 	if mv.each == nil || mv.err != nil {

@@ -19,12 +19,13 @@ import (
 type Caller struct {
 	Name    string
 	AETitle string
-	// Hosts are the names, addresses and CIDR ranges that it may call from.
-	// None, or "*", is any.
+	// Hosts are the names, addresses and CIDR ranges that it may call from. An
+	// empty list, or "*", allows any.
 	Hosts []string
 }
 
-// callsFrom looks names up each time, since a container's address changes.
+// callsFrom reports whether an address is one of the caller's hosts. It
+// resolves names each time, since a container's address changes.
 func (c Caller) callsFrom(ctx context.Context, from netip.Addr) bool {
 	return len(c.Hosts) == 0 || slices.ContainsFunc(c.Hosts, func(host string) bool {
 		if host == "*" {
@@ -89,8 +90,9 @@ func (c *session) negotiate(ctx context.Context) error {
 	return c.writePDU(pdu.AssociateAC, answer.Marshal(pdu.AssociateAC))
 }
 
-// logRefusedClasses leaves a line for objects that the sender will never get to send.
-// Senders propose the class that they need first, and often many more.
+// logRefusedClasses logs the SOP classes that were refused, since the sender
+// will never send those objects. It names only one: senders propose the class
+// that they need first, and often many more.
 func (c *session) logRefusedClasses(proposed []pdu.Context) {
 	refused := slices.DeleteFunc(slices.Clone(proposed), func(p pdu.Context) bool {
 		return slices.ContainsFunc(c.contexts, func(a accepted) bool { return a.class == p.Class })
@@ -138,9 +140,10 @@ func (s *Server) identify(ctx context.Context, request pdu.Associate, remote net
 	return Caller{}, err
 }
 
-// choose answers one proposed context. Senders put the syntax in which they
-// hold the object first, so the first that will do spares them a transcoding,
-// but they are never invited to lose data or to swap bytes.
+// choose answers one proposed context. Senders list the syntax in which they
+// hold the object first, so choosing the first usable one saves them a
+// transcoding. But a lossy or big endian syntax is chosen only if there is no
+// better one.
 func (s *Server) choose(proposed pdu.Context, otherClasses bool) (pdu.Result, string) {
 	taken := Takes(proposed.Class) || proposed.Class == dicom.Verification
 	if !taken && (!otherClasses || !isStorage(proposed.Class)) {
@@ -149,7 +152,7 @@ func (s *Server) choose(proposed pdu.Context, otherClasses bool) (pdu.Result, st
 	best := ""
 	for _, syntax := range proposed.Syntaxes {
 		decodable := syntax == dicom.ImplicitLittleEndian || syntax == dicom.ExplicitLittleEndian || slices.Contains(s.Syntaxes, syntax)
-		if decodable && (best == "" || drawback(syntax) < drawback(best)) {
+		if decodable && (best == "" || syntaxRank(syntax) < syntaxRank(best)) {
 			best = syntax
 		}
 	}

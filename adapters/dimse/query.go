@@ -27,8 +27,8 @@ const (
 	maxMatches         = 20_000
 )
 
-// identifier takes values as they are, since a range or a wild card does not
-// follow its VR's rules.
+// identifier builds a query's data set. It does not validate the values, since
+// a range or a wild card does not follow its VR's rules.
 func identifier(level archive.Level, keys map[dicom.Tag]string) *dicom.DataSet {
 	d := dicom.New().Set(queryRetrieveLevel, string(level))
 	for tag, value := range keys {
@@ -62,7 +62,7 @@ func (a *association) query(on accepted, request command, identifier *dicom.Data
 	for {
 		m, err := a.receive()
 		if err == nil && (m.field != cStore || request.field != cGet) {
-			err = m.answers(request)
+			err = m.checkResponseTo(request)
 		}
 		if err != nil {
 			return command{}, err
@@ -107,13 +107,13 @@ func (c *Client) Find(ctx context.Context, level archive.Level, keys map[dicom.T
 	case err != nil || final.status == statusSuccess:
 		return matches, err
 	// This is how archives say "too many". dcm4chee uses C000 for that and for a
-	// passing error of its own, so none of these is a refusal.
+	// temporary error of its own, so none of these is a refusal.
 	case len(matches) > 0 || final.status.outOfResources() || final.status.unableToProcess():
 		err = fmt.Errorf("%w: C-FIND ended with status %v", archive.ErrIncomplete, final.status)
 	default:
 		err = final.failure("C-FIND")
 	}
-	return matches, c.explain(ctx, err)
+	return matches, c.wrapError(ctx, err)
 }
 
 func (c command) retrieved(operation string) error {

@@ -5,10 +5,10 @@ import (
 	"syscall"
 )
 
-// quickAck returns a function that acknowledges at once what has come. dcmtk
-// and Orthanc leave Nagle's algorithm on and write a message in pieces, so with
-// delayed acknowledgements each of their messages stalls for 40 ms. The kernel
-// forgets the option, so it is set before each read.
+// quickAck returns a function that makes the kernel acknowledge received data
+// at once. dcmtk and Orthanc leave Nagle's algorithm on and write a message in
+// pieces, so with delayed acknowledgements each of their messages stalls for 40
+// ms. The kernel forgets the option, so it is set before each read.
 func quickAck(conn net.Conn) func() {
 	tcp, ok := conn.(*net.TCPConn)
 	if !ok {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"sync"
@@ -17,7 +18,7 @@ const (
 	// negotiationTimeout covers the TLS handshake and the association request.
 	negotiationTimeout = 10 * time.Second
 	defaultIdleTimeout = time.Minute
-	stallPatience      = 3 * time.Second
+	defaultStallLimit  = 3 * time.Second
 	shutdownGrace      = 5 * time.Second
 	maxNegotiating     = 256
 )
@@ -29,8 +30,8 @@ type Server struct {
 	Callers []Caller
 	// CurrentCallers, if set, is asked at each association in place of Callers.
 	CurrentCallers func() []Caller
-	// Receiver takes segmentations, Parametric Maps, reports and summaries.
-	// Success is answered only after it has.
+	// Receiver takes segmentations, Parametric Maps, reports and summaries. The
+	// server answers Success only after Receiver has returned without an error.
 	Receiver intake.Receiver
 	// Syntaxes are the transfer syntaxes that can be decoded. The default is
 	// explicit and implicit VR little endian.
@@ -39,7 +40,8 @@ type Server struct {
 	DiscardOtherClasses bool
 	// Moves, if set, gets the images that a Client's C-MOVE asked for.
 	Moves *Moves
-	// Stored, if set, hears of each object that Receiver has taken, before its sender does.
+	// Stored, if set, is called for each object that Receiver has accepted,
+	// before the sender gets its response.
 	Stored func(ctx context.Context, instanceUID string) error
 
 	TLS             *tls.Config
@@ -57,7 +59,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	s.IdleTimeout = cmp.Or(s.IdleTimeout, defaultIdleTimeout)
 	s.negotiating.limit = maxNegotiating
 	s.associated.limit = cmp.Or(s.MaxAssociations, 64)
-	s.associated.patience = cmp.Or(s.associated.patience, stallPatience)
+	s.associated.stallLimit = cmp.Or(s.associated.stallLimit, defaultStallLimit)
 
 	stopping, stop := context.WithCancel(ctx)
 	work, abandon := context.WithCancel(context.WithoutCancel(ctx))
@@ -75,13 +77,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		case err == nil:
 			place := &slot{conn: conn}
 			place.awaitMessage()
-			s.negotiating.take(place) // with no patience, there is always room
+			s.negotiating.take(place) // its stallLimit is 0, so there is always room
 			sessions.Go(func() { s.serveConn(stopping, work, conn, place) })
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):
-			return err
-		default: // such as too many open files, which passes
+			return fmt.Errorf("accepting DICOM connections: %w", err)
+		default: // a temporary error, such as too many open files
 			s.Log.Warn("cannot accept a DICOM connection", "error", err)
 			time.Sleep(100 * time.Millisecond)
 		}

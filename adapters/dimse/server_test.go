@@ -76,7 +76,7 @@ func TestRefusalsLeaveTheAssociationUsable(t *testing.T) {
 		{storeRequest("1.2.3"), dataSet, nil, statusSuccess},
 	} {
 		n.Fail(c.fault)
-		if reply, err := a.ask(a.contexts[0], c.request, c.dataSet); err != nil || reply.status != c.want {
+		if reply, err := a.roundTrip(a.contexts[0], c.request, c.dataSet); err != nil || reply.status != c.want {
 			t.Errorf("got status %v (%v), want %v", reply.status, err, c.want)
 		}
 	}
@@ -194,7 +194,7 @@ func TestAnObjectCutShortIsNeverStored(t *testing.T) {
 }
 
 func TestCapOnAssociations(t *testing.T) {
-	n := startNode(t, func(s *Server) { s.MaxAssociations, s.associated.patience = 2, time.Hour })
+	n := startNode(t, func(s *Server) { s.MaxAssociations, s.associated.stallLimit = 2, time.Hour })
 	first, _ := must(n.associate(t)), must(n.associate(t))
 	if out, ok := dcmtk.Try(t, "echoscu", dcmtk.To(n.address)...); ok || !strings.Contains(out, "Transient") || !strings.Contains(out, "Local Limit Exceeded") {
 		t.Errorf("want a transient rejection:\n%s", out)
@@ -210,7 +210,7 @@ func TestCapOnAssociations(t *testing.T) {
 
 func TestSlowAndSilentClientsStarveNobody(t *testing.T) {
 	n := startNode(t, func(s *Server) {
-		s.MaxAssociations, s.IdleTimeout, s.associated.patience = 2, time.Hour, 100*time.Millisecond
+		s.MaxAssociations, s.IdleTimeout, s.associated.stallLimit = 2, time.Hour, 100*time.Millisecond
 	})
 	for range maxNegotiating + 10 {
 		conn := must(net.Dial("tcp", n.address))
@@ -252,7 +252,7 @@ func TestSeveralAssociationsAtOnce(t *testing.T) {
 	var sending sync.WaitGroup
 	for i, a := range open {
 		sending.Go(func() {
-			if reply, err := a.ask(a.contexts[0], storeRequest(fmt.Sprint("1.2.", i)), make([]byte, 100_000)); err != nil || reply.status != statusSuccess {
+			if reply, err := a.roundTrip(a.contexts[0], storeRequest(fmt.Sprint("1.2.", i)), make([]byte, 100_000)); err != nil || reply.status != statusSuccess {
 				t.Error(reply.status, err)
 			}
 		})
@@ -310,7 +310,7 @@ func BenchmarkStore(b *testing.B) {
 	request, dataSet := command{field: cStore, class: dicom.MRImageStorage, instance: "1.2.3"}, make([]byte, 4700)
 	b.ReportAllocs()
 	for b.Loop() {
-		must(a.ask(a.contexts[0], request, dataSet))
+		must(a.roundTrip(a.contexts[0], request, dataSet))
 	}
 }
 

@@ -25,15 +25,15 @@ type session struct {
 }
 
 func (s *Server) serveConn(stopping, work context.Context, raw net.Conn, place *slot) {
-	conn := newPatientConn(raw)
+	conn := newTimeoutConn(raw)
 	var stream net.Conn = conn
 	if s.TLS != nil {
 		stream = tls.Server(conn, s.TLS)
 	}
 	c := &session{association: newAssociation(stream), server: s, place: place, log: s.Log.With("from", raw.RemoteAddr().String())}
 	defer func() {
-		if fault := recover(); fault != nil {
-			c.log.Error("association ended by a fault in carepacs", "panic", fault)
+		if recovered := recover(); recovered != nil {
+			c.log.Error("association ended by a fault in carepacs", "panic", recovered)
 		}
 		s.negotiating.free(place)
 		s.associated.free(place)
@@ -46,14 +46,14 @@ func (s *Server) serveConn(stopping, work context.Context, raw net.Conn, place *
 		}
 	})()
 
-	conn.within(min(negotiationTimeout, s.IdleTimeout))
+	conn.limitTo(min(negotiationTimeout, s.IdleTimeout))
 	err := c.negotiate(work)
 	if err == nil {
 		conn.timeout = s.IdleTimeout
 		err = c.answerMessages(stopping, work)
 	}
 	s.associated.free(place) // before the sender can hear of the end and call again
-	conn.within(time.Second)
+	conn.limitTo(time.Second)
 	c.end(err, stopping.Err() != nil)
 }
 
@@ -132,7 +132,7 @@ func (c *session) store(ctx context.Context, m message) command {
 	ours := m.moveOriginator == c.server.AETitle
 	move := c.server.Moves.claim(m.instance)
 	switch {
-	case move != nil && move.hand(file):
+	case move != nil && move.deliver(file):
 		return m.answer(statusSuccess, "")
 	case move != nil || ours && m.moveID == moveView:
 		return m.answer(statusOutOfResources, "nothing on this node waits for this image")

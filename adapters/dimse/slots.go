@@ -8,14 +8,15 @@ import (
 )
 
 // progressBytes is how much of an object a sender must deliver to count as
-// active, so that a trickle holds a place no better than silence does.
+// active. Without it, a sender could hold a slot by sending a few bytes at a
+// time.
 const progressBytes = 16 << 10
 
-// slot is one connection's place.
+// slot is one connection's share of a limit on connections.
 type slot struct {
 	conn io.Closer
-	// waitingSince is when the sender last made progress, in Unix nanoseconds,
-	// or 0 while it is the sender that waits.
+	// waitingSince is when the sender last made progress, in Unix nanoseconds, or
+	// 0 while the sender is waiting for us.
 	waitingSince atomic.Int64
 	between      atomic.Bool // no message is under way
 	evicted      atomic.Bool
@@ -36,13 +37,13 @@ func (s *slot) progress(n int, done bool) {
 	}
 }
 
-// slots caps a number of connections. When it is full, a newcomer takes the
-// place of the one that has stalled longest, so that slow or silent clients
+// slots caps a number of connections. When it is full, a new connection
+// replaces the one that has stalled longest, so that slow or silent clients
 // cannot starve the rest.
 type slots struct {
 	limit int
-	// patience is how long a connection may stall without risking its place.
-	patience time.Duration
+	// stallLimit is how long a connection may stall before it can be replaced.
+	stallLimit time.Duration
 
 	mu    sync.Mutex
 	taken map[*slot]bool
@@ -53,7 +54,7 @@ func (p *slots) take(s *slot) bool {
 	defer p.mu.Unlock()
 	if len(p.taken) >= p.limit {
 		var stalled *slot
-		oldest := time.Now().Add(-p.patience).UnixNano()
+		oldest := time.Now().Add(-p.stallLimit).UnixNano()
 		for other := range p.taken {
 			if since := other.waitingSince.Load(); since != 0 && since <= oldest {
 				stalled, oldest = other, since

@@ -60,8 +60,8 @@ func (s status) String() string {
 	return fmt.Sprintf("0x%04X (%s)", uint16(s), meaning)
 }
 
-// failure words a response that is not a success. All but those that say
-// "try later" are refusals.
+// failure turns a response that is not a success into an error. The error wraps
+// [archive.ErrRefused] unless the status means "try later".
 func (c command) failure(operation string) error {
 	cause := fmt.Sprintf("%s ended with status %v", operation, c.status)
 	if c.comment != "" {

@@ -1,4 +1,4 @@
-// Package doctor checks what the service depends on, and says how to mend what
+// Package doctor checks what the service depends on, and says how to fix what
 // fails. It stores nothing in any archive.
 package doctor
 
@@ -15,7 +15,7 @@ import (
 // Status is how a check came out.
 type Status string
 
-// A warning is something that the service runs with, but does less well.
+// The statuses. With a warning the service runs, but less well.
 const (
 	OK      Status = "ok"
 	Warning Status = "warning"
@@ -27,7 +27,8 @@ type Finding struct {
 	Check  string `json:"check"`
 	Status Status `json:"status"`
 	Detail string `json:"detail"`
-	// Cure is empty where all is well, or where Detail gives it.
+	// Cure says how to fix the problem. It is empty if there is none, or if
+	// Detail says how.
 	Cure string `json:"cure"`
 }
 
@@ -52,7 +53,7 @@ func Write(w io.Writer, findings []Finding) error {
 		count[f.Status]++
 		fmt.Fprintf(&text, "%-8s %s: %s\n", f.Status, f.Check, console.Printable(strings.Join(strings.Fields(f.Detail), " ")))
 		if f.Cure != "" {
-			fmt.Fprintf(&text, "%8s To mend: %s\n", "", f.Cure)
+			fmt.Fprintf(&text, "%8s To fix: %s\n", "", f.Cure)
 		}
 	}
 	_, err := fmt.Fprintf(w, "%s\n%d ok, %d with a warning, %d failed\n", &text, count[OK], count[Warning], count[Failed])

@@ -72,11 +72,13 @@ func Disk(dir string) Finding {
 	return f
 }
 
-// FreeBytes returns the room on a folder's disk.
+// FreeBytes returns the free space on a folder's disk.
 func FreeBytes(dir string) (int64, error) {
 	var space syscall.Statfs_t
-	err := syscall.Statfs(dir, &space)
-	return int64(float64(space.Bavail) * float64(space.Bsize)), err
+	if err := syscall.Statfs(dir, &space); err != nil {
+		return 0, fmt.Errorf("reading the free space of %s: %w", dir, err)
+	}
+	return int64(float64(space.Bavail) * float64(space.Bsize)), nil
 }
 
 func tryWriting(dir string) error {

@@ -29,7 +29,8 @@ type Duties struct {
 func Peer(ctx context.Context, p *pacs.Peer, duties Duties) (findings []Finding) {
 	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
 	defer cancel()
-	// lacking is the status, and cure the cure, where the peer answers but does not offer the service.
+	// If the peer answers but does not offer the service, the finding gets the
+	// status lacking and the given cure.
 	add := func(what string, err error, detail string, lacking Status, cure string) {
 		f := Outcome("peer "+p.Name+", "+what, err, detail, cure)
 		if errors.Is(err, archive.ErrUnsupported) || errors.Is(err, dicomweb.ErrNotFound) {

@@ -64,7 +64,8 @@ func newChoice(r *evaluation.Report, a evaluation.Advice) choice {
 		c.Facts = append(c.Facts, "To decide any case as below, it needs "+needs+".")
 	}
 	lines := []string{"calibration: calibration.json", fmt.Sprint("risk: ", whole.Risk)}
-	// To paste the illustrative threshold would silence the warning that it is one.
+	// Leave out the illustrative threshold: pasting it would silence the warning
+	// that it is only an illustration.
 	if !slices.Contains(r.Warnings, measure.IllustrativeWarning) {
 		lines = slices.Insert(lines, 1, "thresholds: ["+decision.List(r.Thresholds)+"]")
 	}

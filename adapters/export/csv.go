@@ -86,11 +86,11 @@ func cell(v reflect.Value) string {
 	case time.Time:
 		return value.Format(time.RFC3339Nano)
 	case measure.SegmentVolume:
-		return inert(value.Name + ": " + cell(reflect.ValueOf(value.VolumeML)))
+		return escapeFormula(value.Name + ": " + cell(reflect.ValueOf(value.VolumeML)))
 	}
 	switch v.Kind() {
 	case reflect.String:
-		return inert(v.String())
+		return escapeFormula(v.String())
 	case reflect.Slice:
 		items := make([]string, v.Len())
 		for i := range items {
@@ -102,10 +102,11 @@ func cell(v reflect.Value) string {
 	}
 }
 
-// inert puts an apostrophe before whatever a spreadsheet could take for the start
-// of a formula. Some split a line at a semicolon or a tab whatever the quotes
-// say, so a cell may also begin after one of those, or after a line break.
-func inert(text string) string {
+// escapeFormula puts an apostrophe before anything that a spreadsheet could
+// take for the start of a formula. Some spreadsheets split a line at a
+// semicolon or a tab even inside quotes, so a cell may also begin after one of
+// those, or after a line break.
+func escapeFormula(text string) string {
 	var out strings.Builder
 	begins := true
 	for i, r := range text {

@@ -70,7 +70,7 @@ func TestNoCellIsAFormula(t *testing.T) {
 			t.Errorf("%q gives a formula at %q", text, formula.Find(out))
 		}
 	}
-	if name := "Smith-Jones^A=山田"; inert(name) != name {
-		t.Errorf("a harmless name became %q", inert(name))
+	if name := "Smith-Jones^A=山田"; escapeFormula(name) != name {
+		t.Errorf("a harmless name became %q", escapeFormula(name))
 	}
 }

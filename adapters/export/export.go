@@ -14,7 +14,8 @@ func JSONLines() audit.Format {
 	return Lines("jsonl", "application/x-ndjson", func(row *audit.Row) any { return row })
 }
 
-// Lines is a format that has, on each line, the JSON of what shape makes of a row.
+// Lines returns a format that writes each row as one line: the JSON of
+// shape(row).
 func Lines(name, mediaType string, shape func(*audit.Row) any) audit.Format {
 	return audit.Format{Name: name, MediaType: mediaType, New: func(w io.Writer) audit.Encoder {
 		buffer := bufio.NewWriterSize(w, 64<<10)

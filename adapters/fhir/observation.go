@@ -1,6 +1,6 @@
 // Package fhir writes a stored result as a FHIR R4 Observation.
 //
-// carepacs is no FHIR server, so the patient and the study are logical
+// carepacs is not a FHIR server, so the patient and the study are logical
 // references, by their identifiers.
 package fhir
 
@@ -75,7 +75,8 @@ func Observation(r *audit.Row) Resource {
 	return o
 }
 
-// status follows the reports: only a signed one is final.
+// status returns the Observation's status. As with reports, only a signed
+// result is final.
 func status(r *audit.Row) string {
 	switch {
 	case r.Retracted || r.SupersededBy != nil:
@@ -88,7 +89,8 @@ func status(r *audit.Row) string {
 	return "final"
 }
 
-// identify names no patient whom the PACS has not confirmed.
+// identify sets the patient and the study, but only if the PACS has confirmed
+// them.
 func (o *Resource) identify(r *audit.Row) {
 	if !r.Identified {
 		return
@@ -118,7 +120,8 @@ func components(r *audit.Row) (parts []component) {
 			parts = append(parts, component{Code: coded(System, code, text), ValueConcept: new(coded(System, value, meaning))})
 		}
 	}
-	// A confidence interval is no reference range: that is the range of normal values.
+	// The interval is a component and not a referenceRange, which is for normal
+	// values.
 	if r.Calibrated && r.Verdict != decision.VerdictUnusable {
 		parts = append(parts, component{
 			Code:       coded(System, "interval", "Confidence interval"),

@@ -72,7 +72,8 @@ type component struct {
 	ValueString   string    `json:"valueString,omitempty"`
 }
 
-// coded folds white space, since a code may have only single spaces inside it.
+// coded returns a concept with one code. It collapses white space, since a code
+// may contain only single spaces.
 func coded(system, code, text string) concept {
 	return concept{Coding: []coding{{system, strings.Join(strings.Fields(code), " ")}}, Text: text}
 }

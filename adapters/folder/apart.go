@@ -5,8 +5,9 @@ import (
 	"path/filepath"
 )
 
-// CheckApart refuses to watch a folder that holds any of the service's own
-// files or folders, or lies in one: they would be taken in, and removed.
+// CheckApart returns an error if a watched folder contains any of the service's
+// own files or folders, or lies inside one. Those would be imported and then
+// deleted.
 func CheckApart(dir string, own ...string) error {
 	inside := func(inner, outer string) bool {
 		relative, err := filepath.Rel(resolve(outer), resolve(inner))

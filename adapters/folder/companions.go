@@ -16,7 +16,8 @@ import (
 // companions are the paths of the files that belong to a case. Any may be empty.
 type companions struct {
 	sidecar string
-	// dataset is nnU-Net's dataset.json. It serves its whole folder, and is never removed.
+	// dataset is nnU-Net's dataset.json. It applies to its whole folder, and is
+	// never removed.
 	dataset string
 	// image is the label image of an .npz.
 	image string
@@ -35,7 +36,7 @@ func (w *Watcher) companionsOf(path string) (c companions) {
 		c.dataset = dataset
 	}
 	for _, other := range w.byStem[input.Stem(path)] {
-		if w.files[other] == nil || w.files[other].apart || !input.IsLabelImageOf(other, path) {
+		if w.files[other] == nil || w.files[other].separate || !input.IsLabelImageOf(other, path) {
 			continue
 		}
 		// Two sidecars may name two studies or models.
@@ -46,7 +47,8 @@ func (w *Watcher) companionsOf(path string) (c companions) {
 	return c
 }
 
-// belongsToAnother reports a label image that is taken with its .npz.
+// belongsToAnother reports whether a file is a label image that is imported
+// together with its .npz.
 func (w *Watcher) belongsToAnother(path string) bool {
 	for _, other := range w.byStem[input.Stem(path)] {
 		if w.files[other] != nil && input.IsLabelImageOf(path, other) && w.companionsOf(other).image == path {
@@ -65,9 +67,10 @@ func (w *Watcher) mayGainCompanions(path string, c companions, quiet time.Durati
 	return hasSuffix(path, ".npz") && quiet < w.patience() && now.Sub(w.lastChange[filepath.Dir(path)]) < w.settle()
 }
 
-// readBeside reads a file's dataset.json and label image. If one is not in order
-// yet, lack says so. A label image that does not fit becomes a case of its own.
-func (w *Watcher) readBeside(ctx context.Context, content *io.SectionReader, c *companions) (beside *voxel.Beside, lack string, err error) {
+// readBeside reads a file's dataset.json and label image. If one of them is not
+// usable yet, problem says why. A label image that does not fit the .npz
+// becomes a case of its own.
+func (w *Watcher) readBeside(ctx context.Context, content *io.SectionReader, c *companions) (beside *voxel.Beside, problem string, err error) {
 	found := voxel.Beside{}
 	if c.dataset != "" {
 		text, err := w.readSmall(c.dataset, input.MaxDatasetBytes)
@@ -76,7 +79,7 @@ func (w *Watcher) readBeside(ctx context.Context, content *io.SectionReader, c *
 		}
 		if found.Legend, err = input.ParseDataset(text); err != nil && !errors.Is(err, nnunet.ErrNoLabels) {
 			found.DatasetError = err.Error()
-			lack = fmt.Sprintf("Stored without the names of its labels, so it gets no decision: %s: %v.", input.DatasetName, err)
+			problem = fmt.Sprintf("Stored without the names of its labels, so it gets no decision: %s: %v.", input.DatasetName, err)
 		}
 	}
 	if c.image != "" {
@@ -87,13 +90,13 @@ func (w *Watcher) readBeside(ctx context.Context, content *io.SectionReader, c *
 		}
 		defer file.Close()
 		if image.check(ctx, file); image.shape == incomplete {
-			lack = fmt.Sprintf("Stored without its label image, %s, which is cut short or damaged.", filepath.Base(c.image))
+			problem = fmt.Sprintf("Stored without its label image, %s, which is cut short or damaged.", filepath.Base(c.image))
 		} else if found.Image, err = input.LabelImageGrid(io.NewSectionReader(file, 0, image.info.Size()), content); err != nil {
-			image.apart, c.image = true, ""
+			image.separate, c.image = true, ""
 		}
 	}
 	if found != (voxel.Beside{}) {
 		beside = &found
 	}
-	return beside, lack, nil
+	return beside, problem, nil
 }

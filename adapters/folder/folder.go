@@ -1,10 +1,11 @@
-// Package folder takes in the files that are dropped into a folder. It scans,
+// Package folder imports the files that are dropped into a folder. It polls,
 // since network shares send no events.
 //
 // A file is removed only once it is stored, whole, with its sidecar. nnU-Net's
 // .npz and label image are one case, of which the .npz is stored. A file that
-// stays incomplete is stored too, so that it shows as failed or unmatched, but
-// is left in place with a note, and is taken again if it or its sidecar changes.
+// stays incomplete is stored too, so that it shows as failed or unmatched. It
+// is left in place with a note, and is imported again if it or its sidecar
+// changes.
 package folder
 
 import (
@@ -27,7 +28,7 @@ const noteSuffix = ".carepacs.txt"
 // Watcher watches one folder and those below it.
 type Watcher struct {
 	Dir string
-	// Name is the sender of its files; the default is the folder's own.
+	// Name is the sender of its files. The default is the folder's name.
 	Name     string
 	Receiver intake.Receiver
 	// Settle is how long a file must stay unchanged; the default is 2 seconds.
@@ -43,37 +44,41 @@ type Watcher struct {
 	lastChange map[string]time.Time
 }
 
-// watched is a file as it has been since a certain scan. This node's own clock
-// times it, since a copy may keep an old date and a share has another clock.
+// watched is a file that has been unchanged since a certain scan. The time
+// comes from this node's clock, since a copy may keep an old date and a network
+// share has another clock.
 type watched struct {
 	info  fs.FileInfo
 	since time.Time
 	// checked is set once shape is known.
 	checked bool
 	shape   shape
-	// stored is set for a file that was left in place, and storedWith are its companions then.
+	// stored is set for a file that was stored and left in place. storedWith is
+	// the state of its companions at that time.
 	stored     bool
 	storedWith states
-	// apart is set for a label image that does not fit the .npz of its name.
-	apart   bool
-	retryAt time.Time
+	// separate is set for a label image that does not fit the .npz of the same
+	// name.
+	separate bool
+	retryAt  time.Time
 }
 
 func unchanged(a, b fs.FileInfo) bool {
 	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
 }
 
-// Run watches until ctx ends. A folder that goes missing is waited for.
+// Run watches until ctx ends. If the folder goes missing, it logs that and
+// keeps trying.
 func (w *Watcher) Run(ctx context.Context) {
-	lastFault := ""
+	lastMessage := ""
 	for {
-		fault := ""
+		message := ""
 		if err := w.scan(ctx, time.Now()); err != nil {
-			if fault = err.Error(); fault != lastFault {
-				w.Log.Error("a watched folder cannot be read: see `carepacs doctor`", "folder", w.Dir, "error", fault)
+			if message = err.Error(); message != lastMessage {
+				w.Log.Error("a watched folder cannot be read: see `carepacs doctor`", "folder", w.Dir, "error", message)
 			}
 		}
-		lastFault = fault
+		lastMessage = message
 		select {
 		case <-ctx.Done():
 			return
@@ -86,31 +91,32 @@ func (w *Watcher) settle() time.Duration   { return cmp.Or(w.Settle, 2*time.Seco
 func (w *Watcher) patience() time.Duration { return cmp.Or(w.Patience, time.Minute) }
 
 func (w *Watcher) scan(ctx context.Context, now time.Time) error {
-	paths, fault := w.list(now)
+	paths, listErr := w.list(now)
 	for _, path := range paths {
 		if ctx.Err() != nil {
 			break
 		}
 		if w.files[path] != nil && isCase(path) && !w.belongsToAnother(path) {
-			w.consider(ctx, path, now)
+			w.importIfReady(ctx, path, now)
 		}
 	}
-	return fault
+	return listErr
 }
 
-// list notes each file's state, and returns their paths in order. Links are
-// not followed, so whoever may write here cannot have other files read.
-func (w *Watcher) list(now time.Time) (paths []string, fault error) {
+// list records each file's state, and returns the paths in order. It does not
+// follow links, so that someone who may write here cannot make the service read
+// other files.
+func (w *Watcher) list(now time.Time) (paths []string, listErr error) {
 	found := map[string]*watched{}
 	// The separator makes the walk enter Dir if that is itself a link.
 	root := w.Dir + string(filepath.Separator)
 	_ = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error { // which returns no error
 		switch {
 		case err != nil:
-			fault = withoutName(err)
-		case path != root && unfinished(entry.Name()) && entry.IsDir():
+			listErr = withoutName(err)
+		case path != root && isTemporary(entry.Name()) && entry.IsDir():
 			return filepath.SkipDir
-		case entry.Type().IsRegular() && !unfinished(entry.Name()):
+		case entry.Type().IsRegular() && !isTemporary(entry.Name()):
 			info, err := entry.Info()
 			if err != nil { // it has just gone
 				break
@@ -130,11 +136,12 @@ func (w *Watcher) list(now time.Time) (paths []string, fault error) {
 			w.lastChange[dir] = since
 		}
 	}
-	return paths, fault
+	return paths, listErr
 }
 
-// unfinished knows the names under which programs write before they rename.
-func unfinished(name string) bool {
+// isTemporary reports whether a name is one that programs write to before they
+// rename the file.
+func isTemporary(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~") ||
 		hasSuffix(name, "~", ".tmp", ".part", ".partial", ".filepart", ".crdownload")
 }
@@ -167,7 +174,8 @@ func (w *Watcher) sidecarOf(path string) (string, *watched) {
 	return "", nil
 }
 
-// withoutName keeps a file's name, which may be a patient's, out of the log.
+// withoutName removes the path from an error, so that it can be logged. A
+// file's name may be a patient's.
 func withoutName(err error) error {
 	if withPath, ok := errors.AsType[*fs.PathError](err); ok {
 		return withPath.Err

@@ -7,8 +7,8 @@ import (
 	"carepacs/adapters/input"
 )
 
-// shape is what a file's container says of it. A writer may pause for longer
-// than a file takes to settle, so being unchanged does not make it whole.
+// shape says whether a file is complete, and whether it is DICOM. Being
+// unchanged is not enough: a writer may pause for longer than Watcher.Settle.
 type shape int
 
 const (
@@ -18,7 +18,8 @@ const (
 	wholeDICOM
 )
 
-// shapeOf decodes no voxels: that is left to a worker, which can afford to crash.
+// shapeOf checks a file's container. It decodes no voxels: that is left to a
+// worker process, whose crash does no harm.
 func shapeOf(ctx context.Context, file io.ReaderAt, size int64) shape {
 	switch whole, namesStudy := input.Whole(ctx, file, size); {
 	case !whole:

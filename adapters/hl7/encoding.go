@@ -40,7 +40,7 @@ func join(separator string, parts ...string) string {
 
 func components(parts ...string) string { return join("^", parts...) }
 
-// designator writes an HD setting, in which a caret divides the components.
+// designator writes an HD setting, in which a caret separates the components.
 func designator(setting string) string { return components(strings.SplitN(setting, "^", 3)...) }
 
 func coded(c study.Code) string { return components(c.Value, c.Meaning, c.Scheme) }
@@ -100,8 +100,8 @@ var (
 	dicomTime = regexp.MustCompile(`^(\d\d){1,3}`)
 )
 
-// dateTime joins a DICOM date and time, and leaves out one that is malformed. Old
-// scanners divide them with dots and colons.
+// dateTime joins a DICOM date and time, and leaves out one that is malformed.
+// Old scanners write them with dots and colons.
 func dateTime(date, clock string) string {
 	if date = strings.ReplaceAll(date, ".", ""); !dicomDate.MatchString(date) {
 		return ""

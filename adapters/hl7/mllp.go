@@ -25,8 +25,9 @@ const (
 
 	defaultTimeout = 30 * time.Second
 	maxReplyBytes  = 1 << 20
-	// settleTime is how long Check waits for a server to refuse its client certificate.
-	settleTime = 300 * time.Millisecond
+	// certificateWait is how long Check waits for a server to refuse its client
+	// certificate.
+	certificateWait = 300 * time.Millisecond
 )
 
 // Send implements [outbound.Channel]. Each message has a connection of its own, so that
@@ -50,7 +51,7 @@ func (ris *RIS) Send(ctx context.Context, message []byte) error {
 	return checkAcknowledgement(reply, parse(string(message)).field("MSH", 9))
 }
 
-// Check connects, and sends nothing: MLLP has no message that only tests the line.
+// Check connects, and sends nothing, since MLLP has no test message.
 func (ris *RIS) Check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(ris.Timeout, defaultTimeout))
 	defer cancel()
@@ -59,8 +60,9 @@ func (ris *RIS) Check(ctx context.Context) error {
 		return err
 	}
 	defer conn.Close()
-	// In TLS 1.3 a client hears only after the handshake that its certificate is refused.
-	if err = conn.SetReadDeadline(time.Now().Add(settleTime)); err == nil {
+	// In TLS 1.3, a client learns only after the handshake that its certificate
+	// is refused.
+	if err = conn.SetReadDeadline(time.Now().Add(certificateWait)); err == nil {
 		_, err = conn.Read(make([]byte, 1))
 	}
 	switch {
@@ -125,9 +127,10 @@ func (p parsed) field(segment string, index int) string {
 	return ""
 }
 
-// checkAcknowledgement reads MSA-1 (table 0008). AE is a fault of the message. AR is also the
-// answer of a receiver that is down or full (§2.9.2.2), so it is tried again unless ERR-3 says
-// that the message itself is not supported. An interface engine may give the C codes in their place.
+// checkAcknowledgement reads MSA-1 (table 0008). AE means an error in the
+// message. AR is also the answer of a receiver that is down or full (§2.9.2.2),
+// so it is retried unless ERR-3 says that the message itself is not supported.
+// An interface engine may send CA, CE or CR instead.
 func checkAcknowledgement(reply, controlID string) error {
 	p := parse(reply)
 	code, errorCode := p.field("MSA", 1), p.field("ERR", 3)

@@ -164,7 +164,8 @@ func (l *list) number(concept study.Code, value *float64, decimals int, unit stu
 	}
 }
 
-// ratio keeps as many decimals as it takes not to round onto or across a threshold.
+// ratio adds a ratio, with enough decimals that it does not round onto or
+// across a threshold.
 func (l *list) ratio(concept study.Code, value *float64) {
 	if value != nil {
 		l.number(concept, value, decision.Decimals(4, l.thresholds, *value), unitRatio)
@@ -181,7 +182,8 @@ func observations(r report.Report) []observation {
 		l.ratio(private("EXPERTRATIO", "Ratio measured by the expert"), v.Ratio)
 		l.text("TX", comment, v.Comment)
 	}
-	// A RIS shows numbers in lists and trends without the words around them, so it gets none that must not be used.
+	// A RIS shows numbers in lists and trends without the text around them, so
+	// send no number that must not be used.
 	if answer.Outcome != standing.Retracted && answer.Outcome != standing.Unusable {
 		l.model(r)
 	}

@@ -1,10 +1,12 @@
-// Package httpserver serves HTTP so that slow or silent clients hold nothing for long.
+// Package httpserver serves HTTP with timeouts, so that slow or silent clients
+// cannot hold a connection for long.
 package httpserver
 
 import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -13,32 +15,33 @@ import (
 )
 
 const (
-	// stopTimeout is how long requests under way get to finish.
+	// stopTimeout is how long running requests get to finish.
 	stopTimeout = 5 * time.Second
-	// silence is how long a client may send, or take, nothing in the middle of a
-	// request. An upload or an export may take any time while it moves.
-	silence = time.Minute
+	// idleTimeout is how long a client may send or read nothing in the middle of
+	// a request. An upload or an export may take any time, as long as it makes
+	// progress.
+	idleTimeout = time.Minute
 )
 
 // Serve answers requests until ctx ends, over TLS unless secure is nil.
 func Serve(ctx context.Context, listener net.Listener, secure *tls.Config, handler http.Handler, log *slog.Logger) error {
-	return serve(ctx, listener, secure, handler, log, silence)
+	return serve(ctx, listener, secure, handler, log, idleTimeout)
 }
 
-func serve(ctx context.Context, listener net.Listener, secure *tls.Config, handler http.Handler, log *slog.Logger, silence time.Duration) error {
+func serve(ctx context.Context, listener net.Listener, secure *tls.Config, handler http.Handler, log *slog.Logger, idleTimeout time.Duration) error {
 	server := &http.Server{
-		Handler:           impatientBodies(handler, silence),
-		ReadHeaderTimeout: silence / 4, IdleTimeout: 2 * silence, MaxHeaderBytes: 64 << 10,
+		Handler:           withBodyTimeouts(handler, idleTimeout),
+		ReadHeaderTimeout: idleTimeout / 4, IdleTimeout: 2 * idleTimeout, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
-	if listener = (impatientListener{listener, silence}); secure != nil {
+	if listener = (timeoutListener{listener, idleTimeout}); secure != nil {
 		listener = tls.NewListener(listener, secure)
 	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {
 	case err := <-failed:
-		return err
+		return fmt.Errorf("serving HTTP: %w", err)
 	case <-ctx.Done():
 	}
 	stopping, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
@@ -49,13 +52,14 @@ func serve(ctx context.Context, listener net.Listener, secure *tls.Config, handl
 	return server.Close()
 }
 
-// impatientBodies renews the read deadline for each read of a body.
-func impatientBodies(next http.Handler, silence time.Duration) http.Handler {
+// withBodyTimeouts renews the read deadline for each read of a request's body.
+func withBodyTimeouts(next http.Handler, idleTimeout time.Duration) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Body != http.NoBody {
-			body := &impatientBody{ReadCloser: r.Body, control: http.NewResponseController(w), silence: silence}
+			body := &timeoutBody{ReadCloser: r.Body, control: http.NewResponseController(w), idleTimeout: idleTimeout}
 			body.renew() // also for the server, which drains what the handler leaves
-			// The server looks at its own request's body to know how much is left.
+			// Change a copy: the server looks at its own request's body to know how
+			// much is left.
 			r = r.WithContext(r.Context())
 			r.Body = body
 		}
@@ -63,48 +67,50 @@ func impatientBodies(next http.Handler, silence time.Duration) http.Handler {
 	})
 }
 
-type impatientBody struct {
+type timeoutBody struct {
 	io.ReadCloser
-	control *http.ResponseController
-	silence time.Duration
-	ended   bool
+	control     *http.ResponseController
+	idleTimeout time.Duration
+	ended       bool
 }
 
-// renew does nothing after the body's end, when a deadline would cancel the request.
-func (b *impatientBody) renew() {
+// renew extends the read deadline. It does nothing after the body's end, when a
+// deadline would cancel the request.
+func (b *timeoutBody) renew() {
 	if !b.ended {
-		_ = b.control.SetReadDeadline(time.Now().Add(b.silence)) // fails only once the connection has gone
+		_ = b.control.SetReadDeadline(time.Now().Add(b.idleTimeout)) // fails only once the connection has gone
 	}
 }
 
-func (b *impatientBody) Read(p []byte) (int, error) {
+func (b *timeoutBody) Read(p []byte) (int, error) {
 	b.renew()
 	n, err := b.ReadCloser.Read(p)
 	b.ended = b.ended || err != nil
 	return n, err
 }
 
-// impatientListener's connections renew the write deadline for each write.
-type impatientListener struct {
+// timeoutListener accepts connections that renew the write deadline for each
+// write.
+type timeoutListener struct {
 	net.Listener
-	silence time.Duration
+	idleTimeout time.Duration
 }
 
-func (l impatientListener) Accept() (net.Conn, error) {
+func (l timeoutListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	if err != nil {
 		return nil, err
 	}
-	return impatientConn{conn, l.silence}, nil
+	return timeoutConn{conn, l.idleTimeout}, nil
 }
 
-type impatientConn struct {
+type timeoutConn struct {
 	net.Conn
-	silence time.Duration
+	idleTimeout time.Duration
 }
 
-func (c impatientConn) Write(p []byte) (int, error) {
-	if err := c.SetWriteDeadline(time.Now().Add(c.silence)); err != nil {
+func (c timeoutConn) Write(p []byte) (int, error) {
+	if err := c.SetWriteDeadline(time.Now().Add(c.idleTimeout)); err != nil {
 		return 0, err
 	}
 	return c.Conn.Write(p)

@@ -50,8 +50,8 @@ func Cases(dir string) ([]string, error) {
 }
 
 // sibling finds a file with this one's stem and the given extension, gzipped or
-// not. Of two, it takes the one that is zipped as this one is.
-func (in *opening) sibling(extension string) string {
+// not. If both exist, it prefers the one that is compressed like this file.
+func (in *opener) sibling(extension string) string {
 	if in.Alone {
 		return ""
 	}
@@ -70,15 +70,16 @@ func (in *opening) sibling(extension string) string {
 	return ""
 }
 
-// headerOfPair finds the .hdr of a file named .img, which has no mark to know it by.
-func (in *opening) headerOfPair() string {
+// headerOfPair finds the .hdr of a file named .img. It goes by the name,
+// because an .img has no magic number.
+func (in *opener) headerOfPair() string {
 	if _, extension := split(in.path); extension != ".img" {
 		return ""
 	}
 	return in.sibling(".hdr")
 }
 
-func (in *opening) imageOfPair() (nifti.File, error) {
+func (in *opener) imageOfPair() (nifti.File, error) {
 	path := in.sibling(".img")
 	if path == "" {
 		return nifti.File{}, errors.New("it is the header of a NIfTI pair, without its .img; put that beside it, or write one .nii file")

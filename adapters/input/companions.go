@@ -56,7 +56,8 @@ func IsLabelImageOf(image, probabilities string) bool {
 		slices.ContainsFunc(formats(), func(f format) bool { return f.labelExtension == extension })
 }
 
-// LabelImageGrid returns the grid of a label image, if that can be the grid of the .npz. It reads only their headers.
+// LabelImageGrid returns the grid of a label image. It fails if the image's
+// shape does not match the .npz. It reads only their headers.
 func LabelImageGrid(image, probabilities *io.SectionReader) (*voxel.StoredGrid, error) {
 	labels, err := Read(image, image.Size(), Options{})
 	if err != nil {
@@ -76,7 +77,7 @@ func LabelImageGrid(image, probabilities *io.SectionReader) (*voxel.StoredGrid, 
 	return h.Grid.Stored(), src.Close()
 }
 
-func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
+func (in *opener) readNPZ(f nifti.File) (voxel.Source, error) {
 	var beside npz.Beside
 	var err error
 	if beside.Image, err = in.labelGrid(); err != nil && in.VoxelMM3 == 0 {
@@ -101,7 +102,7 @@ func (in *opening) readNPZ(f nifti.File) (voxel.Source, error) {
 }
 
 // labelGrid is the grid of the label image that came with an .npz, or nil if none did.
-func (in *opening) labelGrid() (none *voxel.Grid, _ error) {
+func (in *opener) labelGrid() (none *voxel.Grid, _ error) {
 	if in.Beside != nil && in.Beside.Image != nil {
 		return new(in.Beside.Image.Grid()), nil
 	}
@@ -121,7 +122,7 @@ func (in *opening) labelGrid() (none *voxel.Grid, _ error) {
 }
 
 // dataset is the legend of the dataset.json that came with the file, or nil if none did.
-func (in *opening) dataset() (none *voxel.Legend, _ error) {
+func (in *opener) dataset() (none *voxel.Legend, _ error) {
 	switch {
 	case in.Beside != nil && in.Beside.DatasetError != "":
 		return nil, fmt.Errorf("%s: %s", DatasetName, in.Beside.DatasetError)
@@ -141,10 +142,11 @@ func (in *opening) dataset() (none *voxel.Legend, _ error) {
 	return legendOf(dataset), nil
 }
 
-// nameLabels gives the dataset.json to a file that goes by numbers. One that
-// cannot be read leaves those numbers in doubt, unless it has no labels at all:
-// other tools use the same name for a list of cases.
-func (in *opening) nameLabels(h *voxel.Header) {
+// nameLabels adds the names from dataset.json to a file whose labels or
+// channels are only numbers. If dataset.json cannot be read, it adds a doubt to
+// the header. One without labels is ignored, because other tools use the same
+// file name for a list of cases.
+func (in *opener) nameLabels(h *voxel.Header) {
 	if h.Layout != voxel.Volume && h.Layout != voxel.Channels {
 		return
 	}
@@ -152,7 +154,8 @@ func (in *opening) nameLabels(h *voxel.Header) {
 	case legend != nil:
 		h.Legends = append(slices.Clip(h.Legends), *legend)
 	case err != nil && !errors.Is(err, nnunet.ErrNoLabels):
-		// The folder's name may be a patient's, and results are stored.
+		// Remove the folder from the message: its name may be a patient's, and
+		// results are stored.
 		cause := strings.TrimPrefix(err.Error(), filepath.Dir(in.path)+string(filepath.Separator))
 		h.Doubts = append(slices.Clip(h.Doubts), fmt.Sprintf("the labels were taken by number, since their names cannot be read: correct or remove %s", cause))
 	}

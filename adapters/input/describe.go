@@ -13,7 +13,7 @@ import (
 // Describe inspects any file that [Open] reads, and any other DICOM file. Its
 // errors name the file.
 func Describe(ctx context.Context, path string, o Options) (d inspect.Description, err error) {
-	in := &opening{Options: o}
+	in := &opener{Options: o}
 	defer func() {
 		if err = errors.Join(err, in.close()); err != nil {
 			err = fmt.Errorf("%s: %w", path, err)
@@ -30,7 +30,7 @@ func Describe(ctx context.Context, path string, o Options) (d inspect.Descriptio
 	return inspect.Source(ctx, src)
 }
 
-func (in *opening) describeObject() (inspect.Description, error) {
+func (in *opener) describeObject() (inspect.Description, error) {
 	f, err := in.file(in.path)
 	if err != nil {
 		return inspect.Description{}, err

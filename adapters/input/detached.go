@@ -8,10 +8,10 @@ import (
 	"strings"
 )
 
-// detached opens the file of voxels that an NRRD or MetaImage header names.
-// The name comes from the sender, so a file that stands alone, as every file in
-// the service does, is never allowed to name another one.
-func (in *opening) detached(name string) (*io.SectionReader, error) {
+// detached opens the file of voxels that an NRRD or MetaImage header names. The
+// name comes from the sender, so it is refused if Options.Alone is set, as it
+// is for every file in the service.
+func (in *opener) detached(name string) (*io.SectionReader, error) {
 	if in.Alone {
 		return nil, errors.New("it is only a header, and its voxels are in another file; save it as one .nrrd or .mha file")
 	}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -21,7 +22,7 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A format is one kind of file that is read.
+// A format is one kind of file that carepacs reads.
 type format struct {
 	// names are what help texts and errors call it.
 	names []string
@@ -35,7 +36,7 @@ type format struct {
 	namesStudy bool
 	// sniff reports whether the first sniffBytes of a file are in this format.
 	sniff func(start []byte) bool
-	open  func(*opening, nifti.File) (voxel.Source, error)
+	open  func(*opener, nifti.File) (voxel.Source, error)
 	// whole reports whether a file has been written to its end. It decodes no voxels.
 	whole func(context.Context, nifti.File) bool
 }
@@ -55,27 +56,27 @@ func formats() []format {
 		{
 			names: []string{"NIfTI"}, extensions: []string{".nii", ".hdr"}, dataExtensions: []string{".img"}, labelExtension: ".nii",
 			sniff: sniffNIfTI, whole: wholeNIfTI,
-			open: func(in *opening, f nifti.File) (voxel.Source, error) { return nifti.Open(f, in.imageOfPair) },
+			open: func(in *opener, f nifti.File) (voxel.Source, error) { return nifti.Open(f, in.imageOfPair) },
 		},
 		{
 			names: []string{"NRRD"}, extensions: []string{".seg.nrrd", ".nrrd", ".seg.nhdr", ".nhdr"}, labelExtension: ".nrrd",
 			dataExtensions: []string{".seg.raw", ".raw.bz2", ".raw"},
 			sniff:          nrrd.Sniff,
-			open:           func(in *opening, f nifti.File) (voxel.Source, error) { return nrrd.Open(section(f), in.detached) },
+			open:           func(in *opener, f nifti.File) (voxel.Source, error) { return nrrd.Open(section(f), in.detached) },
 			whole:          func(ctx context.Context, f nifti.File) bool { return nrrd.Whole(ctx, section(f)) },
 		},
 		{
 			names: []string{"MetaImage"}, extensions: []string{".mha", ".mhd"}, labelExtension: ".mha",
 			dataExtensions: []string{".raw", ".zraw"},
 			sniff:          metaimage.Sniff,
-			open:           func(in *opening, f nifti.File) (voxel.Source, error) { return metaimage.Open(section(f), in.detached) },
+			open:           func(in *opener, f nifti.File) (voxel.Source, error) { return metaimage.Open(section(f), in.detached) },
 			whole:          func(ctx context.Context, f nifti.File) bool { return metaimage.Whole(ctx, section(f)) },
 		},
 		{
 			names: []string{"npz"}, extensions: []string{".npz"},
-			sniff: npz.Sniff, open: (*opening).readNPZ, whole: wholeZip,
+			sniff: npz.Sniff, open: (*opener).readNPZ, whole: wholeZip,
 		},
-		// DICOM without a preamble has no mark of its own, so this row is last.
+		// DICOM without a preamble has no magic number, so this row is last.
 		{namesStudy: true, sniff: dicom.Sniff, open: openDICOM, whole: wholeDICOM},
 	}
 }
@@ -95,7 +96,7 @@ func sniff(f io.ReaderAt) (*format, []byte, error) {
 	start := make([]byte, sniffBytes)
 	n, err := f.ReadAt(start, 0)
 	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, nil, err
+		return nil, nil, fmt.Errorf("reading its first bytes: %w", err)
 	}
 	for _, candidate := range formats() {
 		if n > 0 && candidate.sniff(start[:n]) {
@@ -122,8 +123,9 @@ func Stem(path string) string {
 	return stem
 }
 
-// split parts a path from its extension, which it gives in lower case and
-// without any .gz. Only a known extension counts, since UIDs are full of dots.
+// split separates a path into its stem and its extension, which it returns in
+// lower case and without any .gz. Only a known extension counts, since UIDs are
+// full of dots.
 func split(path string) (stem, extension string) {
 	ends := func(suffix string) bool {
 		return len(stem) >= len(suffix) && strings.EqualFold(stem[len(stem)-len(suffix):], suffix)
@@ -151,7 +153,7 @@ func accompanies(extension string, present func(extension string) bool) bool {
 }
 
 // labelImage finds the label image that nnU-Net wrote beside an .npz, if any.
-func (in *opening) labelImage() string {
+func (in *opener) labelImage() string {
 	for _, f := range formats() {
 		if f.labelExtension == "" {
 			continue
@@ -169,7 +171,7 @@ func gridOf(f nifti.File) (voxel.Grid, error) {
 	if found == nil || found.labelExtension == "" || sniffNIfTI(start) {
 		return nifti.Grid(f)
 	}
-	src, err := found.open(&opening{Options: Options{Alone: true}}, f)
+	src, err := found.open(&opener{Options: Options{Alone: true}}, f)
 	if err != nil {
 		return voxel.Grid{}, err
 	}
@@ -178,10 +180,10 @@ func gridOf(f nifti.File) (voxel.Grid, error) {
 
 func section(f nifti.File) *io.SectionReader { return io.NewSectionReader(f, 0, f.Size) }
 
-func openDICOM(_ *opening, f nifti.File) (voxel.Source, error) { return seg.Open(f.ReaderAt, f.Size) }
+func openDICOM(_ *opener, f nifti.File) (voxel.Source, error) { return seg.Open(f.ReaderAt, f.Size) }
 
-// wholeDICOM never calls an image whole. Intake may drop one, so the watched
-// folder must not remove it.
+// wholeDICOM is false for any object that cannot be measured, such as an image.
+// Intake may drop such an object, so the watched folder must not remove it.
 func wholeDICOM(_ context.Context, f nifti.File) bool {
 	parsed, err := dicom.Read(f.ReaderAt, f.Size, dicom.Options{})
 	return err == nil && parsed.Pixels != nil && dicom.IsMeasurable(parsed.String(dicom.SOPClassUID))
@@ -193,17 +195,18 @@ func wholeZip(_ context.Context, f nifti.File) bool {
 	return err == nil
 }
 
-const gzipMark = "\x1f\x8b"
+const gzipMagic = "\x1f\x8b"
 
-// sniffNIfTI looks for gzip's mark, or the size of either header in either byte order.
+// sniffNIfTI looks for gzip's magic number, or the size of either header in
+// either byte order.
 func sniffNIfTI(start []byte) bool {
-	marks := []string{gzipMark, "\x5c\x01\x00\x00", "\x00\x00\x01\x5c", "\x1c\x02\x00\x00", "\x00\x00\x02\x1c"}
+	marks := []string{gzipMagic, "\x5c\x01\x00\x00", "\x00\x00\x01\x5c", "\x1c\x02\x00\x00", "\x00\x00\x02\x1c"}
 	return slices.ContainsFunc(marks, func(mark string) bool { return bytes.HasPrefix(start, []byte(mark)) })
 }
 
 func wholeNIfTI(ctx context.Context, f nifti.File) bool {
-	start := make([]byte, len(gzipMark))
-	if n, _ := f.ReadAt(start, 0); string(start[:n]) == gzipMark {
+	start := make([]byte, len(gzipMagic))
+	if n, _ := f.ReadAt(start, 0); string(start[:n]) == gzipMagic {
 		stream, err := gzip.NewReader(section(f))
 		return err == nil && raster.Drain(ctx, stream) == nil
 	}

@@ -24,11 +24,11 @@ const (
 	OtherDICOM
 )
 
-// Identify reads only as much of a file as tells its kind. The object is nil
-// unless the file is DICOM. A file that cannot be read counts as a segmentation,
-// so that opening it reports the cause.
+// Identify reads only as much of a file as is needed to tell its kind. The
+// object is nil unless the file is DICOM. A file that cannot be read counts as
+// a segmentation, so that opening it reports the cause.
 func Identify(path string) (Kind, *study.Object) {
-	in := &opening{Options: Options{Alone: true}}
+	in := &opener{Options: Options{Alone: true}}
 	defer in.close() //nolint:errcheck // the file is only read
 	f, err := in.file(path)
 	if err != nil {

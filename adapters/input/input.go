@@ -1,5 +1,6 @@
-// Package input opens any file that carepacs reads. It knows a format by its
-// content, and looks at names only to find the files that belong beside one.
+// Package input opens any file that carepacs reads. It detects the format from
+// the content. It uses file names only to find companion files, such as the
+// .hdr of an .img.
 package input
 
 import (
@@ -16,21 +17,22 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Options give what a file may not say of itself.
+// Options supply what a file may lack.
 type Options struct {
-	// VoxelMM3 serves a file that has no voxel volume of its own, as no .npz has.
+	// VoxelMM3 is used if the file has no voxel volume of its own. An .npz never
+	// has one.
 	VoxelMM3 float64
-	// Model serves a file that names none.
+	// Model is used if the file names no model.
 	Model voxel.Model
 	// Alone keeps Open from looking at any file beside the one named.
 	Alone bool
-	// Beside stands for the files that came with a stored one.
+	// Beside holds what was read from the companions of a stored file.
 	Beside *voxel.Beside
 }
 
 // Open opens a segmentation or probability map. Its errors name the file.
 func Open(path string, o Options) (voxel.Source, error) {
-	in := &opening{Options: o}
+	in := &opener{Options: o}
 	src, err := in.open(path)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), in.close())
@@ -42,7 +44,7 @@ func Open(path string, o Options) (voxel.Source, error) {
 // the source is closed, and names the file in any error.
 func Read(r io.ReaderAt, size int64, o Options) (voxel.Source, error) {
 	o.Alone = true
-	return (&opening{Options: o}).read(nifti.File{ReaderAt: r, Size: size})
+	return (&opener{Options: o}).read(nifti.File{ReaderAt: r, Size: size})
 }
 
 // A SegmentFile holds one of a profile's segments.
@@ -71,14 +73,15 @@ func OpenSegments(files []SegmentFile, o Options) (voxel.Source, error) {
 	return src, nil
 }
 
-// An opening is one case being opened, with the files that it has opened so far.
-type opening struct {
+// An opener holds the state of one case while it is opened, including the files
+// to close.
+type opener struct {
 	Options
 	path  string
 	files []*os.File
 }
 
-func (in *opening) close() error {
+func (in *opener) close() error {
 	var errs []error
 	for _, f := range in.files {
 		errs = append(errs, f.Close())
@@ -86,7 +89,7 @@ func (in *opening) close() error {
 	return errors.Join(errs...)
 }
 
-func (in *opening) file(path string) (nifti.File, error) {
+func (in *opener) file(path string) (nifti.File, error) {
 	// Opening a pipe would wait for its writer, so look first.
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
@@ -103,7 +106,7 @@ func (in *opening) file(path string) (nifti.File, error) {
 	return nifti.File{ReaderAt: f, Size: info.Size()}, nil
 }
 
-func (in *opening) open(path string) (voxel.Source, error) {
+func (in *opener) open(path string) (voxel.Source, error) {
 	in.path = path
 	f, err := in.file(path)
 	if err != nil {
@@ -121,7 +124,7 @@ func (in *opening) open(path string) (voxel.Source, error) {
 	return in.read(f)
 }
 
-func (in *opening) read(f nifti.File) (voxel.Source, error) {
+func (in *opener) read(f nifti.File) (voxel.Source, error) {
 	found, start, err := sniff(f)
 	switch {
 	case err != nil:
@@ -142,7 +145,7 @@ func (in *opening) read(f nifti.File) (voxel.Source, error) {
 }
 
 // complete fills in from the options what a source's header lacks.
-func (in *opening) complete(src voxel.Source, err error) (voxel.Source, error) {
+func (in *opener) complete(src voxel.Source, err error) (voxel.Source, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -12,18 +12,18 @@ import (
 	"carepacs/core/voxel"
 )
 
-// OpenWithSidecar is [Open], but takes the model and voxel volume that the
-// options leave out from CASE.json, where that lies beside the file. Any JSON
-// file may have that name, so one that is no sidecar costs only a warning.
+// OpenWithSidecar is like [Open], but if the options lack the model or the
+// voxel volume, it takes them from CASE.json beside the file. Any JSON file may
+// have that name, so one that is not a valid sidecar causes only a warning.
 func OpenWithSidecar(path string, o Options) (voxel.Source, error) {
 	name := CaseName(path) + ".json"
-	fields, fault := readSidecar(filepath.Join(filepath.Dir(path), name))
+	fields, sidecarErr := readSidecar(filepath.Join(filepath.Dir(path), name))
 	o.Model.Name, o.Model.Version = cmp.Or(o.Model.Name, fields.Model), cmp.Or(o.Model.Version, fields.ModelVersion)
 	o.VoxelMM3 = cmp.Or(o.VoxelMM3, fields.VoxelMM3)
 	src, err := Open(path, o)
-	if err == nil && fault != nil && src.Header().Object == nil {
+	if err == nil && sidecarErr != nil && src.Header().Object == nil {
 		h := src.Header()
-		h.Warnings = append(slices.Clip(h.Warnings), fmt.Sprintf("%s was not used as a sidecar: %v", name, fault))
+		h.Warnings = append(slices.Clip(h.Warnings), fmt.Sprintf("%s was not used as a sidecar: %v", name, sidecarErr))
 	}
 	return src, err
 }

@@ -16,7 +16,7 @@ func OpenTruth(path string, prediction *voxel.Header, o Options) (voxel.Source, 
 	if !errors.Is(notSEG, seg.ErrOtherObject) {
 		return src, notSEG
 	}
-	in := &opening{}
+	in := &opener{}
 	defer in.close() //nolint:errcheck // the file is only read
 	f, err := in.file(path)
 	var set *rtstruct.Set

@@ -20,14 +20,15 @@ import (
 	"carepacs/core/voxel"
 )
 
-// The format has no mark, so it is known by the fields that writers put first.
+// The format has no magic number, so it is recognised by the fields that
+// writers put first.
 var firstField = regexp.MustCompile(`^(\x{FEFF})?\s*(ObjectType|NDims|DimSize|Comment|ElementType|ElementSpacing|BinaryData)[ \t]*=`)
 
 // Sniff reports whether a file starts as a MetaImage header does.
 func Sniff(start []byte) bool { return firstField.Match(start) }
 
 // Open reads a file's header. It calls detached if the voxels are in another
-// file. The files stay the caller's to close.
+// file. The caller must close the files.
 func Open(file *io.SectionReader, detached raster.Detached) (voxel.Source, error) {
 	described, array, err := parse(file, detached)
 	if err != nil {
@@ -190,7 +191,8 @@ func (h header) array(described voxel.Header, data *io.SectionReader) (a raster.
 	if h["BinaryData"] != "" && !h.is("BinaryData") {
 		return a, errors.New("its voxels are written as text; save it with BinaryData = True")
 	}
-	// ITK does not apply these and other readers do, so the values would be in doubt.
+	// ITK ignores these fields and other readers apply them, so the values would
+	// be ambiguous.
 	for name, neutral := range map[string]float64{"ElementToIntensityFunctionSlope": 1, "ElementToIntensityFunctionOffset": 0} {
 		if h[name] != "" && !slices.Equal(raster.Floats(h[name], 1), []float64{neutral}) {
 			return a, errors.New("its header scales its values, which readers do not agree on; save the scaled values")

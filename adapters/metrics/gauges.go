@@ -28,7 +28,8 @@ type Gauges struct {
 
 type collector struct{ Gauges }
 
-// Describe sends nothing, which leaves the collector free to send what it can read.
+// Describe sends nothing. That makes this an unchecked collector, which may
+// leave out what it cannot read.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 // Collect leaves a gauge out when it cannot be read, since 0 would say that all is well.
@@ -66,15 +67,16 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 			send.gauge("drift_alarm", "1 while an alarm sends the model's cases to review.", bit(m.Drift.Alarm), model)
 		}
 	}
-	send.backlogs(filled(load.Jobs, kinds, ""), "queue_depth", "queue_age_seconds", "jobs that are due or running", "kind", "")
-	send.backlogs(filled(load.Undelivered, c.Peers, string(record.Pending), string(record.Failing)),
+	send.backlogs(withZeros(load.Jobs, kinds, ""), "queue_depth", "queue_age_seconds", "jobs that are due or running", "kind", "")
+	send.backlogs(withZeros(load.Undelivered, c.Peers, string(record.Pending), string(record.Failing)),
 		"undelivered_reports", "undelivered_report_age_seconds", "reports that a peer does not have yet", "peer", "status")
-	send.backlogs(filled(load.Cases, names, "review", "spot-check", "failed", "unmatched"),
+	send.backlogs(withZeros(load.Cases, names, "review", "spot-check", "failed", "unmatched"),
 		"waiting_cases", "waiting_case_age_seconds", "cases that wait for a person", "model", "state")
 }
 
-// filled adds an empty backlog for each that could be there and is not.
-func filled(backlogs []quality.Backlog, owners []string, states ...string) []quality.Backlog {
+// withZeros adds an empty backlog for each pair of owner and state that has
+// none.
+func withZeros(backlogs []quality.Backlog, owners []string, states ...string) []quality.Backlog {
 	there := map[[2]string]bool{}
 	for _, b := range backlogs {
 		there[[2]string{b.Of, b.For}] = true

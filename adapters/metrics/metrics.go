@@ -65,7 +65,8 @@ func (m *Metrics) Delivered(peer string, latency time.Duration) {
 
 // Handler serves the metrics, with the gauges and the Go runtime's.
 func (m *Metrics) Handler(gauges Gauges) http.Handler {
-	// A series that begins at 1 shows no increase, so each begins at 0.
+	// Start each series at 0, because one that first appears at 1 shows no
+	// increase.
 	for _, channel := range []intake.Channel{intake.CStore, intake.STOW, intake.Pull, intake.Upload, intake.Folder} {
 		m.received.WithLabelValues(string(channel))
 	}

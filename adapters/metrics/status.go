@@ -53,7 +53,7 @@ func (s sender) status(r status.Report) {
 	s.timestamp("configuration_loaded", "When this node loaded the configuration that it uses.", &r.Configuration.LoadedAt, nil)
 }
 
-// timestamp sends nothing for what has never happened.
+// timestamp sends a time as a gauge, or nothing if it is nil.
 func (s sender) timestamp(name, help string, at *time.Time, labels prometheus.Labels) {
 	if at != nil {
 		s.gauge(name+"_timestamp_seconds", help, float64(at.Unix()), labels)

@@ -7,10 +7,11 @@ import (
 	"carepacs/core/voxel"
 )
 
-// measure gives the grid its voxel volume and placement, and returns warnings.
-// The volume is pixdim's, checked against the sform's; the qform has no sizes
-// of its own. The placement is the sform's, and failing that the qform's.
-func (h *header) measure(g *voxel.Grid) (warnings []string) {
+// setGeometry sets the grid's voxel volume and placement, and returns warnings.
+// The volume comes from pixdim, and is checked against the sform's; the qform
+// has no sizes of its own. The placement comes from the sform, or else from the
+// qform.
+func (h *header) setGeometry(g *voxel.Grid) (warnings []string) {
 	unitMM := 1.0
 	switch code := h.xyztUnits & 7; code {
 	case 0:
@@ -48,14 +49,16 @@ func (h *header) measure(g *voxel.Grid) (warnings []string) {
 	return warnings
 }
 
-// plausible keeps out voxel volumes that are nothing, or would overflow a sum.
+// plausible reports whether a voxel volume is neither almost zero nor so large
+// that a sum would overflow.
 func plausible(mm3 float64) bool { return mm3 > 1e-30 && mm3 < 1e30 }
 
 // qform gives the top three rows of the quaternion's affine (nifti1.h, method 2).
 func (h *header) qform() [12]float64 {
 	b, c, d := h.quatern[0], h.quatern[1], h.quatern[2]
 	a := 0.0
-	// Rounding to float32 leaves a half turn's a² a little off 0, and its root much more so.
+	// For a half turn, rounding to float32 leaves a² slightly off 0, and its
+	// square root much further off.
 	if rest := b*b + c*c + d*d; 1-rest > 1e-7 {
 		a = math.Sqrt(1 - rest)
 	} else {

@@ -133,7 +133,7 @@ func (h *header) describe() (voxel.Header, error) {
 	}
 	described, err := raster.Describe(voxel.FormatNIfTI, shape[0], shape[1], shape[2], shape[3])
 	if err == nil {
-		described.Warnings = h.measure(&described.Grid)
+		described.Warnings = h.setGeometry(&described.Grid)
 	}
 	return described, err
 }

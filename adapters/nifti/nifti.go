@@ -23,7 +23,7 @@ type File struct {
 }
 
 // Open reads a file's header. Where that is one half of a pair, it calls image
-// for the other. The files stay the caller's to close.
+// for the other. The caller must close the files.
 func Open(f File, image func() (File, error)) (voxel.Source, error) {
 	raw, err := readHeader(f)
 	if err != nil {
@@ -43,7 +43,8 @@ func Open(f File, image func() (File, error)) (voxel.Source, error) {
 		if f, err = image(); err != nil {
 			return nil, err
 		}
-		// Bare voxels may start with gzip's mark by chance, but then fit exactly.
+		// Raw voxels may start with gzip's magic number by chance, but then the
+		// file has exactly the expected size.
 		compressed = f.gzipped() && f.Size != array.Offset+header.Grid.Voxels()*int64(len(header.Layers)*array.Type.Bytes())
 	}
 	if array.Size = f.Size; compressed {
@@ -89,7 +90,8 @@ func readHeader(f File) (*header, error) {
 	}
 	start := make([]byte, headerBytes2)
 	n, readErr := io.ReadFull(r, start)
-	// A file may be shorter than the longer header. The scan meets any fault in its data again.
+	// A file may be shorter than the longer header. Any error in the data after
+	// the header is reported later, by the scan.
 	if readErr != nil && n < headerBytes1 && !errors.Is(readErr, io.EOF) && !errors.Is(readErr, io.ErrUnexpectedEOF) {
 		return nil, raster.Explain(readErr)
 	}

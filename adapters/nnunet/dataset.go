@@ -73,8 +73,8 @@ func ParseDataset(text []byte) (Dataset, error) {
 	return d, nil
 }
 
-// checkOrder catches a file whose keys a tool has sorted. nnU-Net paints the
-// label order[i] where channel i is on, so that label belongs to region i.
+// checkOrder detects a file whose keys a tool has sorted. nnU-Net paints the
+// label order[i] where channel i is on, so that label must belong to region i.
 func checkOrder(regions []Channel, order textfile.JSON) error {
 	for i, item := range order.Items {
 		if label, _ := labelValue(item.Text); len(order.Items) != len(regions) || !slices.Contains(regions[i].Labels, label) {

@@ -17,8 +17,9 @@ const maxHeaderBytes = 1 << 16
 
 var errHeader = errors.New("its array's header cannot be read; save it again with numpy.savez_compressed")
 
-// readNPY reads the header of a .npy file: a mark, a version, a length, and a
-// Python dict as text. The dict is matched against patterns, never evaluated.
+// readNPY reads the header of a .npy file: a magic number, a version, a length,
+// and a Python dict as text. The dict is matched against patterns, never
+// evaluated.
 func readNPY(r io.Reader) (a raster.Array, shape []int64, err error) {
 	start := make([]byte, 12)
 	if _, err := io.ReadFull(r, start[:10]); err != nil {

@@ -41,7 +41,7 @@ func Sniff(start []byte) bool {
 	return bytes.HasPrefix(start, []byte("PK\x03\x04")) || bytes.HasPrefix(start, []byte("PK\x05\x06"))
 }
 
-// Open reads a file's header. The file stays the caller's to close.
+// Open reads a file's header. The caller must close the file.
 func Open(r io.ReaderAt, size int64, beside Beside) (voxel.Source, error) {
 	archive, err := zip.NewReader(r, size)
 	if err != nil {
@@ -73,7 +73,7 @@ func Open(r io.ReaderAt, size int64, beside Beside) (voxel.Source, error) {
 	x, y, z := shape[3], shape[2], shape[1]
 	header, err := raster.Describe(voxel.FormatNPZ, x, y, z, shape[0])
 	if err == nil {
-		err = beside.measure(&header, member.Name == memberV1)
+		err = beside.setGeometry(&header, member.Name == memberV1)
 	}
 	if err == nil {
 		err = beside.name(&header)
@@ -101,7 +101,8 @@ func choose(members []*zip.File) (*zip.File, error) {
 	return nil, errors.New("it is a zip archive, but not of one array named probabilities or softmax; unzip it, or save the map under one of those keys")
 }
 
-// transpose turns a grid for Fortran order, in which z runs fastest.
+// transpose swaps a grid's first and last axes, for Fortran order, in which z
+// runs fastest.
 func transpose(g *voxel.Grid) {
 	g.Columns, g.Slices = g.Slices, g.Columns
 	if p := g.Placement; p != nil {
@@ -109,9 +110,9 @@ func transpose(g *voxel.Grid) {
 	}
 }
 
-// measure takes the spacing from the label image, and the placement too if the
-// array has its shape.
-func (b Beside) measure(h *voxel.Header, mayBeCropped bool) error {
+// setGeometry takes the spacing from the label image. It also takes the
+// placement, if the array has the image's shape.
+func (b Beside) setGeometry(h *voxel.Header, mayBeCropped bool) error {
 	if b.Image == nil {
 		return nil
 	}

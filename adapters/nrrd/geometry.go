@@ -94,7 +94,7 @@ func (h header) axes() ([]axis, error) {
 	for i := range axes {
 		a := &axes[i]
 		a.size = sizes[i]
-		// An axis of no stated kind runs through space, unless three others do.
+		// An axis of no stated kind is spatial, unless three others are.
 		a.channels = len(kinds) > 0 && !spatial(kinds[i]) && (kinds[i] != "none" && kinds[i] != "???" || stated >= 3)
 		switch {
 		case len(directions) > 0 && strings.EqualFold(directions[i], "none"):

@@ -23,7 +23,7 @@ import (
 func Sniff(start []byte) bool { return bytes.HasPrefix(start, []byte("NRRD000")) }
 
 // Open reads a file's header. It calls detached if the voxels are in another
-// file. The files stay the caller's to close.
+// file. The caller must close the files.
 func Open(file *io.SectionReader, detached raster.Detached) (voxel.Source, error) {
 	described, array, pairs, err := parse(file, detached)
 	if err != nil {
@@ -167,7 +167,8 @@ func (h header) array(described voxel.Header, data *io.SectionReader) (a raster.
 		a.Inflate = func() (io.Reader, error) { return gzip.NewReader(fromStart()) }
 	case "bzip2", "bz2":
 		a.Inflate = func() (io.Reader, error) { return bzip2.NewReader(fromStart()), nil }
-		// bzip2 packs a label map far tighter than deflate, by whose limit raster checks the size.
+		// raster checks the size against deflate's highest ratio, but bzip2
+		// compresses a label map far more.
 		a.Size = max(a.Size, maxBzip2Bytes>>10)
 		if raster.Bytes(described, a.Type) > maxBzip2Bytes {
 			return a, fmt.Errorf("it holds over %d GiB of voxels in bzip2, which is slow to read; save it with the encoding gzip", maxBzip2Bytes>>30)

@@ -98,7 +98,7 @@ func describeSegment(number int, name, tags string) voxel.Segment {
 			continue
 		}
 		parts := append(strings.Split(entry, "~"), make([]string, 6)...) // any may be missing
-		// Slicer gives every new segment the type Tissue, so that says nothing.
+		// Slicer gives every new segment the type Tissue, so ignore that type.
 		if code := parseCode(parts[2]); code.Value != "85756007" && code.Value != "T-D0050" {
 			s.Category, s.Type = parseCode(parts[1]), code
 		}

@@ -16,8 +16,8 @@ import (
 	"carepacs/core/study"
 )
 
-// othersWait is how long slower archives are waited for, once one has given an
-// answer that will do.
+// othersWait is how long to wait for slower archives, once one has given a
+// usable answer.
 const othersWait = 2 * time.Second
 
 // Archives asks several peers as if they were one. It implements
@@ -25,8 +25,8 @@ const othersWait = 2 * time.Second
 type Archives []*Peer
 
 // askAll asks every peer at once, and returns their matches in the peers'
-// order. A peer that offers no queries has none. If anyWillDo, one peer's
-// matches excuse the others' failures.
+// order. A peer that offers no queries has none. If anyWillDo is set and some
+// peer has matches, the other peers' failures are ignored.
 func (as Archives) askAll(ctx context.Context, anyWillDo bool, ask func(context.Context, *Peer) ([]*dicom.DataSet, error)) ([][]*dicom.DataSet, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -59,11 +59,7 @@ func (as Archives) FindStudies(ctx context.Context, studyUID, accessionNumber st
 	if studyUID == "" && accessionNumber == "" || studyUID != "" && !study.ValidUID(studyUID) {
 		return nil, nil
 	}
-	k := keys{
-		dicom.StudyInstanceUID: studyUID, dicom.AccessionNumber: "",
-		dicom.PatientID: "", dicom.IssuerOfPatientID: "", dicom.PatientName: "", dicom.PatientBirthDate: "", dicom.PatientSex: "",
-		dicom.StudyID: "", dicom.StudyDate: "", dicom.StudyTime: "", dicom.StudyDescription: "", dicom.ReferringPhysicianName: "",
-	}
+	k := identityKeys(studyUID)
 	if studyUID == "" { // a wild card or a list separator can only be matched as "any one character"
 		k[dicom.AccessionNumber] = strings.NewReplacer("*", "?", `\`, "?", ",", "?").Replace(accessionNumber)
 	}
@@ -95,7 +91,7 @@ func sameStudy(a, b study.Identity) bool {
 // FindSeries lists the series that any peer holds for a study.
 func (as Archives) FindSeries(ctx context.Context, studyUID string) ([]archive.Series, error) {
 	matches, err := as.askAll(ctx, true, func(ctx context.Context, p *Peer) ([]*dicom.DataSet, error) {
-		return p.within(ctx, archive.SeriesLevel, keys{dicom.StudyInstanceUID: studyUID, dicom.Modality: "", dicom.SeriesDescription: ""})
+		return p.findWithin(ctx, archive.SeriesLevel, keys{dicom.StudyInstanceUID: studyUID, dicom.Modality: "", dicom.SeriesDescription: ""})
 	})
 	var all []archive.Series
 	for _, m := range slices.Concat(matches...) {
@@ -110,7 +106,7 @@ func (as Archives) FindSeries(ctx context.Context, studyUID string) ([]archive.S
 // FetchSeries retrieves a series from the peer that holds most of it.
 func (as Archives) FetchSeries(ctx context.Context, studyUID, seriesUID string, each func(file io.Reader) error) error {
 	matches, err := as.askAll(ctx, true, func(ctx context.Context, p *Peer) ([]*dicom.DataSet, error) {
-		return p.within(ctx, archive.InstanceLevel, keys{dicom.StudyInstanceUID: studyUID, dicom.SeriesInstanceUID: seriesUID, dicom.SOPClassUID: ""})
+		return p.findWithin(ctx, archive.InstanceLevel, keys{dicom.StudyInstanceUID: studyUID, dicom.SeriesInstanceUID: seriesUID, dicom.SOPClassUID: ""})
 	})
 	if err != nil {
 		return err
@@ -132,7 +128,7 @@ func (as Archives) FetchSeries(ctx context.Context, studyUID, seriesUID string, 
 			classes = append(classes, class)
 		}
 	}
-	if len(classes) == 0 { // an archive need not tell
+	if len(classes) == 0 { // an archive need not return SOP classes
 		const enhanced, legacyConvertedCT, legacyConvertedMR = ".1", ".2", ".4"
 		ct, mr := dicom.CTImageStorage, dicom.MRImageStorage
 		classes = []string{ct, mr, ct + enhanced, mr + enhanced, ct + legacyConvertedCT, mr + legacyConvertedMR}

@@ -9,8 +9,10 @@ import (
 	"carepacs/core/study"
 )
 
-// StudyOwners returns a study once for each patient that this peer holds it under. Unlike
-// [Archives.FindStudies], it tells a peer that takes no queries from one that lacks the study.
+// StudyOwners returns a study once for each patient that this peer holds it
+// under. Unlike [Archives.FindStudies], it returns an error for a peer that
+// takes no queries, so that the caller can tell it from one that lacks the
+// study.
 func (p *Peer) StudyOwners(ctx context.Context, studyUID string) (owners []study.Identity, err error) {
 	if !study.ValidUID(studyUID) {
 		return nil, fmt.Errorf("%w: a query for a malformed Study Instance UID", archive.ErrUnsupported)

@@ -1,6 +1,6 @@
-// Package pacs puts the service's questions to archives, over DIMSE or
-// DICOMweb, and checks what they answer: an archive may ignore a key that it
-// does not know, match loosely, or cut a long answer short.
+// Package pacs queries archives and retrieves from them, over DIMSE or
+// DICOMweb. It checks their answers, because an archive may ignore a key that
+// it does not know, match loosely, or truncate a long answer.
 package pacs
 
 import (
@@ -45,7 +45,7 @@ type Peer struct {
 	// Moves is shared with the listener at which a C-MOVE's images arrive.
 	Moves *dimse.Moves
 	// Arrivals confirms that a SEG which was fetched by C-MOVE is stored here.
-	// Without it, the archive is believed.
+	// Without it, the archive's word is trusted.
 	Arrivals pull.Arrivals
 	// Syntaxes are the transfer syntaxes that can be decoded here.
 	Syntaxes []string
@@ -66,9 +66,9 @@ func (p *Peer) find(ctx context.Context, level archive.Level, k keys) ([]*dicom.
 	return p.DIMSE.Find(ctx, level, k)
 }
 
-// within finds a study's series or a series' instances, and drops any match
-// that has no valid UID, or that says it belongs elsewhere.
-func (p *Peer) within(ctx context.Context, level archive.Level, k keys) ([]*dicom.DataSet, error) {
+// findWithin finds a study's series or a series' instances. It drops any match
+// that has no valid UID, or that belongs to another study or series.
+func (p *Peer) findWithin(ctx context.Context, level archive.Level, k keys) ([]*dicom.DataSet, error) {
 	unique := dicom.SeriesInstanceUID
 	if level == archive.InstanceLevel {
 		unique = dicom.SOPInstanceUID
@@ -90,11 +90,12 @@ func (p *Peer) within(ctx context.Context, level archive.Level, k keys) ([]*dico
 }
 
 // retrieve calls each with the objects selected, which are of the classes
-// given. It calls move instead where only C-MOVE will do.
+// given. It calls move instead if the peer is set to C-MOVE, or if no method is
+// set and C-GET fails.
 func (p *Peer) retrieve(ctx context.Context, what archive.Selection, classes []string, each func(io.Reader) error, move func() error) error {
-	handed := 0
+	delivered := 0
 	count := func(file io.Reader) error {
-		handed++
+		delivered++
 		return each(file)
 	}
 	var err error
@@ -105,14 +106,14 @@ func (p *Peer) retrieve(ctx context.Context, what archive.Selection, classes []s
 		return move()
 	default:
 		err = p.DIMSE.Get(ctx, what, classes, p.Syntaxes, count)
-		if err != nil && handed == 0 && p.Retrieve != ByGet && ctx.Err() == nil {
+		if err != nil && delivered == 0 && p.Retrieve != ByGet && ctx.Err() == nil {
 			if moveErr := move(); moveErr != nil {
 				return fmt.Errorf("%w (tried after C-GET: %w)", moveErr, err)
 			}
 			return nil
 		}
 	}
-	if err == nil && handed == 0 {
+	if err == nil && delivered == 0 {
 		err = errors.New("the archive reported success and sent nothing")
 	}
 	return err
@@ -120,30 +121,31 @@ func (p *Peer) retrieve(ctx context.Context, what archive.Selection, classes []s
 
 var errNoDecoder = errors.New("no decoder")
 
-// retrieveByWeb takes objects as they are stored, which is quickest and gives
-// the bytes that routing gives. Failing that, it has the archive transcode them.
+// retrieveByWeb first asks for objects as they are stored, which is quickest
+// and gives the same bytes as routing does. If that fails, it asks the archive
+// to transcode them.
 func (p *Peer) retrieveByWeb(ctx context.Context, what archive.Selection, each func(io.Reader) error) error {
-	handed := map[string]bool{}
+	delivered := map[string]bool{}
 	asStored := true
-	hand := func(file io.Reader) error {
+	deliver := func(file io.Reader) error {
 		start, file, err := dicom.Peek(file, metaBytes)
 		if err != nil {
-			return err
+			return fmt.Errorf("reading a retrieved object: %w", err)
 		}
 		uid, syntax := start.Meta.String(dicom.MediaStorageSOPInstanceUID), start.Meta.String(dicom.TransferSyntaxUID)
 		switch {
 		case asStored && syntax != "" && !slices.Contains(p.Syntaxes, syntax):
 			return errNoDecoder
-		case !asStored && handed[uid]:
+		case !asStored && delivered[uid]:
 			return nil
 		}
-		handed[uid] = uid != ""
+		delivered[uid] = uid != ""
 		return each(file)
 	}
-	err := p.Web.Retrieve(ctx, what, "*", hand)
-	if errors.Is(err, errNoDecoder) || errors.Is(err, archive.ErrRefused) && len(handed) == 0 {
+	err := p.Web.Retrieve(ctx, what, "*", deliver)
+	if errors.Is(err, errNoDecoder) || errors.Is(err, archive.ErrRefused) && len(delivered) == 0 {
 		asStored = false
-		return p.Web.Retrieve(ctx, what, dicom.ExplicitLittleEndian, hand)
+		return p.Web.Retrieve(ctx, what, dicom.ExplicitLittleEndian, deliver)
 	}
 	return err
 }

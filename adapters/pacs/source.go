@@ -18,7 +18,8 @@ const (
 	segModality = "SEG"
 	dateLayout  = "20060102"
 	day         = 24 * time.Hour
-	// smallestCap is the fewest matches at which an archive may cut an answer.
+	// smallestCap is the lowest limit on matches that an archive is assumed to
+	// have.
 	smallestCap = 10
 )
 
@@ -64,7 +65,8 @@ type search struct {
 	studyUID string
 	seen     map[string]bool
 	found    []pull.Study
-	// longest is the longest answer so far. A shorter one met no cap.
+	// longest is the longest answer so far. A shorter one cannot have been
+	// truncated.
 	longest int
 	// refusals counts answers in a row that said "too many" and gave none.
 	refusals int
@@ -97,7 +99,7 @@ func (s *search) query(ctx context.Context, p period, dated bool) ([]*dicom.Data
 	case timed && errors.Is(err, archive.ErrRefused):
 		s.noTimes = true
 		return nil, errNoTimes
-	case err != nil && s.refusals > enoughToReachOneSecond: // which must not pass for an answer that is only cut short
+	case err != nil && s.refusals > enoughToReachOneSecond: // not wrapped, so that it is not mistaken for a truncated answer
 		return nil, errors.New("every query failed, however short its period: " + err.Error())
 	}
 	return matches, err
@@ -108,7 +110,7 @@ func (s *search) ask(ctx context.Context, p period, dated bool) error {
 	if cut != nil && !errors.Is(cut, archive.ErrIncomplete) {
 		return cut
 	}
-	times, obeyed := s.note(matches, p, dated)
+	times, obeyed := s.collect(matches, p, dated)
 	s.longest = max(s.longest, len(matches))
 	if cut == nil && len(matches) < max(s.longest, smallestCap) {
 		return nil
@@ -118,9 +120,9 @@ func (s *search) ask(ctx context.Context, p period, dated bool) error {
 		if err == nil {
 			err = s.ask(ctx, period{middle, p.end}, true)
 		}
-		if err == nil && cut != nil && !dated { // if that was a passing error, the studies without a date can still be found
+		if err == nil && cut != nil && !dated { // if that was a temporary error, the studies without a date can still be found
 			matches, _ = s.query(ctx, p, false)
-			s.note(matches, p, false)
+			s.collect(matches, p, false)
 		}
 		if !errors.Is(err, errNoTimes) {
 			return err
@@ -132,9 +134,10 @@ func (s *search) ask(ctx context.Context, p period, dated bool) error {
 	return nil
 }
 
-// note keeps the studies that were asked for, and returns their times in order.
-// An archive that ignores the period cannot be paged by it.
-func (s *search) note(matches []*dicom.DataSet, p period, dated bool) (times []time.Time, obeyed bool) {
+// collect keeps the matches that were asked for, and returns their times in
+// order. obeyed is false if the archive seems to ignore the period, so that
+// splitting it would not help.
+func (s *search) collect(matches []*dicom.DataSet, p period, dated bool) (times []time.Time, obeyed bool) {
 	outside := 0
 	for _, m := range matches {
 		found := pull.Study{UID: m.String(dicom.StudyInstanceUID), Date: validDate(m.String(dicom.StudyDate))}
@@ -163,7 +166,8 @@ func (s *search) note(matches []*dicom.DataSet, p period, dated bool) (times []t
 	return times, outside*2 < max(1, len(matches))
 }
 
-// split parts a period at its matches' median, or else in the middle.
+// split returns the time at which to divide a period: the median of its
+// matches, or else its middle.
 func (p period) split(times []time.Time) time.Time {
 	step := day
 	if p.end.Sub(p.start) <= day {
@@ -190,14 +194,14 @@ func validDate(text string) string {
 
 // Segmentations implements [pull.Source].
 func (p *Peer) Segmentations(ctx context.Context, studyUID string) ([]pull.Object, error) {
-	allSeries, err := p.within(ctx, archive.SeriesLevel, keys{dicom.StudyInstanceUID: studyUID, dicom.Modality: segModality, seriesDate: ""})
+	allSeries, err := p.findWithin(ctx, archive.SeriesLevel, keys{dicom.StudyInstanceUID: studyUID, dicom.Modality: segModality, seriesDate: ""})
 	if err != nil {
 		return nil, err
 	}
 	var objects []pull.Object
 	for _, series := range allSeries {
 		seriesUID := series.String(dicom.SeriesInstanceUID)
-		instances, err := p.within(ctx, archive.InstanceLevel,
+		instances, err := p.findWithin(ctx, archive.InstanceLevel,
 			keys{dicom.StudyInstanceUID: studyUID, dicom.SeriesInstanceUID: seriesUID, dicom.SOPClassUID: "", dicom.ContentDate: ""})
 		if err != nil {
 			return nil, err
@@ -225,7 +229,7 @@ func (p *Peer) Fetch(ctx context.Context, object pull.Object, backfill bool, eac
 	check := func(file io.Reader) error {
 		start, file, err := dicom.Peek(file, metaBytes)
 		if err != nil {
-			return err
+			return fmt.Errorf("reading a retrieved object: %w", err)
 		}
 		came = came || !study.Differ(start.Meta.String(dicom.MediaStorageSOPInstanceUID), object.InstanceUID) ||
 			start.String(dicom.SOPInstanceUID) == object.InstanceUID

@@ -58,7 +58,8 @@ func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 	return fmt.Sprintf("$argon2id$v=%d$"+costsFormat+"$%s$%s", argon2.Version, r.memoryKiB, r.passes, r.lanes, encode(r.salt), encode(key)), err
 }
 
-// Matches checks a password. An empty hash matches none, and takes as long as any other.
+// Matches checks a password. An empty hash matches no password, and takes as
+// long as any other.
 func (h *Hasher) Matches(ctx context.Context, password, hash string) (bool, error) {
 	if hash == "" {
 		_, err := h.Hash(ctx, password)

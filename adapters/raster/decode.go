@@ -44,7 +44,8 @@ type number interface {
 	uint8 | int8 | uint16 | int16 | uint32 | int32 | float32 | uint64 | int64 | float64
 }
 
-// view lays another type over a slice's memory, which must be aligned for it.
+// view reinterprets a slice's memory as another type. The memory must be
+// aligned for that type.
 func view[To, From number](from []From) []To {
 	var f From
 	var t To

@@ -30,7 +30,7 @@ func ReadLines(file *io.SectionReader, visit func(line string) (last bool, err e
 	for at := int64(0); ; {
 		line, readErr := lines.ReadString('\n')
 		if readErr != nil && !errors.Is(readErr, io.EOF) {
-			return nil, readErr
+			return nil, fmt.Errorf("reading its header: %w", readErr)
 		}
 		if at += int64(len(line)); at > maxHeaderBytes {
 			return nil, fmt.Errorf("its header is over the limit of %d MiB; export it again", maxHeaderBytes>>20)
@@ -81,7 +81,7 @@ func Sizes(text string, count int) (sizes []int64) {
 // SetGeometry gives a header its voxel volume. If placed is set, the steps and
 // the origin are in patient coordinates, and become its placement too.
 func SetGeometry(h *voxel.Header, p voxel.Placement, placed bool) {
-	// The bounds keep out volumes that are nothing, or would overflow a sum.
+	// The bounds exclude volumes that are almost zero, or would overflow a sum.
 	if volume := p.VoxelMM3(); volume > 1e-30 && volume < 1e30 {
 		h.Grid.VoxelMM3 = volume
 	} else {
@@ -96,8 +96,8 @@ func SetGeometry(h *voxel.Header, p voxel.Placement, placed bool) {
 // Bytes is the size of all the voxels of a header from [Describe].
 func Bytes(h voxel.Header, t Type) int64 { return h.Grid.Voxels() * int64(len(h.Layers)*t.Bytes()) }
 
-// Whole reports whether an array's data has been written to its end. Plain data
-// that [Open] has accepted has been.
+// Whole reports whether an array's data has been written to its end. For plain
+// data, [Open] has already checked that.
 func (a Array) Whole(ctx context.Context, h voxel.Header) bool {
 	if a.Plain != nil {
 		return true

@@ -6,9 +6,10 @@ import (
 	"sync"
 )
 
-// packed is a piece with its repeats taken out, whether of zeros or of a
-// background's ones. It is a list of runs: the length of some literal bytes, the
-// bytes, and how many bytes after them repeat their last stride. All zeros is nil.
+// packed is a run-length encoded piece. It removes repeats, such as zeros or a
+// background's ones. It is a list of runs: the length of some literal bytes,
+// the bytes, and how many bytes after them repeat their last stride. A piece of
+// all zeros is nil.
 type packed []byte
 
 const (

@@ -70,7 +70,7 @@ func Describe(format voxel.Format, columns, rows, slices, layers int64) (voxel.H
 }
 
 // Open checks an array's size against its header, which came from [Describe].
-// Closing the source does nothing: the data stays the caller's.
+// Closing the source does nothing: the caller still owns the data.
 func Open(h voxel.Header, a Array) (voxel.Source, error) {
 	if a.Slope == 1 && a.Intercept == 0 {
 		a.Slope = 0
@@ -118,8 +118,8 @@ func (s *source) Header() *voxel.Header { return &s.header }
 
 func (s *source) Close() error { return nil }
 
-// slack is the most bytes that may trail the data as padding. A header that is
-// out by one along any axis leaves more.
+// slack is the most bytes of padding that may follow the data. A header that is
+// wrong by one along any axis would leave more.
 func (s *source) slack() int64 {
 	g := s.header.Grid
 	return s.layerBytes/int64(max(g.Columns, g.Rows, g.Slices)) - 1

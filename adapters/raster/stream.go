@@ -19,7 +19,8 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Explain words an error from reading or inflating a file's data.
+// Explain turns an error from reading or inflating a file's data into one that
+// tells the user what to do. It returns other errors unchanged.
 func Explain(err error) error {
 	switch {
 	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
@@ -33,8 +34,8 @@ func Explain(err error) error {
 	return err
 }
 
-// Buffered reads from r in the large pieces, and through the one type, that
-// the inflater is fastest with.
+// Buffered wraps r in a large bufio.Reader, which is the type that the inflater
+// is fastest with.
 func Buffered(r io.Reader) *bufio.Reader { return bufio.NewReaderSize(r, 64<<10) }
 
 // Drain reads compressed data to its end, where its length and checksum are. It
@@ -97,22 +98,23 @@ func (s *source) finish(ctx context.Context, c *cursor) error {
 	}
 }
 
-// A visitError is a visitor's, as against the file's.
+// A visitError is an error from a visitor, and not from reading the file.
 type visitError struct{ error }
 
-// blame reads on after a visitor has refused some voxels. Damaged data inflates
-// to nonsense long before its checksum is met, and the damage is the cause to name.
-func (s *source) blame(ctx context.Context, c *cursor, err error) error {
-	var refusal visitError
-	if !errors.As(err, &refusal) {
+// rootCause reads the rest of the file after a visitor has refused some voxels,
+// and returns any damage that it finds in place of the visitor's error. Damaged
+// data inflates to nonsense long before its checksum is reached.
+func (s *source) rootCause(ctx context.Context, c *cursor, err error) error {
+	var visitErr visitError
+	if !errors.As(err, &visitErr) {
 		return err
 	}
-	if !errors.Is(refusal.error, voxel.ErrRestart) {
+	if !errors.Is(visitErr.error, voxel.ErrRestart) {
 		if damage := s.finish(ctx, c); damage != nil {
 			return damage
 		}
 	}
-	return refusal.error
+	return visitErr.error
 }
 
 func fromVisitor(err error) error {
@@ -183,7 +185,7 @@ func (s *source) scanCompressed(ctx context.Context, layers []int, visit func(vo
 		return fromVisitor(visit(w.block))
 	})
 	if err != nil {
-		return s.blame(ctx, lead, err)
+		return s.rootCause(ctx, lead, err)
 	}
 	return s.finish(ctx, lead)
 }
@@ -227,7 +229,7 @@ func (s layered) ScanLayers(ctx context.Context, visit func(int, voxel.Block) er
 			return fromVisitor(visit(layer, w.block))
 		})
 		if err != nil {
-			return s.blame(ctx, c, err)
+			return s.rootCause(ctx, c, err)
 		}
 	}
 	return s.finish(ctx, c)
@@ -260,7 +262,7 @@ func (s *source) scanInterleaved(ctx context.Context, layers []int, visit func(v
 		return fromVisitor(visit(w.block))
 	})
 	if err != nil {
-		return s.blame(ctx, c, err)
+		return s.rootCause(ctx, c, err)
 	}
 	return s.finish(ctx, c)
 }

@@ -16,16 +16,19 @@ type worker struct {
 	index int
 	start int64 // of the block within a layer, in voxels
 	block voxel.Block
-	// stored and widened are kept as floats so that any type can lie over them.
+	// stored and widened are float64 slices so that they are aligned for any
+	// type.
 	stored, widened [][]float64
 }
 
-// maxWorkers is where memory bandwidth, or inflating, has long become the limit.
+// maxWorkers is well past the point at which memory bandwidth, or inflating,
+// becomes the limit.
 const maxWorkers = 8
 
-// eachBlock goes through the blocks on several goroutines. inTurn, if given, is
-// called for one block at a time and in order, and then work.
-func (s *source) eachBlock(ctx context.Context, planes int, inTurn, work func(*worker) error) error {
+// eachBlock processes the blocks on several goroutines. For each block it calls
+// inOrder, if that is not nil, one block at a time and in order. It then calls
+// work, in parallel.
+func (s *source) eachBlock(ctx context.Context, planes int, inOrder, work func(*worker) error) error {
 	var turn sync.Mutex
 	next := 0
 	take := func(w *worker) (bool, error) {
@@ -36,10 +39,10 @@ func (s *source) eachBlock(ctx context.Context, planes int, inTurn, work func(*w
 		}
 		w.index, w.start = next, s.place(next, &w.block)
 		next++
-		if inTurn == nil {
+		if inOrder == nil {
 			return true, nil
 		}
-		err := inTurn(w)
+		err := inOrder(w)
 		if err != nil {
 			next = s.blocks()
 		}

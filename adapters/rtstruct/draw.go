@@ -32,7 +32,8 @@ type drawing struct {
 	header voxel.Header
 	// layers has each structure's outlines, by slice.
 	layers []map[int][]outline
-	// sparse marks the structures that lack slices. Only reading one is refused.
+	// sparse marks the structures that lack slices. That is an error only if such
+	// a structure is read.
 	sparse []bool
 }
 

@@ -155,7 +155,8 @@ func newStack(contours [][]voxel.Vector, axis int) (stack, error) {
 	if len(gaps) == 0 {
 		return s, nil
 	}
-	// Counting gap by gap keeps the rounding of one gap from adding up over many.
+	// Count the planes gap by gap, so that the rounding of one gap does not add
+	// up over many.
 	least := slices.Min(gaps)
 	if len(gaps) == 1 && least > 1 && least == math.Round(least) {
 		least = 1 // two planes do not show a spacing: they may be two small structures
@@ -216,9 +217,10 @@ func (d *drawing) assign(rois [][][]voxel.Vector, axes [3]int, low voxel.Index, 
 	return nil
 }
 
-// skipsPlanes reports a structure that was drawn on every second or third slice
-// and never interpolated: over a quarter of its area lies in three or more planes that
-// have no neighbour. Specks do not count, since real tumours have such islands.
+// skipsPlanes reports whether a structure was drawn on every second or third
+// slice and never interpolated: over a quarter of its area lies in three or
+// more planes that have no neighbour. Specks do not count, since real tumours
+// have such islands.
 func skipsPlanes(byPlane map[int][]outline) bool {
 	const speckVoxels = 25
 	var total, apart float64

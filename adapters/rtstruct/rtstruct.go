@@ -40,7 +40,7 @@ const (
 // maxPoints lies well above a whole-body set of a hundred organs.
 const maxPoints = 1 << 23
 
-// ErrOtherObject means that a file is DICOM, but no RT Structure Set.
+// ErrOtherObject means that a file is DICOM, but not an RT Structure Set.
 var ErrOtherObject = errors.New("it is not an RT Structure Set")
 
 // A Set is a structure set's regions of interest (ROIs).

@@ -22,17 +22,20 @@ type frame struct {
 	layer int32
 	// mapping indexes a Parametric Map's mappings.
 	mapping int32
-	// image tells apart the source images of frames that have no position. It is 0 for none.
+	// image numbers the source image of a frame that has no position. It is 0 for
+	// none.
 	image              int32
 	slice, row, column int32
 }
 
 const noSegment = -1
 
-// measures is a Pixel Measures group, in mm. What it does not state is 0.
+// measures is a Pixel Measures group, in mm. A value that it does not state is
+// 0.
 type measures struct{ betweenRows, betweenColumns, betweenSlices, thickness float64 }
 
-// frameGroups gathers the functional groups as the frames' items stream by.
+// frameGroups collects the functional groups while the per-frame items are read
+// one by one.
 type frameGroups struct {
 	frames []frame
 	// inPatient and onSlide count the frames that have each kind of position.
@@ -49,7 +52,8 @@ type frameGroups struct {
 	images   map[string]int32
 
 	started, isMap, needSources bool
-	// These spare the parsing of what the frame before also took from the shared groups.
+	// These let a frame skip parsing what the previous frame also took from the
+	// shared groups.
 	orientationIsShared, mappingIsShared bool
 	mappingValues                        int
 	shared                               *dicom.DataSet
@@ -68,7 +72,8 @@ func (g *frameGroups) start(top *dicom.DataSet) {
 	}
 }
 
-// add takes in the next frame's item, which is nil where there are none.
+// add records the next frame's item. The item is nil if the file has no
+// per-frame groups.
 func (g *frameGroups) add(top, item *dicom.DataSet) error {
 	if !g.started {
 		g.start(top)
@@ -77,8 +82,8 @@ func (g *frameGroups) add(top, item *dicom.DataSet) error {
 		return fmt.Errorf("it has more than the limit of %d frames", pixels.MaxFrames)
 	}
 	f := frame{index: int32(len(g.frames)), layer: noSegment}
-	var room [1]float64
-	switch numbers := g.group(item, segmentIdentificationSequence).AppendFloats(room[:0], referencedSegmentNumber); {
+	var buf [1]float64
+	switch numbers := g.group(item, segmentIdentificationSequence).AppendFloats(buf[:0], referencedSegmentNumber); {
 	case len(numbers) > 1 || len(item.Items(segmentIdentificationSequence)) > 1:
 		return dicom.Faultf("frame %d belongs to several segments", f.index+1)
 	case len(numbers) == 1:
@@ -99,7 +104,9 @@ func (g *frameGroups) add(top, item *dicom.DataSet) error {
 			return err
 		}
 	}
-	// Small steps would leave four times the list as garbage. The stated number is believed once a share of it has come.
+	// Growing in small steps would leave four times the list's size as garbage.
+	// So grow to the stated number of frames, once enough of them have been read
+	// to trust it.
 	if n := len(g.frames); n == cap(g.frames) {
 		if stated, _ := top.Int(dicom.NumberOfFrames); stated > n && stated <= min(16*n, pixels.MaxFrames) {
 			g.frames = slices.Grow(g.frames, stated-n)
@@ -149,11 +156,11 @@ func (g *frameGroups) addPosition(f *frame, top, item *dicom.DataSet) (positione
 		return false, nil
 	}
 	const farthestMM = 1e7
-	var room [3]float64
-	if len(holder.AppendFloats(room[:0], dicom.ImagePositionPatient)) != 3 || voxel.Vector(room).Length() > farthestMM {
+	var buf [3]float64
+	if len(holder.AppendFloats(buf[:0], dicom.ImagePositionPatient)) != 3 || voxel.Vector(buf).Length() > farthestMM {
 		return false, dicom.Faultf("the position of frame %d is not a point in three dimensions", f.index+1)
 	}
-	f.position = room
+	f.position = buf
 	g.inPatient++
 	return true, nil
 }
@@ -164,9 +171,9 @@ func (g *frameGroups) addOrientation(top, item *dicom.DataSet) error {
 		return nil
 	}
 	holder := cmp.Or(own, g.shared.Item(dicom.PlaneOrientationSequence), top)
-	var room [6]float64
-	cosines := holder.AppendFloats(room[:0], dicom.ImageOrientationPatient)
-	if len(cosines) != len(room) && !isBlank(holder.Bytes(dicom.ImageOrientationPatient)) {
+	var buf [6]float64
+	cosines := holder.AppendFloats(buf[:0], dicom.ImageOrientationPatient)
+	if len(cosines) != len(buf) && !isBlank(holder.Bytes(dicom.ImageOrientationPatient)) {
 		return dicom.Faultf("the orientation of frame %d is not six numbers", len(g.frames)+1)
 	}
 	if len(g.frames) == 0 {
@@ -182,7 +189,8 @@ func (g *frameGroups) addOrientation(top, item *dicom.DataSet) error {
 	return nil
 }
 
-// measuresOf takes from the fallback whatever the data set does not state.
+// measuresOf reads the pixel measures of a data set. It takes those that are
+// missing from fallback.
 func measuresOf(d *dicom.DataSet, fallback measures) measures {
 	if d == nil {
 		return fallback
@@ -190,8 +198,8 @@ func measuresOf(d *dicom.DataSet, fallback measures) measures {
 	// A length outside these bounds is a placeholder, and would overflow a volume.
 	plausible := func(mm float64) bool { return mm >= 1e-7 && mm <= 1e4 }
 	m := fallback
-	var room [2]float64
-	if spacing := d.AppendFloats(room[:0], dicom.PixelSpacing); len(spacing) == 2 && plausible(spacing[0]) && plausible(spacing[1]) {
+	var buf [2]float64
+	if spacing := d.AppendFloats(buf[:0], dicom.PixelSpacing); len(spacing) == 2 && plausible(spacing[0]) && plausible(spacing[1]) {
 		m.betweenRows, m.betweenColumns = spacing[0], spacing[1]
 	}
 	if v, _ := d.Float(dicom.SpacingBetweenSlices); plausible(math.Abs(v)) {
@@ -215,7 +223,8 @@ func (g *frameGroups) addMeasures(item *dicom.DataSet) error {
 	if !voxel.Agree(m.betweenRows, g.measures.betweenRows) || !voxel.Agree(m.betweenColumns, g.measures.betweenColumns) {
 		return fmt.Errorf("frames 1 and %d differ in pixel spacing, so they make no one volume; resample the segmentation to one grid", len(g.frames)+1)
 	}
-	// Where frames disagree on these, only their positions can be believed.
+	// If frames disagree on these, clear them, so that the spacing comes from the
+	// positions.
 	if !voxel.Agree(m.betweenSlices, g.measures.betweenSlices) {
 		g.measures.betweenSlices = 0
 	}
@@ -225,7 +234,8 @@ func (g *frameGroups) addMeasures(item *dicom.DataSet) error {
 	return nil
 }
 
-// addSources notes the images that an item refers to, and returns a number for the first.
+// addSources records the images that an item refers to, and returns the number
+// given to the first.
 func (g *frameGroups) addSources(d *dicom.DataSet) (image int32) {
 	for _, reference := range d.Items(dicom.SourceImageSequence) {
 		uid := reference.String(dicom.ReferencedSOPInstanceUID)

@@ -74,7 +74,8 @@ func Open(r io.ReaderAt, size int64) (voxel.Source, error) {
 	return s, nil
 }
 
-// formatOf goes by the SOP class, or by the content where the class is missing or private.
+// formatOf finds the format from the SOP class, or from the content if the
+// class is missing or private.
 func formatOf(top *dicom.DataSet) voxel.Format {
 	switch class := top.String(dicom.SOPClassUID); {
 	case class == dicom.SegmentationStorage, class == dicom.LabelMapSegmentationStorage, top.Has(segmentationType):
@@ -94,9 +95,10 @@ func (s *source) warnOfPixels(file *dicom.File) {
 	if s.pixels.SurplusBytes > 0 {
 		s.warn("the pixel data has %d surplus bytes; it was read as the standard says, which is wrong if the writer padded each frame or segment",
 			s.pixels.SurplusBytes)
-		// Bytes after frames that end on an even byte cannot be such padding, unless they make a frame.
+		// If frames end on an even byte, the surplus cannot be such padding. It is
+		// then doubtful only if it is as large as a frame.
 		frameBits := int64(s.pixels.Pixels() * s.pixels.BitsAllocated)
-		s.doubt(s.pixels.Count > 1 && frameBits%16 != 0 || 8*s.pixels.SurplusBytes >= frameBits)
+		s.markDoubtful(s.pixels.Count > 1 && frameBits%16 != 0 || 8*s.pixels.SurplusBytes >= frameBits)
 	}
 }
 
@@ -104,8 +106,12 @@ func (s *source) warn(format string, args ...any) {
 	s.header.Warnings = append(s.header.Warnings, fmt.Sprintf(format, args...))
 }
 
-// doubt sends the case to review, if the file allows another reading with other volumes.
-func (s *source) doubt(doubtful bool) { s.header.Grid.Doubtful = s.header.Grid.Doubtful || doubtful }
+// markDoubtful marks the geometry as doubtful if its argument is true, which
+// sends the case to review. Use it when the file could also be read with other
+// volumes.
+func (s *source) markDoubtful(doubtful bool) {
+	s.header.Grid.Doubtful = s.header.Grid.Doubtful || doubtful
+}
 
 func (s *source) Header() *voxel.Header { return &s.header }
 

@@ -32,7 +32,8 @@ type quantity struct {
 // valueMap turns a Parametric Map's stored values into real ones.
 type valueMap struct {
 	mappings []mapping
-	// padding is the range of stored values that lie outside the image, if it has two ends.
+	// padding is the lowest and the highest stored value that mean "outside the
+	// image", or nil.
 	padding []float64
 }
 
@@ -42,7 +43,8 @@ const maxMappingValues = 1 << 23
 var errSeveralMappings = errors.New("it maps one stored value to several real-world values; export it with the probability alone")
 
 // addMapping returns the index of a frame's mapping. A real-world mapping
-// applies to the stored values, so Rescale counts only without one.
+// applies to the stored values, so Rescale is used only if there is no such
+// mapping.
 func (g *frameGroups) addMapping(top, item *dicom.DataSet) (int32, error) {
 	items := item.Items(realWorldValueMappingSequence)
 	isShared := len(items) == 0 && !item.Has(dicom.PixelValueTransformationSequence)
@@ -84,7 +86,8 @@ func (p piece) equal(o piece) bool {
 	return p.first == o.first && p.last == o.last && p.slope == o.slope && p.intercept == o.intercept && slices.Equal(p.table, o.table)
 }
 
-// unitOf is empty for a plain number, which UCUM writes as 1 or as a note in braces.
+// unitOf returns a mapping's unit. It returns "" for a plain number, which UCUM
+// writes as 1 or as a note in braces.
 func unitOf(item *dicom.DataSet) string {
 	unit := item.Code(measurementUnitsCodeSequence).Value
 	if unit == "1" || len(unit) > 1 && unit[0] == '{' && unit[len(unit)-1] == '}' {
@@ -93,7 +96,8 @@ func unitOf(item *dicom.DataSet) string {
 	return unit
 }
 
-// preferPlainNumbers keeps, of mappings to several units, the ones that can be a probability.
+// preferPlainNumbers chooses among mappings to several units. It keeps those
+// that can be a probability, if there are any.
 func preferPlainNumbers(items []*dicom.DataSet) []*dicom.DataSet {
 	for _, unit := range []string{"", "%"} {
 		kept := slices.DeleteFunc(slices.Clone(items), func(item *dicom.DataSet) bool { return unitOf(item) != unit })
@@ -211,8 +215,9 @@ func (s *source) describeMap(top *dicom.DataSet, g *frameGroups) error {
 	return nil
 }
 
-// modelOfMap looks where writers put the Algorithm Identification macro, since
-// a Parametric Map has no place of its own for it.
+// modelOfMap finds the model's name and version. A Parametric Map has no
+// standard place for the Algorithm Identification macro, so it looks in each
+// place that writers use.
 func modelOfMap(top *dicom.DataSet) voxel.Model {
 	holders := append([]*dicom.DataSet{top, top.Item(segmentationAlgorithmIdentificationSequence), top.Item(derivationAlgorithmSequence)},
 		top.Items(contributingEquipmentSequence)...)
@@ -250,8 +255,8 @@ func (v *valueMap) isIdentity() bool {
 }
 
 // apply maps values in place. Padding becomes 0, and a value that no piece
-// covers becomes NaN. A lone line is taken to cover all, since writers round or
-// invent its range.
+// covers becomes NaN. A single linear piece is applied to all values, since
+// writers round or invent its range.
 func (v *valueMap) apply(values []float64, index int32) {
 	m := v.mappings[index]
 	for i, stored := range values {

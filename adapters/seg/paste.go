@@ -7,13 +7,13 @@ import (
 	"carepacs/core/voxel"
 )
 
-// pasted joins one layer's frames into a whole slice, where they do not line up
-// as tiles. Frames may overlap only where they agree.
-func (w *worker) pasted(ctx context.Context, frames []frame, to *voxel.Plane) (voxel.Plane, error) {
+// pasteFrames joins one layer's frames into a whole slice, for frames that do
+// not line up as tiles. It fails if overlapping frames have different values.
+func (w *worker) pasteFrames(ctx context.Context, frames []frame, to *voxel.Plane) (voxel.Plane, error) {
 	size := w.blockRows * w.blockColumns
 	w.covered = zeroed(w.covered, size)
 	for i, f := range frames {
-		from, err := w.agreed(ctx, frames[i:i+1], &w.spare)
+		from, err := w.readIdentical(ctx, frames[i:i+1], &w.spare)
 		if err != nil {
 			return voxel.Plane{}, err
 		}
@@ -44,7 +44,8 @@ func zeroed[T any](s []T, n int) []T {
 	return s
 }
 
-// eachPixel calls put with each of a frame's pixels and its place in the slice, until it fails.
+// eachPixel calls put with each of a frame's pixels and its place in the slice,
+// until put returns false.
 func (w *worker) eachPixel(f frame, put func(from, to int) bool) bool {
 	for row := range w.pixels.Rows {
 		for column := range w.pixels.Columns {

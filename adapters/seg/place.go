@@ -18,13 +18,13 @@ func (s *source) place(top *dicom.DataSet, g *frameGroups) error {
 	var err error
 	switch count := len(g.frames); {
 	case g.onSlide == count:
-		spacingMM, err = s.loneSpacing(g.measures), s.placeOnSlide()
+		spacingMM, err = s.statedSpacing(g.measures), s.placeOnSlide()
 	case isTiledFull(top) && g.onSlide == 0 && (g.inPatient == 0 || top.Has(totalPixelMatrixRows)):
-		spacingMM, err = s.loneSpacing(g.measures), s.placeAllTiles(top)
+		spacingMM, err = s.statedSpacing(g.measures), s.placeAllTiles(top)
 	case g.inPatient == count:
 		spacingMM, err = s.placeInPatient(g)
 	case g.inPatient+g.onSlide == 0:
-		spacingMM, err = s.loneSpacing(g.measures), s.placeByImage()
+		spacingMM, err = s.statedSpacing(g.measures), s.placeByImage()
 	default:
 		err = dicom.Faultf("only some of its frames have a position")
 	}
@@ -37,7 +37,7 @@ func (s *source) place(top *dicom.DataSet, g *frameGroups) error {
 	}
 	if g.overridden {
 		s.warn("the shared and the per-frame pixel measures differ; the per-frame spacing was used")
-		s.doubt(true)
+		s.markDoubtful(true)
 	}
 	return s.arrange()
 }
@@ -46,7 +46,8 @@ func isTiledFull(top *dicom.DataSet) bool {
 	return top.String(dimensionOrganizationType) == "TILED_FULL"
 }
 
-// placeInPatient projects positions on the normal, since slices may lie in any plane.
+// placeInPatient places frames by their position in the patient. It projects
+// the positions on the normal, since slices may lie in any plane.
 func (s *source) placeInPatient(g *frameGroups) (spacingMM float64, err error) {
 	var across, down, normal voxel.Vector
 	if g.orientation != nil {
@@ -104,8 +105,9 @@ func (s *source) lineOfPositions() voxel.Vector {
 	return line.Unit()
 }
 
-// placeInPlane allows for frames that are stacked squarely, or on a slant (a
-// tilted gantry), or shifted by whole pixels (tiles and crops).
+// placeInPlane finds each frame's offset within its slice. Frames may be
+// stacked squarely, or on a slant (a tilted gantry), or shifted by whole pixels
+// (tiles and crops).
 func (s *source) placeInPlane(p *voxel.Placement, normal voxel.Vector, last frame) error {
 	pixelMM := min(p.ColumnStep.Length(), p.RowStep.Length())
 	toleranceMM := max(jitterMM, pixelMM/10)
@@ -117,7 +119,8 @@ func (s *source) placeInPlane(p *voxel.Placement, normal voxel.Vector, last fram
 			p.SliceStep = p.SliceStep.Plus(slant, 1)
 			return nil
 		}
-		// A shift of whole pixels is exact on the square grid, which others are likelier to share.
+		// Try whole-pixel shifts before a slant. They are exact on the square grid,
+		// which other files are more likely to share.
 		if slant == (voxel.Vector{}) && pixelMM > 0 && s.shiftByPixels(p, shift, min(toleranceMM, pixelMM/4)) {
 			return nil
 		}
@@ -125,7 +128,8 @@ func (s *source) placeInPlane(p *voxel.Placement, normal voxel.Vector, last fram
 	return errors.New("its frames are shifted against each other by parts of a pixel, so they make no one volume; resample the segmentation to one grid")
 }
 
-// shiftByPixels changes nothing unless every frame lies on whole pixels.
+// shiftByPixels sets each frame's row and column. It returns false, and changes
+// nothing, unless every frame is shifted by whole pixels.
 func (s *source) shiftByPixels(p *voxel.Placement, shift func(frame) voxel.Vector, toleranceMM float64) bool {
 	pixelsOf := func(f frame) (column, row float64, whole bool) {
 		v := shift(f)

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// scanBytes is roughly the most that the workers' blocks may hold together
-	// before fewer workers are used.
+	// scanBytes is the memory budget for all workers' blocks. With large blocks,
+	// fewer workers are used.
 	scanBytes = 32 << 20
 	// maxBlockBytes is the most that one block may hold.
 	maxBlockBytes = 256 << 20
@@ -40,7 +40,7 @@ func (s *source) Scan(ctx context.Context, layers []int, visit func(voxel.Block)
 	var next atomic.Int64
 	for range min(runtime.GOMAXPROCS(0), len(blocks), max(2, scanBytes/(most*planeBytes+1))) {
 		group.Go(func() error {
-			w := worker{source: s, layers: layers, planes: make([]voxel.Plane, len(layers)), rooms: make([]room, len(layers))}
+			w := worker{source: s, layers: layers, planes: make([]voxel.Plane, len(layers)), buffers: make([]planeBuffer, len(layers))}
 			for i := next.Add(1) - 1; i < int64(len(blocks)); i = next.Add(1) - 1 {
 				block, err := w.read(ctx, blocks[i])
 				if err == nil {
@@ -94,28 +94,29 @@ func (s *source) bitsPerValue() int {
 	return s.pixels.BitsAllocated
 }
 
-// A worker reads blocks into memory that it uses again.
+// A worker reads blocks, and reuses its buffers for each.
 type worker struct {
 	*source
-	layers []int
-	planes []voxel.Plane
-	rooms  []room
+	layers  []int
+	planes  []voxel.Plane
+	buffers []planeBuffer
 	// repeat holds a frame while it is compared, and spare while it is pasted.
 	repeat pixels.Buffer
-	spare  room
+	spare  planeBuffer
 	// covered marks the pixels of a slice that have been pasted.
 	covered []bool
 }
 
-// A room is the memory behind one plane.
-type room struct {
+// A planeBuffer is the memory behind one plane.
+type planeBuffer struct {
 	stored pixels.Buffer
 	values voxel.Plane
 }
 
 func (w *worker) read(ctx context.Context, frames []frame) (voxel.Block, error) {
-	// Rooms are taken in turn, so that memory follows the layers in a block and not those in the file.
-	rooms := w.rooms
+	// Buffers are taken in turn, so that memory grows with the layers in a block
+	// and not with those in the file.
+	buffers := w.buffers
 	for i, layer := range w.layers {
 		if err := ctx.Err(); err != nil {
 			return voxel.Block{}, err
@@ -131,22 +132,23 @@ func (w *worker) read(ctx context.Context, frames []frame) (voxel.Block, error) 
 			w.planes[i] = voxel.Plane{}
 			continue
 		case w.blockRows == w.pixels.Rows && w.blockColumns == w.pixels.Columns:
-			w.planes[i], err = w.agreed(ctx, own, &rooms[0])
+			w.planes[i], err = w.readIdentical(ctx, own, &buffers[0])
 		default:
-			w.planes[i], err = w.pasted(ctx, own, &rooms[0].values)
+			w.planes[i], err = w.pasteFrames(ctx, own, &buffers[0].values)
 		}
 		if err != nil {
 			return voxel.Block{}, err
 		}
-		rooms = rooms[1:]
+		buffers = buffers[1:]
 	}
 	corner := w.corner(frames[0])
 	return voxel.Block{Slice: corner[0], Row: corner[1], Column: corner[2], Rows: w.blockRows, Columns: w.blockColumns, Planes: w.planes}, nil
 }
 
-// agreed reads frames that share a segment and a place. They must be the same:
-// if they differ, nothing says whether they are times, raters or a mistake.
-func (w *worker) agreed(ctx context.Context, frames []frame, r *room) (voxel.Plane, error) {
+// readIdentical reads frames that share a segment and a position, and fails if
+// they differ. Nothing would say whether they are different times, different
+// raters or a mistake.
+func (w *worker) readIdentical(ctx context.Context, frames []frame, r *planeBuffer) (voxel.Plane, error) {
 	first := frames[0]
 	stored, err := w.pixels.Read(ctx, int(first.index), &r.stored)
 	if err != nil {

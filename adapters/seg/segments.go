@@ -66,7 +66,8 @@ func (s *source) checkType(top *dicom.DataSet, kind string) error {
 	if !fits {
 		return dicom.Faultf("it is %s, which its pixels of %d bits allocated contradict", kind, bits)
 	}
-	// Lossy encoders stretch values to the full range, and record it in this way.
+	// Lossy encoders stretch values to the full range, and record that as a
+	// rescale.
 	if slope, intercept, err := top.Rescale(); err != nil || slope != 1 || intercept != 0 {
 		return dicom.Faultf("its values were rescaled, which a Segmentation does not allow")
 	}
@@ -129,8 +130,9 @@ func withPadding(labels []voxel.Segment, top *dicom.DataSet) []voxel.Segment {
 	return labels
 }
 
-// describeModel names every algorithm where the segments differ, so that the
-// work of two models never passes for one's.
+// describeModel sets the header's model. If the segments come from different
+// algorithms it names them all, so that the work of two models is never taken
+// for one model's.
 func (s *source) describeModel(top *dicom.DataSet, segments []voxel.Segment) {
 	var names, versions []string
 	for _, item := range top.Items(segmentSequence) {
@@ -151,7 +153,7 @@ func (s *source) describeModel(top *dicom.DataSet, segments []voxel.Segment) {
 	}
 }
 
-// distinct keeps the first of each text that is not empty.
+// distinct returns the texts without duplicates or empty ones, in order.
 func distinct(texts []string) []string {
 	var kept []string
 	for _, text := range texts {

@@ -10,9 +10,11 @@ import (
 const (
 	// sameSliceMM is how near two frames must be, along the normal, to be one slice.
 	sameSliceMM = 0.01
-	// jitterMM is how far a gap may be out when both its ends are rounded to 0.01 mm.
+	// jitterMM is the largest error in a gap whose ends are both rounded to 0.01
+	// mm.
 	jitterMM = 2 * sameSliceMM
-	// agreement is how near two spacings must be, as a share, to be the same.
+	// agreement is the relative difference within which two spacings are the
+	// same.
 	agreement = 0.001
 	// cosineTolerance is how near two direction cosines must be to be the same.
 	cosineTolerance = 0.001
@@ -40,7 +42,8 @@ func levelOf(levels []float64, height float64) int {
 	return max(at-1, 0)
 }
 
-// fit returns each level's slice, or nil unless every gap is a whole number of steps.
+// fit returns each level's slice index. It returns nil unless every gap is a
+// whole number of steps.
 func fit(levels []float64, stepMM float64) []int32 {
 	if stepMM == 0 || (levels[len(levels)-1]-levels[0])/stepMM > math.MaxInt32/2 {
 		return nil
@@ -57,8 +60,9 @@ func fit(levels []float64, stepMM float64) []int32 {
 	return indices
 }
 
-// gapsOf measures the gaps between levels. The typical one is the mean of those
-// that only jitter tells from the smallest, which alone would be biased low.
+// gapsOf measures the gaps between levels. The typical gap is the mean of those
+// that are close to the smallest. The smallest alone would be biased low by
+// rounding.
 func gapsOf(levels []float64) (smallestMM, typicalMM, largestMM float64) {
 	smallestMM = math.Inf(1)
 	for i := 1; i < len(levels); i++ {
@@ -82,8 +86,9 @@ func isMultiple(gapMM, stepMM float64) bool {
 // near is [voxel.Agree] with room for the rounding of positions.
 func near(a, b float64) bool { return math.Abs(a-b) <= min(jitterMM, b/20)+agreement*b }
 
-// loneSpacing is the spacing where positions can show none. It is 0 if unknown.
-func (s *source) loneSpacing(m measures) float64 {
+// statedSpacing returns the slice spacing from the header alone, for when the
+// positions cannot show it. It is 0 if unknown.
+func (s *source) statedSpacing(m measures) float64 {
 	if m.betweenSlices == 0 && m.thickness != 0 {
 		s.warn("the slice spacing is not stated and positions cannot show it, so the slice thickness, %.6g mm, was used", m.thickness)
 		return m.thickness
@@ -95,7 +100,7 @@ func (s *source) loneSpacing(m measures) float64 {
 // Empty frames are left out, so a gap may be any whole number of slices.
 func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, indices []int32, err error) {
 	if len(levels) == 1 {
-		return s.loneSpacing(m), []int32{0}, nil
+		return s.statedSpacing(m), []int32{0}, nil
 	}
 	span := levels[len(levels)-1] - levels[0]
 	smallest, typical, largest := gapsOf(levels)
@@ -103,14 +108,15 @@ func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, 
 		spacingMM = m.betweenSlices
 		if isMultiple(typical, spacingMM) && !near(m.thickness, spacingMM) {
 			s.warn("no two frames are neighbours: the stated slice spacing of %.6g mm was used, but the nearest are %.6g mm apart", spacingMM, smallest)
-			s.doubt(near(m.thickness, typical))
+			s.markDoubtful(near(m.thickness, typical))
 		}
 	} else {
 		// Two frames that nearly coincide would fit almost anything.
 		if indices = fit(levels, typical); typical < min(cmp.Or(m.thickness, m.betweenSlices, largest)/20, 10*jitterMM) {
 			indices = nil
 		}
-		// No two frames need be neighbours, and then only the thickness can show the step.
+		// It may be that no two frames are neighbours. Then only the thickness can
+		// show the step.
 		if indices == nil {
 			indices = fit(levels, m.thickness)
 		}
@@ -122,7 +128,7 @@ func (s *source) sliceSpacing(levels []float64, m measures) (spacingMM float64, 
 	}
 	if steps := widerRun(indices); steps > 0 {
 		s.warn("many frames in a row are %d slices apart: if the slice spacing changes there, and they are not empty slices, the volumes are too small", steps)
-		s.doubt(true)
+		s.markDoubtful(true)
 	}
 	return spacingMM, indices, nil
 }
@@ -132,13 +138,13 @@ func (s *source) warnOfInferred(spacingMM, nearestMM float64, m measures) {
 	switch {
 	case m.betweenSlices != 0:
 		s.warn("the stated slice spacing of %.6g mm does not fit the frames' positions, so their spacing of %.6g mm was used", m.betweenSlices, spacingMM)
-		s.doubt(true)
+		s.markDoubtful(true)
 	case isMultiple(nearestMM, spacingMM):
 		s.warn("the slice spacing is not stated and no two frames are neighbours, so the slice thickness, %.6g mm, was used", spacingMM)
-		s.doubt(true)
+		s.markDoubtful(true)
 	case isMultiple(spacingMM, m.thickness):
 		s.warn(inferred+", a multiple of the slice thickness of %.6g mm; if empty slices were left out, the volumes are too large", spacingMM, m.thickness)
-		s.doubt(true)
+		s.markDoubtful(true)
 	case m.thickness != 0 && !near(spacingMM, m.thickness):
 		s.warn(inferred+", which differs from the slice thickness of %.6g mm", spacingMM, m.thickness)
 	default:
@@ -146,9 +152,9 @@ func (s *source) warnOfInferred(spacingMM, nearestMM float64, m measures) {
 	}
 }
 
-// widerRun returns the gap, in slices, where five or more in a row are the same
-// and wider than one, or else 0. Tissue does not skip slices so regularly, but a
-// series whose spacing doubles does.
+// widerRun looks for five or more equal gaps in a row that are wider than one
+// slice. It returns that gap in slices, or 0. Tissue does not skip slices so
+// regularly, but a series whose spacing doubles does.
 func widerRun(indices []int32) int32 {
 	const suspicious = 5
 	var run, last int32

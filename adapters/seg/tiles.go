@@ -16,7 +16,8 @@ func (s *source) placeOnSlide() error {
 	for i, f := range s.frames {
 		left, top, heights[i] = min(left, f.position[0]), min(top, f.position[1]), f.position[2]
 	}
-	// The grid starts at the matrix's corner if the tiles line up with it, stored or not.
+	// The grid starts at the matrix's corner if the tiles line up with it, even
+	// if the corner tile is not stored.
 	corner := func(first float64, size int) float64 {
 		if first > 1 {
 			return 1 + math.Mod(first-1, float64(size))

@@ -15,8 +15,9 @@ import (
 
 // A Segmentation is what [Encode] writes.
 type Segmentation struct {
-	// Object gives the patient and study. UIDs that it leaves empty are made up.
-	// Where it has a source for each slice, in order, each frame refers to its own.
+	// Object gives the patient and study. UIDs that it leaves empty are
+	// generated. Where it has a source for each slice, in order, each frame
+	// refers to its own.
 	Object study.Object
 	Model  voxel.Model
 	Time   time.Time
@@ -138,7 +139,7 @@ func (s Segmentation) setFrames(d *dicom.DataSet) {
 	for i, segment := range s.Segments {
 		for slice := range s.Grid.Slices {
 			frame := segment.Values[slice*size:][:size]
-			// A file needs a frame, even if it has found nothing.
+			// A file needs at least one frame, even if all segments are empty.
 			isLastChance := len(items) == 0 && i == len(s.Segments)-1 && slice == s.Grid.Slices-1
 			if isLastChance || slices.Max(frame) > 0 {
 				items, values = append(items, s.frameItem(i+1, slice)), append(values, frame...)

@@ -43,8 +43,8 @@ func keys() []key {
 }
 
 // Parse reads a sidecar's bytes, in any encoding that textfile knows. Keys may
-// be in any letter case. Other keys, such as dcm2niix writes, are passed over,
-// unless one looks like a slip for a field that is missing.
+// be in any letter case. Other keys, such as dcm2niix writes, are ignored,
+// unless one looks like a misspelling of a field that is missing.
 func Parse(raw []byte) (intake.Fields, error) {
 	if len(raw) > MaxBytes {
 		return intake.Fields{}, fmt.Errorf("over %d MB, too large for a sidecar", MaxBytes>>20)
@@ -125,17 +125,19 @@ func (k key) take(fields *intake.Fields, entries []entry) error {
 	if taken != "" {
 		return nil
 	}
-	// A misspelt patient_id would switch off the check that it is there for.
+	// Refuse a near miss: a misspelt patient_id would silently turn off the check
+	// of the patient.
 	for _, e := range entries {
-		if !k.is(e.name) && typed.Nearest(e.name, k.names) != "" && !standsForItself(e.name) {
+		if !k.is(e.name) && typed.Nearest(e.name, k.names) != "" && !isOtherKeyword(e.name) {
 			return e.errorf("unknown key %s: did you mean %s?", typed.Quote(e.name), k.names[0])
 		}
 	}
 	return nil
 }
 
-// standsForItself knows the words and DICOM keywords that are close to our keys.
-func standsForItself(name string) bool {
+// isOtherKeyword reports whether a name is a real word or DICOM keyword that
+// only resembles one of our keys.
+func isOtherKeyword(name string) bool {
 	return slices.Contains([]string{
 		"mode", "studyid", "seriesid", "patient", "patientage", "patientsex", "patientsize",
 		"algorithmtype", "sopinstanceuid",

@@ -37,8 +37,9 @@ func (p *Provider) reportName(claims map[string]any) string {
 	return cmp.Or(p.personName(claims), login[strings.LastIndex(login, `\`)+1:])
 }
 
-// firstReadable passes over identifiers that tell a reader nothing: numbers, UUIDs,
-// and a long subject, which some providers repeat in place of a name that they lack.
+// firstReadable returns the first name that means something to a reader. It
+// skips numbers, UUIDs, and a long subject, which some providers repeat in
+// place of a name that they lack.
 func firstReadable(claims map[string]any, names ...string) string {
 	uuid := regexp.MustCompile(`(?i)^\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}`)
 	for _, name := range names {
@@ -62,7 +63,8 @@ func (p *Provider) user(claims map[string]any) access.User {
 	return u
 }
 
-// checkClaims explains a refusal that is the provider's doing, and not the person's.
+// checkClaims returns an [access.ClaimsError] if the provider did not send the
+// groups, or did not send a reviewer's name.
 func (p *Provider) checkClaims(u access.User, claims map[string]any) error {
 	cause := ""
 	switch _, hasGroups := groupsAt(claims, p.GroupsClaim); {
@@ -81,14 +83,17 @@ func (p *Provider) checkClaims(u access.User, claims map[string]any) error {
 	return &access.ClaimsError{Cause: cause}
 }
 
-// groupsLeftOut reports whether the provider says that the groups are to be had
-// elsewhere, as Entra ID does past 200 of them (OpenID Connect Core §5.6.2).
+// groupsLeftOut reports whether the provider says that the groups must be
+// fetched elsewhere, as Entra ID does past 200 of them (OpenID Connect Core
+// §5.6.2).
 func groupsLeftOut(claims map[string]any, name string) bool {
 	elsewhere, _ := claims["_claim_names"].(map[string]any)
 	return elsewhere[name] != nil || claims["hasgroups"] == true
 }
 
-// groupsAt tries the whole name first, since some providers' claims are URLs. A lone group may come as a string.
+// groupsAt returns the groups in a claim, whose name may have dots for nested
+// claims. It tries the whole name first, since some providers' claims are URLs.
+// A single group may come as a string.
 func groupsAt(claims map[string]any, name string) (groups []any, found bool) {
 	switch value := claims[name].(type) {
 	case []any:

@@ -19,7 +19,8 @@ import (
 	"carepacs/core/record"
 )
 
-// Provider is first asked about itself when someone signs in, so the service starts while it is down.
+// Provider is an OpenID Connect provider. Its discovery document is fetched at
+// the first sign-in, so the service can start while the provider is down.
 type Provider struct {
 	Issuer, ClientID, ClientSecret string
 	// ReturnURL is where the provider sends people back to.
@@ -72,9 +73,10 @@ func (p *Provider) Begin(ctx context.Context, secret string) (string, error) {
 	return client.AuthCodeURL(derive("state", secret), oidc.Nonce(derive("nonce", secret)), oauth2.S256ChallengeOption(derive("verifier", secret))), nil
 }
 
-// Finish takes what the provider sent the browser back with. A reply that is not
-// for this attempt is [access.ErrDenied]. The user may have no role. Claims that
-// will not do for another reason are an [*access.ClaimsError].
+// Finish completes a sign-in with the state and code that the browser came back
+// with. It returns [access.ErrDenied] if they are not for this attempt, and an
+// [*access.ClaimsError] if the claims lack something that is needed. The user
+// that it returns may have no role.
 func (p *Provider) Finish(ctx context.Context, secret, state, code string) (u access.User, subject string, err error) {
 	if secret == "" || state != derive("state", secret) || code == "" {
 		return u, "", access.ErrDenied
@@ -87,18 +89,18 @@ func (p *Provider) Finish(ctx context.Context, secret, state, code string) (u ac
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok { // its body may repeat the secret that was sent
 		return u, "", fmt.Errorf("the provider refused the code with %s %q: check auth.oidc.client_id and client_secret", refusal.Response.Status, refusal.ErrorCode)
 	} else if err != nil {
-		return u, "", err
+		return u, "", fmt.Errorf("exchanging the code for a token: %w", err)
 	}
 	raw, _ := token.Extra("id_token").(string)
 	id, err := provider.VerifierContext(ctx, &oidc.Config{ClientID: p.ClientID}).Verify(ctx, raw)
 	if err != nil {
-		return u, "", err
+		return u, "", fmt.Errorf("verifying the ID token: %w", err)
 	} else if id.Nonce != derive("nonce", secret) || id.Subject == "" {
 		return u, "", access.ErrDenied
 	}
 	var claims map[string]any
 	if err := id.Claims(&claims); err != nil {
-		return u, "", err
+		return u, "", fmt.Errorf("reading the ID token's claims: %w", err)
 	}
 	if err := p.addUserInfo(ctx, provider, token, claims); err != nil {
 		return u, "", err
@@ -136,8 +138,9 @@ func (p *Provider) addUserInfo(ctx context.Context, provider *oidc.Provider, tok
 	return nil
 }
 
-// Check asks the provider about itself and tries the client's settings. It signs
-// no one in. The warning is empty, or names what may go wrong at sign-in.
+// Check fetches the provider's discovery document and tries the client's
+// settings. It signs no one in. The warning is empty, or names what may go
+// wrong at sign-in.
 func (p *Provider) Check(ctx context.Context) (warning string, err error) {
 	ctx, provider, client, err := p.discover(ctx)
 	if err != nil {

@@ -28,7 +28,8 @@ var (
 	denominator = color.RGBA{36, 96, 190, 255}
 )
 
-// A canvas draws text and boxes. Its faces serve one goroutine.
+// A canvas draws text and boxes. Its font faces are not safe for concurrent
+// use.
 type canvas struct {
 	*image.RGBA
 	small, body, heading, large font.Face

@@ -59,7 +59,7 @@ func total(probabilities []float32) (sum int64) {
 	return sum
 }
 
-// largest takes the first of several slices that tie.
+// largest returns the slice with the largest sum. On a tie the first wins.
 func largest(bySlice map[int]int64) (slice int, most int64) {
 	for s, sum := range bySlice {
 		if sum > most || sum == most && s < slice {

@@ -63,7 +63,7 @@ func picture(r report.Report, key *keySlice, absence string) (*image.RGBA, error
 		c.centred(margin+panelSide/2, bodyTop+panelSide/2, c.body, grey, absence)
 		legend(below, r)
 	}
-	findings(column{c, textLeft, width - margin, bodyTop - 4}, r)
+	drawFindings(column{c, textLeft, width - margin, bodyTop - 4}, r)
 	return c.RGBA, nil
 }
 
@@ -104,8 +104,8 @@ func legend(t column, r report.Report) {
 	}
 }
 
-// findings gives the standing answer first, and the model's numbers second.
-func findings(t column, r report.Report) {
+// drawFindings draws the standing answer first, and the model's numbers second.
+func drawFindings(t column, r report.Report) {
 	result, answer := r.Result, r.Standing()
 	places, heading := decimalPlaces(r), sides(result.Decision)
 	modelRatio, interval := "No ratio", "No confidence interval could be made."
@@ -141,7 +141,7 @@ func findings(t column, r report.Report) {
 		t.write(t.small, amber, 4, strings.Join(r.Image.Notes, " "))
 	}
 	t.y += 8
-	cautions(&t, result.Warnings)
+	drawWarnings(&t, result.Warnings)
 	// The promise must not push a warning out, and must not be cut short.
 	if room := (footerTop - t.y - 8) / lineHeight(t.small); result.Promise() != "" && room >= 5 {
 		t.write(t.small, grey, 5, "Risk band (grey): "+result.BandWords()+". "+result.Promise())
@@ -150,9 +150,9 @@ func findings(t column, r report.Report) {
 	}
 }
 
-// cautions lists as many warnings as fit. That of an unvalidated threshold comes
-// first, since it must never be the one left out.
-func cautions(t *column, warnings []string) {
+// drawWarnings lists as many warnings as fit. The one about an unvalidated
+// threshold comes first, since it must never be left out.
+func drawWarnings(t *column, warnings []string) {
 	if i := slices.Index(warnings, measure.IllustrativeWarning); i > 0 {
 		warnings = slices.Concat(warnings[i:i+1], warnings[:i], warnings[i+1:])
 	}

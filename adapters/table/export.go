@@ -21,7 +21,7 @@ var exportColumns = []column{
 	{name: "reasons", optional: true}, {name: "misfiled", optional: true},
 }
 
-// Selection is how a case of an export came before an expert.
+// Selection is the way in which a case of an export was chosen for an expert.
 type Selection int
 
 // The selections. Every row of a plain table is taken to be Random.

@@ -78,7 +78,7 @@ func (h header) check(columns []column) error {
 			}
 			continue
 		}
-		// A slip in an optional column's name must not pass for an extra column.
+		// A misspelt optional column must not be mistaken for an extra column.
 		for j, name := range h.names {
 			if !slices.Contains(h.at, j) && typed.Nearest(name, []string{c.name}) != "" {
 				return fmt.Errorf("line %d, column %d: unknown column %s: did you mean %s? Rename it, and check its unit", h.line, j+1, typed.Quote(name), c.name)

@@ -5,8 +5,8 @@ import "carepacs/core/typed"
 // largestML is more than any organ or tumour, so 108,952 cannot be thousands of millilitres.
 const largestML = 50_000
 
-// A numberStyle is what a whole table shows about its numbers. It settles those
-// that could be read two ways, such as 1,234.
+// A numberStyle is what a whole table shows about its numbers. It resolves
+// those that could be read two ways, such as 1,234.
 type numberStyle struct {
 	// decimal holds the marks that some number can only be using for decimals,
 	// and grouping those that some number can only be using for thousands.
@@ -79,6 +79,7 @@ func (s numberStyle) marksDecimals(mark typed.Mark) bool {
 	if s.grouping[mark] || s.decimal[mark.Other()] {
 		return false
 	}
-	// Whole millilitres with points for thousands would have some under 1,000.
+	// If the points grouped thousands of whole millilitres, some volumes would be
+	// under 1,000 and have no point.
 	return s.decimal[mark] || mark == s.usual || mark == typed.Point && !s.wholeVolumes
 }

@@ -60,12 +60,12 @@ func parseSheet(text []byte, columns []column) (sheet, error) {
 		var line int
 		if syntax := new(csv.ParseError); errors.As(err, &syntax) {
 			line = syntax.StartLine
-			mended, ok := mendQuotes(body[start:reader.InputOffset()], h.delimiter)
+			loose, ok := splitLoosely(body[start:reader.InputOffset()], h.delimiter)
 			if !ok {
 				return sheet{}, fmt.Errorf(`line %d, column %d: a quotation mark is not closed, or stands inside quotes: put the value in quotes and double each " in it`,
 					h.line+line, len(record)+1)
 			}
-			record = mended
+			record = loose
 		} else {
 			line, _ = reader.FieldPos(0)
 		}
@@ -93,10 +93,11 @@ func newReader(text []byte, delimiter rune) *csv.Reader {
 	return reader
 }
 
-// mendQuotes splits one line that is not strict CSV but has only one reading:
-// a quotation mark within a bare value, or spaces after a closing one. The csv
-// package's lazy mode would let an unclosed quote swallow the rows below it.
-func mendQuotes(line []byte, delimiter rune) (record []string, ok bool) {
+// splitLoosely splits one line that is not strict CSV but has only one reading:
+// it has a quotation mark within a bare value, or spaces after a closing one.
+// The csv package's lazy mode would let an unclosed quote swallow the rows
+// below it.
+func splitLoosely(line []byte, delimiter rune) (record []string, ok bool) {
 	rest := strings.Trim(string(line), "\n")
 	if strings.Contains(rest, "\n") {
 		return nil, false

@@ -37,9 +37,10 @@ func (c cell) inUnit(text string) bool {
 // measures reports whether the cell's column holds a quantity with a unit.
 func (c cell) measures() bool { return c.inUnit("ml") || c.inUnit("mm3") }
 
-// isUnitRow reports a row that gives the columns' units. Its volume columns hold
-// no number, and at least one holds a unit, so it cannot be a case. A table without
-// such columns has one only if the wanted cells are empty or dashes, and another cell holds a unit.
+// isUnitRow reports whether a row gives the columns' units. Its volume columns
+// hold no number, and at least one holds a unit, so it cannot be a case. A
+// table without such columns has one only if the wanted cells are empty or
+// dashes, and another cell holds a unit.
 func isUnitRow(record []string, row []cell) bool {
 	isUnit := func(text string) bool { return unitOf(text) != "" }
 	if !slices.ContainsFunc(row, cell.measures) {
@@ -51,7 +52,8 @@ func isUnitRow(record []string, row []cell) bool {
 	return !slices.ContainsFunc(row, number) && slices.ContainsFunc(row, func(c cell) bool { return c.measures() && isUnit(c.text) })
 }
 
-// checkUnits holds a row of units to what the header says. A dash stands for none.
+// checkUnits checks that a row of units agrees with the header. A dash means no
+// unit.
 func checkUnits(row []cell) error {
 	for _, c := range row {
 		if c.measures() && typed.Fold(c.text) != "" && !c.inUnit(c.text) {

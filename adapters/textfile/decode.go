@@ -42,7 +42,7 @@ func Decode(raw []byte) (text []byte, assumedLine int, err error) {
 		if bytes.IndexByte(line, 0) >= 0 {
 			return nil, 0, fmt.Errorf("line %d holds a zero byte, so this is not text: check that it is the right file, and save it as UTF-8", number)
 		}
-		// Files joined end to end have a mark at the start of each part.
+		// Files joined end to end have a byte-order mark at the start of each part.
 		for bytes.HasPrefix(line, []byte(bom)) {
 			line = line[len(bom):]
 		}
@@ -57,7 +57,7 @@ func Decode(raw []byte) (text []byte, assumedLine int, err error) {
 	return unfence(text), assumedLine, nil
 }
 
-// unfence empties the ``` lines round text that was copied from Markdown.
+// unfence empties the ``` lines around text that was copied from Markdown.
 func unfence(text []byte) []byte {
 	inner, closed := bytes.CutSuffix(bytes.TrimRight(text, " \n"), []byte("\n```"))
 	if first := bytes.IndexByte(inner, '\n'); closed && first >= 0 && bytes.HasPrefix(inner, []byte("```")) {
@@ -66,23 +66,24 @@ func unfence(text []byte) []byte {
 	return text
 }
 
-// refuseContainer names the files that are most often given in place of text.
+// refuseContainer returns an error for the binary files that are most often
+// given in place of text.
 func refuseContainer(raw []byte) error {
-	for _, kind := range []struct{ magic, complaint string }{
+	for _, kind := range []struct{ magic, message string }{
 		{"PK\x03\x04", "this is a workbook or a zip archive, not text: save it as CSV or plain text"},
 		{"\xd0\xcf\x11\xe0", "this is an Excel or Word file, not text: save it as CSV or plain text"},
 		{`{\rtf`, "this is rich text: save it as plain text"},
 		{"\x1f\x8b", "this is compressed with gzip, not text: unpack it first"},
 	} {
 		if bytes.HasPrefix(raw, []byte(kind.magic)) {
-			return errors.New(kind.complaint)
+			return errors.New(kind.message)
 		}
 	}
 	return nil
 }
 
-// wideEncoding knows UTF-16 and UTF-32 by a byte-order mark, and UTF-16 also by
-// the zero bytes of its ASCII characters. It returns nil for any other text.
+// wideEncoding detects UTF-16 and UTF-32 by a byte-order mark, and UTF-16 also
+// by the zero bytes of its ASCII characters. It returns nil for any other text.
 func wideEncoding(raw []byte) (wide encoding.Encoding, unitBytes int) {
 	switch {
 	case bytes.HasPrefix(raw, []byte("\xff\xfe\x00\x00")):

@@ -56,19 +56,20 @@ func (v JSON) Get(key string) JSON {
 }
 
 // ParseJSON reads one value from UTF-8 text. It takes Python's NaN and Infinity
-// as null, lets comments and a comma before a closing bracket pass, and refuses
-// a key that is repeated in one object. Errors hold none of the text.
+// as null, allows comments and a comma before a closing bracket, and refuses a
+// key that is repeated in one object. Errors hold none of the text.
 func ParseJSON(text []byte) (JSON, error) {
 	r := jsonReader{source: &text, strict: strictJSON(text)}
-	// The decoder's tokens have offsets that are good for values, but not for faults.
+	// Check the syntax first, because the decoder's offsets are good for values
+	// but not for errors.
 	if !json.Valid(r.strict) {
-		fault := JSON{source: &text, offset: len(text)}
+		at := JSON{source: &text, offset: len(text)}
 		syntax := new(json.SyntaxError)
 		if err := json.Unmarshal(r.strict, new(json.RawMessage)); errors.As(err, &syntax) && !strings.Contains(err.Error(), "unexpected end") {
-			fault.offset = int(syntax.Offset) - 1
-			return JSON{}, fault.Errorf(`this is not JSON: look here for a missing or extra comma or bracket, put text in straight quotes ("), and write decimals with a point`)
+			at.offset = int(syntax.Offset) - 1
+			return JSON{}, at.Errorf(`this is not JSON: look here for a missing or extra comma or bracket, put text in straight quotes ("), and write decimals with a point`)
 		}
-		return JSON{}, fault.Errorf("the JSON is empty or cut short: save or copy the file again")
+		return JSON{}, at.Errorf("the JSON is empty or cut short: save or copy the file again")
 	}
 	r.decoder = json.NewDecoder(bytes.NewReader(r.strict))
 	r.decoder.UseNumber()

@@ -2,6 +2,7 @@ package upload
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"mime/multipart"
 	"os"
@@ -13,7 +14,8 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A spooled is a file of the form, held on disk until the rest has come.
+// A spooled is a file of the form, held on disk until the rest of the form has
+// arrived.
 type spooled struct {
 	file *os.File
 	name string
@@ -38,14 +40,16 @@ func (h *Handler) spool(to *spooled, part *multipart.Part) (err error) {
 	switch {
 	case to.size > h.MaxFileBytes:
 		return intake.ErrTooLarge
-	case err != nil && !errors.As(err, new(*os.PathError)): // the sender's fault, not the spool's
+	case err != nil && !errors.As(err, new(*os.PathError)): // the request failed, not the disk
 		return errCutShort
+	case err != nil:
+		return fmt.Errorf("spooling the upload: %w", err)
 	}
-	return err
+	return nil
 }
 
-// roleOf says what a part is. A client that sends all of nnU-Net's files for a
-// case as "file" has them told apart by their names.
+// roleOf returns a part's role in the form. If a client sends all of nnU-Net's
+// files for a case as "file", their file names decide.
 func (f *form) roleOf(part *multipart.Part) string {
 	switch name := part.FileName(); {
 	case part.FormName() != "file":

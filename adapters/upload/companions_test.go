@@ -20,7 +20,7 @@ func TestAnUploadTakesNNUNetsOtherFiles(t *testing.T) {
 	image := arrays.NIfTI{Shape: []int{2, 2, 2}, Spacing: [3]float32{1, 2, 3}, Values: make([]uint8, 8)}.Bytes()
 	other := arrays.NIfTI{Shape: []int{2, 2, 1}, Values: make([]uint8, 4)}.Bytes()
 	labels, file := []byte(`{"labels": {"background": 0, "edema": 1}}`), part("file", "a.npz", npz)
-	for body, refusal := range map[string]string{
+	for body, requestError := range map[string]string{
 		file + part("label_image", "x", image) + part("dataset", "x", labels):      "",
 		part("file", "dataset.json", labels) + part("file", "a.nii", image) + file: "",
 		file + part("file", "a.nii", image) + part("file", "dataset.json", labels): "",
@@ -35,9 +35,9 @@ func TestAnUploadTakesNNUNetsOtherFiles(t *testing.T) {
 		request.Header.Set("Content-Type", "multipart/form-data; boundary=B")
 		handler.ServeHTTP(reply, request)
 		got := in.All()
-		if refusal != "" {
-			if reply.Code != http.StatusBadRequest || !strings.Contains(reply.Body.String(), refusal) || len(got) > 0 {
-				t.Errorf("got %d %s, want %q", reply.Code, reply.Body, refusal)
+		if requestError != "" {
+			if reply.Code != http.StatusBadRequest || !strings.Contains(reply.Body.String(), requestError) || len(got) > 0 {
+				t.Errorf("got %d %s, want %q", reply.Code, reply.Body, requestError)
 			}
 		} else if len(got) != 1 || string(got[0].File) != string(npz) || got[0].Origin.Fields.Beside.Image.VoxelMM3 != 6 || len(got[0].Origin.Fields.Beside.Legend.Entries) != 2 {
 			t.Errorf("got %d %s", reply.Code, reply.Body)

@@ -1,4 +1,4 @@
-// Package upload takes in a file from an HTML form or from `curl -F`, with the
+// Package upload receives a file from an HTML form or from `curl -F`, with the
 // fields that tie it to its study.
 package upload
 
@@ -37,31 +37,31 @@ type Handler struct {
 	Log          *slog.Logger
 }
 
-// refusal is the caller's mistake.
-type refusal struct {
+// requestError is a mistake by the caller, with the HTTP status for it.
+type requestError struct {
 	status int
 	detail string
 }
 
-func (r refusal) Error() string { return r.detail }
+func (r requestError) Error() string { return r.detail }
 
 func badRequest(format string, args ...any) error {
-	return refusal{http.StatusBadRequest, fmt.Sprintf(format, args...)}
+	return requestError{http.StatusBadRequest, fmt.Sprintf(format, args...)}
 }
 
-var errCutShort = refusal{http.StatusBadRequest, "the form is malformed or was cut short: send it again"}
+var errCutShort = requestError{http.StatusBadRequest, "the form is malformed or was cut short: send it again"}
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	receipt, err := h.receive(r)
 	status, kind, body := http.StatusAccepted, "application/json", any(receipt)
 	if err != nil {
-		problem, known := errors.AsType[refusal](err)
+		problem, known := errors.AsType[requestError](err)
 		switch {
 		case errors.Is(err, intake.ErrTooLarge):
-			problem = refusal{http.StatusRequestEntityTooLarge, intake.ErrTooLarge.Error() + ": compress it, or raise service.max_file_mb"}
+			problem = requestError{http.StatusRequestEntityTooLarge, intake.ErrTooLarge.Error() + ": compress it, or raise service.max_file_mb"}
 		case !known:
 			h.Log.Error("an upload was not stored", "error", err)
-			problem = refusal{http.StatusServiceUnavailable, "the file was not stored: send it again later"}
+			problem = requestError{http.StatusServiceUnavailable, "the file was not stored: send it again later"}
 		}
 		status, kind = problem.status, "application/problem+json"
 		body = map[string]any{"type": "about:blank", "title": http.StatusText(status), "status": status, "detail": problem.detail}
@@ -81,7 +81,7 @@ type form struct {
 func (h *Handler) receive(r *http.Request) (intake.Receipt, error) {
 	parts, err := r.MultipartReader()
 	if err != nil {
-		return intake.Receipt{}, refusal{http.StatusUnsupportedMediaType, "send multipart/form-data, as `curl -F file=@FILE -F study_uid=UID` does"}
+		return intake.Receipt{}, requestError{http.StatusUnsupportedMediaType, "send multipart/form-data, as `curl -F file=@FILE -F study_uid=UID` does"}
 	}
 	f := form{values: r.URL.Query()}
 	defer f.file.close()

@@ -37,7 +37,8 @@ type Sender struct {
 	ChannelName string
 }
 
-// event holds no measurement, date or UID either, since each can single a patient out.
+// event is the body of a call. It holds no measurement, date or UID, since each
+// could identify a patient.
 type event struct {
 	Version int    `json:"version"`
 	Event   string `json:"event"`
@@ -78,8 +79,8 @@ func (s *Sender) Encode(m outbound.Message) ([]byte, error) {
 	})
 }
 
-// Send makes one attempt. Its error wraps [archive.ErrRefused] where
-// another is pointless, and never shows the URL, which is often a secret.
+// Send makes one attempt. Its error wraps [archive.ErrRefused] if a retry is
+// pointless, and never shows the URL, which is often a secret.
 func (s *Sender) Send(ctx context.Context, body []byte) error {
 	secret, err := s.Secret()
 	if err != nil {
@@ -100,7 +101,8 @@ func (s *Sender) Send(ctx context.Context, body []byte) error {
 	return fmt.Errorf("webhook: %w with HTTP %d: check webhook.url and the secret (redirects are not followed)", archive.ErrRefused, code)
 }
 
-// post signs the time with the body, so that a call cannot be played again later.
+// post sends a signed call. The signature covers the time as well as the body,
+// so that a call cannot be replayed later.
 func (s *Sender) post(ctx context.Context, body []byte, secret string) (code int, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.URL, bytes.NewReader(body))
 	if err != nil {

@@ -60,7 +60,7 @@ const (
 )
 
 // ParseAssociate reads the body of a request or of its acceptance. Items that
-// it does not know, such as user identity, are passed over.
+// it does not know, such as user identity, are skipped.
 func ParseAssociate(body []byte) (Associate, error) {
 	if len(body) < fixedBytes {
 		return Associate{}, fmt.Errorf("%w: an A-ASSOCIATE of only %d bytes", ErrMalformed, len(body))
@@ -142,7 +142,7 @@ func eachItem(b []byte, each func(kind byte, value []byte) error) error {
 	return nil
 }
 
-// text drops the padding, which some senders also give to UIDs.
+// text trims the padding from a value. Some senders pad UIDs too.
 func text(b []byte) string { return strings.Trim(string(b), " \x00") }
 
 // Marshal returns the body of a PDU of type AssociateRQ or AssociateAC.

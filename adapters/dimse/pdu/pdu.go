@@ -44,9 +44,10 @@ type Unit struct {
 	Body []byte
 
 	ContextID byte
-	// Command tells a command's fragment from a data set's.
+	// Command is true for a fragment of a command, and false for one of a data
+	// set.
 	Command bool
-	// Last ends the command or the data set.
+	// Last is true for the final fragment of the command or data set.
 	Last bool
 }
 

@@ -21,8 +21,9 @@ const retryAfter = 5 * time.Second
 
 var errChanged = errors.New("the file changed while it was read")
 
-// consider takes a file if its time has come.
-func (w *Watcher) consider(ctx context.Context, path string, now time.Time) {
+// importIfReady imports a file once it and its companions have stopped
+// changing.
+func (w *Watcher) importIfReady(ctx context.Context, path string, now time.Time) {
 	file, with := w.files[path], w.companionsOf(path)
 	if file.shape == wholeDICOM {
 		with.dataset = ""
@@ -36,7 +37,7 @@ func (w *Watcher) consider(ctx context.Context, path string, now time.Time) {
 	if quiet < w.settle() || now.Before(file.retryAt) || file.stored && file.storedWith == w.statesOf(with) {
 		return
 	}
-	err := w.take(ctx, path, with, quiet, now)
+	err := w.importFile(ctx, path, with, quiet, now)
 	switch {
 	case err == nil || ctx.Err() != nil || errors.Is(err, errChanged):
 	case errors.Is(err, intake.ErrTooLarge):
@@ -46,12 +47,12 @@ func (w *Watcher) consider(ctx context.Context, path string, now time.Time) {
 		file.retryAt = now.Add(retryAfter)
 		w.Log.Warn("a file in a watched folder was not stored, and will be tried again", "folder", w.Dir, "error", withoutName(err))
 	}
-	if image := w.files[with.image]; image != nil && image.apart {
-		w.consider(ctx, with.image, now)
+	if image := w.files[with.image]; image != nil && image.separate {
+		w.importIfReady(ctx, with.image, now)
 	}
 }
 
-func (w *Watcher) take(ctx context.Context, path string, with companions, quiet time.Duration, now time.Time) error {
+func (w *Watcher) importFile(ctx context.Context, path string, with companions, quiet time.Duration, now time.Time) error {
 	file := w.files[path]
 	content, err := openUnchanged(path, file.info)
 	if err != nil {
@@ -63,38 +64,38 @@ func (w *Watcher) take(ctx context.Context, path string, with companions, quiet 
 	}
 
 	origin := intake.Origin{Channel: intake.Folder, Sender: cmp.Or(w.Name, filepath.Base(w.Dir)), FileName: filepath.Base(path)}
-	lack := ""
+	problem := ""
 	if with.sidecar != "" {
 		text, err := w.readSmall(with.sidecar, sidecar.MaxBytes)
 		if err != nil {
 			return err
 		}
 		if origin.Fields, err = sidecar.Parse(text); err != nil {
-			lack = fmt.Sprintf("Stored without its fields: %s: %v.", filepath.Base(with.sidecar), err)
+			problem = fmt.Sprintf("Stored without its fields: %s: %v.", filepath.Base(with.sidecar), err)
 		}
 	} else if file.shape == wholeArray {
-		lack = `Stored without a study, since it has no sidecar. Add a .json file of the same name, such as {"study_uid": "1.2.3", "model": "NAME"}.`
+		problem = `Stored without a study, since it has no sidecar. Add a .json file of the same name, such as {"study_uid": "1.2.3", "model": "NAME"}.`
 	}
 	if file.shape == wholeArray {
-		var lackBeside string
-		if origin.Fields.Beside, lackBeside, err = w.readBeside(ctx, io.NewSectionReader(content, 0, file.info.Size()), &with); err != nil {
+		var besideProblem string
+		if origin.Fields.Beside, besideProblem, err = w.readBeside(ctx, io.NewSectionReader(content, 0, file.info.Size()), &with); err != nil {
 			return err
 		}
-		lack = cmp.Or(lackBeside, lack)
+		problem = cmp.Or(besideProblem, problem)
 	}
 	if file.shape == incomplete {
-		lack = "Left here, since it is cut short, damaged, or not a segmentation. `carepacs inspect` says which."
+		problem = "Left here, since it is cut short, damaged, or not a segmentation. `carepacs inspect` says which."
 	}
-	if lack != "" && quiet < w.patience() {
+	if problem != "" && quiet < w.patience() {
 		return nil
 	}
 
-	if _, err := w.Receiver.Receive(ctx, steadyReader{content, file.info}, origin); err != nil {
+	if _, err := w.Receiver.Receive(ctx, unchangedReader{content, file.info}, origin); err != nil {
 		return err
 	}
 	file.stored, file.storedWith = true, w.statesOf(with)
-	if lack != "" {
-		w.leaveNote(path, lack)
+	if problem != "" {
+		w.leaveNote(path, problem)
 	} else if err := w.remove(path, with); err != nil {
 		w.Log.Warn("a stored file could not be removed from its watched folder", "folder", w.Dir, "error", withoutName(err))
 	}
@@ -108,7 +109,8 @@ func (f *watched) check(ctx context.Context, content io.ReaderAt) {
 	}
 }
 
-// readSmall reads one byte more than the limit, so that its parser can refuse a file over it.
+// readSmall reads a file, up to one byte more than the limit, so that its
+// parser can refuse a file that is too large.
 func (w *Watcher) readSmall(path string, limit int64) ([]byte, error) {
 	content, err := openUnchanged(path, w.files[path].info)
 	if err != nil {
@@ -118,8 +120,9 @@ func (w *Watcher) readSmall(path string, limit int64) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(content, limit+1))
 }
 
-// remove takes the sidecar away first: left alone by a crash, it could give its
-// patient to the next file of that name.
+// remove deletes an imported file and its companions. The sidecar goes first:
+// if a crash left it behind, it could give its patient to the next file of that
+// name.
 func (w *Watcher) remove(path string, with companions) error {
 	if with.sidecar != "" && !w.stillNeeded(with.sidecar, path, with.image) {
 		if err := removeUnchanged(with.sidecar, w.files[with.sidecar].info); err != nil {
@@ -139,7 +142,8 @@ func (w *Watcher) remove(path string, with companions) error {
 	return nil
 }
 
-// stillNeeded reports whether a sidecar serves a file besides those that have been taken.
+// stillNeeded reports whether a sidecar belongs to any file other than those
+// that have been imported.
 func (w *Watcher) stillNeeded(sidecarPath string, taken ...string) bool {
 	stem := sidecarPath[:len(sidecarPath)-len(".json")]
 	for path := range w.files {
@@ -152,7 +156,8 @@ func (w *Watcher) stillNeeded(sidecarPath string, taken ...string) bool {
 	return false
 }
 
-// leaveNote says beside a file why it is still there. The log cannot name it.
+// leaveNote writes a note beside a file that says why it is still there. The
+// log must not name the file.
 func (w *Watcher) leaveNote(path, why string) {
 	_ = os.Remove(path + noteSuffix) // so that a link of that name is not written through
 	note, err := os.OpenFile(path+noteSuffix, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
@@ -167,8 +172,8 @@ func (w *Watcher) leaveNote(path, why string) {
 	w.Log.Warn("a file was left in a watched folder: the *"+noteSuffix+" beside it says why", "folder", w.Dir)
 }
 
-// openUnchanged opens the very file that was scanned. It does not block on a
-// pipe that has taken its place.
+// openUnchanged opens a file, and returns errChanged unless it is the one that
+// was scanned. It does not block if a pipe has taken its place.
 func openUnchanged(path string, scanned fs.FileInfo) (*os.File, error) {
 	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if errors.Is(err, fs.ErrNotExist) { // another node may have taken it
@@ -194,13 +199,14 @@ func removeUnchanged(path string, scanned fs.FileInfo) error {
 	return err
 }
 
-// steadyReader fails at the end of a file that was written to meanwhile.
-type steadyReader struct {
+// unchangedReader returns errChanged at the end of a file that was written to
+// while it was read.
+type unchangedReader struct {
 	file    *os.File
 	scanned fs.FileInfo
 }
 
-func (r steadyReader) Read(p []byte) (int, error) {
+func (r unchangedReader) Read(p []byte) (int, error) {
 	n, err := r.file.Read(p)
 	if errors.Is(err, io.EOF) {
 		if info, statErr := r.file.Stat(); statErr != nil || !unchanged(info, r.scanned) {
