@@ -36,7 +36,7 @@ func Default() Config {
 	return c
 }
 
-// Validate returns the first fault, naming its key.
+// Validate returns the first error, which names its key.
 func (c *Config) Validate() error {
 	for _, validate := range []func() error{c.validateNetwork, c.validateRIS, c.validateWeb, c.validateService} {
 		if err := validate(); err != nil {

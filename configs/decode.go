@@ -64,7 +64,7 @@ func (d *decoder) decode(v reflect.Value, n *node, path string) error {
 	}
 }
 
-// pointee follows a pointer, making what it points to if need be.
+// pointee follows a pointer, and allocates its target if it is nil.
 func pointee(v reflect.Value) reflect.Value {
 	if v.Kind() == reflect.Pointer && v.IsNil() {
 		v.Set(reflect.New(v.Type().Elem()))
@@ -157,7 +157,8 @@ func unknownKey(p *pair, fields []field, path string) error {
 	for i, f := range fields {
 		keys[i] = f.key
 	}
-	// A key with no value is often the tail of a value, perhaps of a password, so it is not shown.
+	// Do not show a key that has no value. It is often the tail of a value,
+	// perhaps of a password.
 	if p.value.kind == nullNode && typed.Nearest(p.key, keys) == "" {
 		return p.at.errorf("this is not a key that belongs here: put a space after each colon, and between { } write decimals with a point and quote text that holds a comma")
 	}
@@ -172,8 +173,8 @@ func unknownKey(p *pair, fields []field, path string) error {
 	return p.at.errorf("unknown key %s: %s", typed.Quote(join(path, p.key)), typed.Hint(p.key, keys))
 }
 
-// locate adds to a validation error, which starts with a key, the place where
-// that key or the nearest one above it was set.
+// locate prefixes a validation error with the place where its key was set, or
+// the nearest key above it. The error must start with the key.
 func (d *decoder) locate(err error, source string) error {
 	key := err.Error()
 	key = key[:strings.IndexAny(key+" ", " :,")]

@@ -20,7 +20,7 @@ type step struct {
 	item  int // -1 for a field
 }
 
-// A setting is an environment variable with the way to its key.
+// A setting is an environment variable, with the path to the key that it sets.
 type setting struct {
 	name, value string
 	steps       []step
@@ -148,11 +148,11 @@ func unknownVariable(t reflect.Type, name string) error {
 	for _, key := range keysOf(t, "") {
 		known = append(known, variableFor(key, item))
 	}
-	cure := "unset it, or give it a name that does not start with " + envPrefix
+	advice := "unset it, or give it a name that does not start with " + envPrefix
 	if nearest := typed.Nearest(name, known); nearest != "" {
-		cure = "did you mean " + nearest + "?"
+		advice = "did you mean " + nearest + "?"
 	}
-	return place{source: name}.errorf("this variable names no key of the configuration: %s", cure)
+	return place{source: name}.errorf("this variable names no key of the configuration: %s", advice)
 }
 
 // variableFor names the variable that sets a key, for the given item of any list.

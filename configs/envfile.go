@@ -5,9 +5,9 @@ import (
 	"strings"
 )
 
-// ParseEnvironmentFile reads NAME=value lines as systemd reads an EnvironmentFile
-// (systemd.exec(5)), so that a command sees what the service does. Like systemd,
-// it passes over comments and lines without an equals sign.
+// ParseEnvironmentFile reads NAME=value lines as systemd reads an
+// EnvironmentFile (systemd.exec(5)), so that a command sees what the service
+// does. Like systemd, it skips comments and lines without an equals sign.
 func ParseEnvironmentFile(text string) (map[string]string, error) {
 	variables := map[string]string{}
 	for text = strings.ReplaceAll(text, "\r\n", "\n"); text != ""; {

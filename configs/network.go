@@ -18,7 +18,8 @@ type DICOM struct {
 	// TLSCertificate and TLSKey make the listener speak TLS only.
 	TLSCertificate Path `json:"tls_certificate"`
 	TLSKey         Path `json:"tls_key"`
-	// TLSClientCA makes it demand a client certificate that this CA signed.
+	// TLSClientCA makes the listener require a client certificate that this CA
+	// signed.
 	TLSClientCA Path `json:"tls_client_ca"`
 	// MaxAssociations is how many senders are served at once.
 	MaxAssociations int `json:"max_associations"`
@@ -50,7 +51,7 @@ type Peer struct {
 	// RejectionNotes also sends an IOCM rejection note for each withdrawn report.
 	RejectionNotes bool `json:"rejection_notes"`
 
-	// SkipQueries keeps study look-ups and the viewer away from this peer.
+	// SkipQueries stops study look-ups and the viewer from querying this peer.
 	SkipQueries bool `json:"skip_queries"`
 	// Retrieve is "c-get" or "c-move". The default is C-GET where the peer offers it.
 	Retrieve string `json:"retrieve"`
@@ -63,7 +64,8 @@ type Peer struct {
 	TLSCA Path `json:"tls_ca"`
 	// TLSServerName is the name in its certificate, if not the host that is called.
 	TLSServerName string `json:"tls_server_name"`
-	// TLSCertificate and TLSKey are the client certificate that it is shown.
+	// TLSCertificate and TLSKey are the client certificate to present to this
+	// peer.
 	TLSCertificate Path `json:"tls_certificate"`
 	TLSKey         Path `json:"tls_key"`
 

@@ -18,7 +18,8 @@ import (
 //go:embed profiles/*.yaml
 var builtIn embed.FS
 
-// A refusal may suggest a built-in profile. They are parsed only then.
+// An error about a file may suggest a built-in profile. The profiles are parsed
+// only when that happens.
 func init() {
 	profile.SetSuggestions(sync.OnceValue(func() (all []profile.Profile) {
 		for _, name := range ProfileNames() {
@@ -47,7 +48,7 @@ func BuiltInProfile(name string) (text []byte, ok bool) {
 }
 
 // LoadProfile returns the built-in profile of that name, or else the one in
-// that file, validated. Only a file needs read.
+// that file, validated. read is called only for a file.
 func LoadProfile(nameOrFile string, read ReadText) (profile.Profile, error) {
 	text, ok := BuiltInProfile(nameOrFile)
 	name := strings.TrimSuffix(filepath.Base(nameOrFile), filepath.Ext(nameOrFile))
@@ -61,7 +62,8 @@ func LoadProfile(nameOrFile string, read ReadText) (profile.Profile, error) {
 	}
 	p := profile.Profile{Version: profile.Version, Name: name, TumourSize: "denominator", Method: "care-vbias", Confidence: 0.68}
 	d := decoder{places: map[string]place{}}
-	// A newer format may have keys that this one lacks: then its version is the fault to name.
+	// A newer format may have unknown keys. Let Validate report its version
+	// instead of those keys.
 	if err := d.decodeText(reflect.ValueOf(&p).Elem(), nameOrFile, text); err != nil && p.Version <= profile.Version {
 		return profile.Profile{}, err
 	}

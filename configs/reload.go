@@ -14,9 +14,10 @@ func fixedAtStart() []string {
 	}
 }
 
-// Reloaded returns next as a service that runs with c can use it: the keys that are fixed
-// at the start keep their values. It also names the keys that change, and those that cannot.
-// A list, such as peers, counts as one key.
+// Reloaded returns the configuration that a service running with c can switch
+// to. That is next, except that keys which are fixed at the start keep their
+// values from c. It also lists the keys that change, and those that need a
+// restart. A list, such as peers, counts as one key.
 func (c *Config) Reloaded(next Config) (usable Config, changed, needRestart []string) {
 	var compare func(key string, was, is reflect.Value)
 	compare = func(key string, was, is reflect.Value) {

@@ -81,7 +81,8 @@ func absolute(path, dir string) (Path, error) {
 	return Path(path), err
 }
 
-// parseDuration reads time.ParseDuration's forms, which stop at hours, with days in front.
+// parseDuration is [time.ParseDuration] with optional days in front, as in
+// "30d" or "1d12h". It refuses negative durations.
 func parseDuration(text string) (time.Duration, error) {
 	bad := fmt.Errorf("%s is not a duration: give a unit in lower case, as in 500ms, 90s, 10m, 12h or 30d", typed.Quote(text))
 	rest, total := strings.Join(strings.Fields(text), ""), time.Duration(0)

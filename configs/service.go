@@ -23,7 +23,7 @@ type Database struct {
 // several nodes share.
 type Blobs struct {
 	S3 S3 `json:"s3"`
-	// Retention is how long a settled case's files are kept; 0 is for ever.
+	// Retention is how long a finished case's files are kept; 0 is for ever.
 	Retention time.Duration `json:"retention"`
 }
 

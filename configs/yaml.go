@@ -77,7 +77,7 @@ func parseYAML(source, text string) (*node, error) {
 	if len(text) > maxYAMLBytes {
 		return nil, r.at(nil).errorf("over %d MB: check that it is the right file", maxYAMLBytes>>20)
 	}
-	text, err := r.tidy(text)
+	text, err := r.normalize(text)
 	if err != nil {
 		return nil, err
 	}
@@ -107,10 +107,10 @@ func parseYAML(source, text string) (*node, error) {
 	return root, nil
 }
 
-// tidy undoes the no-break spaces of text pasted from a page, and refuses
-// indentation by tabs, whose depth depends on the editor.
-func (r *yamlReader) tidy(text string) (string, error) {
-	var tidied strings.Builder
+// normalize replaces the no-break spaces of text that was pasted from a web
+// page. It refuses indentation by tabs, whose depth depends on the editor.
+func (r *yamlReader) normalize(text string) (string, error) {
+	var normalized strings.Builder
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
@@ -125,12 +125,13 @@ func (r *yamlReader) tidy(text string) (string, error) {
 		default:
 			return "", place{r.source, number, tab + 1}.errorf("YAML cannot be indented with tabs: use spaces")
 		}
-		tidied.WriteString(line)
+		normalized.WriteString(line)
 	}
-	return tidied.String(), nil
+	return normalized.String(), nil
 }
 
-// checkTokens stops tags, and deep nesting, before the parser: its memory grows with the square of the depth.
+// checkTokens refuses tags and deep nesting before the parser runs, because the
+// parser's memory grows with the square of the depth.
 func (r *yamlReader) checkTokens(tokens token.Tokens) error {
 	brackets, onLine, line := 0, 0, 0
 	for _, t := range tokens {

@@ -13,7 +13,8 @@ import (
 	"carepacs/core/study"
 )
 
-// readJSON refuses a field that it does not know, since a mistyped one would change what is done.
+// readJSON decodes the request's body. It refuses unknown fields, since
+// ignoring a mistyped one would change what the request does.
 func readJSON(c *gin.Context, into any) error {
 	if c.ContentType() != gin.MIMEJSON {
 		return refuse(http.StatusUnsupportedMediaType, "Send the body as application/json.")
@@ -26,8 +27,8 @@ func readJSON(c *gin.Context, into any) error {
 	return nil
 }
 
-// acted answers an action that has nothing to return.
-func acted(c *gin.Context, err error) error {
+// respondEmpty answers 204 No Content, unless there is an error.
+func respondEmpty(c *gin.Context, err error) error {
 	if err != nil {
 		return err
 	}
@@ -39,7 +40,7 @@ func (o overseer) postAcknowledgement(c *gin.Context) error {
 	if err := readJSON(c, &body); err != nil {
 		return err
 	}
-	return acted(c, o.Quality.Acknowledge(c.Request.Context(), user(c).Name, body.Model, body.Note))
+	return respondEmpty(c, o.Quality.Acknowledge(c.Request.Context(), user(c).Name, body.Model, body.Note))
 }
 
 func (o overseer) postRetraction(c *gin.Context) error {
@@ -51,7 +52,7 @@ func (o overseer) postRetraction(c *gin.Context) error {
 	if err := cmp.Or(err, readJSON(c, &body)); err != nil {
 		return err
 	}
-	return acted(c, retract(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, body.Reason, body.Misfiled))
+	return respondEmpty(c, retract(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, body.Reason, body.Misfiled))
 }
 
 func (o overseer) postDismissal(c *gin.Context) error {
@@ -63,7 +64,7 @@ func (o overseer) postDismissal(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
-	return acted(c, dismiss(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, body.Reason))
+	return respondEmpty(c, dismiss(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, body.Reason))
 }
 
 func (o overseer) postMerge(c *gin.Context) error {
@@ -71,7 +72,7 @@ func (o overseer) postMerge(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
-	return acted(c, acceptMerge(o.server.with.Pipeline, c.Request.Context(), user(c).Name, id))
+	return respondEmpty(c, acceptMerge(o.server.with.Pipeline, c.Request.Context(), user(c).Name, id))
 }
 
 func (o overseer) postRemeasure(c *gin.Context) error {
@@ -79,7 +80,7 @@ func (o overseer) postRemeasure(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
-	return acted(c, o.server.with.Pipeline.Remeasure(c.Request.Context(), user(c).Name, id))
+	return respondEmpty(c, o.server.with.Pipeline.Remeasure(c.Request.Context(), user(c).Name, id))
 }
 
 func (o overseer) postAttachment(c *gin.Context) error {
@@ -91,7 +92,7 @@ func (o overseer) postAttachment(c *gin.Context) error {
 	if strings.TrimSpace(identity.PatientID) == "" {
 		return refuse(http.StatusBadRequest, "patient_id is empty: give the patient as the PACS has them.")
 	}
-	return acted(c, o.server.with.Pipeline.Attach(c.Request.Context(), user(c).Name, id, identity))
+	return respondEmpty(c, o.server.with.Pipeline.Attach(c.Request.Context(), user(c).Name, id, identity))
 }
 
 func (o overseer) postCorrection(c *gin.Context) error {

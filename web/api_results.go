@@ -13,7 +13,8 @@ import (
 	"carepacs/core/record"
 )
 
-// pseudonymKeyHeader carries the key, since an address is apt to be logged.
+// pseudonymKeyHeader carries the pseudonym key. It is not a query parameter,
+// because URLs are often logged.
 const pseudonymKeyHeader = "Carepacs-Pseudonym-Key"
 
 // respond answers with JSON, unless there is an error.
@@ -37,7 +38,8 @@ func linkNext(c *gin.Context, cursor *string) {
 	}
 }
 
-// refusePseudonyms keeps a caller who asked for pseudonyms from being sent names.
+// refusePseudonyms refuses a request for pseudonyms on a route that cannot give
+// them, so that the caller is not sent real names.
 func refusePseudonyms(c *gin.Context) error {
 	if c.Request.Header[pseudonymKeyHeader] != nil {
 		return refuse(http.StatusBadRequest, "Only /api/v1/export gives pseudonyms.")
@@ -88,8 +90,8 @@ func (o overseer) getExport(c *gin.Context) error {
 	return o.export(c, c.Request.URL.Query(), c.Request.Header[pseudonymKeyHeader])
 }
 
-// export streams the results of a query that may also name a format. There are
-// pseudonyms if there is a key, even an empty one, which is then refused.
+// export streams the results of a query, in the format that the query names. It
+// uses pseudonyms if a key is given. An empty key is an error.
 func (o overseer) export(c *gin.Context, values url.Values, key []string) error {
 	format, err := o.format(values.Get("format"))
 	if err != nil {
@@ -124,7 +126,8 @@ func (o overseer) format(name string) (audit.Format, error) {
 	return audit.Format{}, &audit.RequestError{Parameter: "format", Cause: "use one of " + strings.Join(names, ", ")}
 }
 
-// whatIf is a supposition's consequences, with the first of its changes.
+// whatIf is the answer to a what-if query: the totals, and the first of the
+// decisions that would change.
 type whatIf struct {
 	audit.Consequences
 	Changes []audit.Change `json:"changes"`

@@ -12,10 +12,11 @@ import (
 	"carepacs/core/record"
 )
 
-// historyLength is how many entries a case's page shows. The log has the rest.
+// historyLength is how many audit entries a case's page shows. The audit log
+// has the rest.
 const historyLength = 12
 
-// casePanel is a case's history, and what an admin may do to it.
+// casePanel renders a case's history, and an admin's actions on it.
 func (s *Server) casePanel(c *gin.Context, k record.Case) (template.HTML, error) {
 	ctx, results := c.Request.Context(), s.with.Oversight.Results
 	panel := struct {
@@ -25,7 +26,7 @@ func (s *Server) casePanel(c *gin.Context, k record.Case) (template.HTML, error)
 		// Stands is set where there is a result that has not been retracted.
 		Stands bool
 	}{Case: k}
-	// The case's page has made its own audit entry.
+	// This needs no audit entry, because the case's page has made one.
 	if err := audit.Walk(ctx, results.Store, audit.Query{Filter: audit.Filter{CaseID: k.ID}, NewestFirst: true}, func(batch []audit.Stored) error {
 		for i := range batch {
 			panel.Results = append(panel.Results, batch[i].Row())
@@ -42,8 +43,9 @@ func (s *Server) casePanel(c *gin.Context, k record.Case) (template.HTML, error)
 	return s.fragment(c, "audit_case", "panel", panel)
 }
 
-// mendCase does something to the case in the address, and goes back to its page.
-func (o overseer) mendCase(c *gin.Context, notice string, act func(caseID int64) error) error {
+// actOnCase applies an action to the case in the URL, and redirects to its page
+// with a notice.
+func (o overseer) actOnCase(c *gin.Context, notice string, act func(caseID int64) error) error {
 	id, err := pathID(c)
 	if err == nil {
 		err = act(id)
@@ -55,19 +57,20 @@ func (o overseer) mendCase(c *gin.Context, notice string, act func(caseID int64)
 }
 
 func (o overseer) retractForm(c *gin.Context) error {
-	return o.mendCase(c, "The result is retracted, and the PACS will be told.", func(id int64) error {
+	return o.actOnCase(c, "The result is retracted, and the PACS will be told.", func(id int64) error {
 		field := c.Request.PostForm.Get
 		return retract(c.Request.Context(), o.server.with.Pipeline, user(c).Name, id, field("reason"), record.Misfiling(field("misfiled")))
 	})
 }
 
 func (o overseer) remeasureForm(c *gin.Context) error {
-	return o.mendCase(c, "The case will be measured again.", func(id int64) error {
+	return o.actOnCase(c, "The case will be measured again.", func(id int64) error {
 		return o.server.with.Pipeline.Remeasure(c.Request.Context(), user(c).Name, id)
 	})
 }
 
-// whomOf is the case, or all of its patient's where the form says so.
+// whomOf selects the case, or all of its patient's cases if the form asks for
+// that.
 func whomOf(form url.Values, caseID int64) audit.Whom {
 	if form.Get("scope") == "patient" {
 		return audit.Whom{PatientID: form.Get("patient")}
@@ -76,7 +79,7 @@ func whomOf(form url.Values, caseID int64) audit.Whom {
 }
 
 func (o overseer) correctForm(c *gin.Context) error {
-	return o.mendCase(c, "The identifiers are corrected. What is sent again is listed under Reports.", func(id int64) error {
+	return o.actOnCase(c, "The identifiers are corrected. What is sent again is listed under Reports.", func(id int64) error {
 		form, values := c.Request.PostForm, url.Values{}
 		for _, p := range audit.CorrectionParameters() {
 			values[p.Name] = form[p.Name]
@@ -89,8 +92,8 @@ func (o overseer) correctForm(c *gin.Context) error {
 	})
 }
 
-// eraseForm first shows what would be erased. Its confirmation names those very
-// cases, so that one which came meanwhile is not erased unseen.
+// eraseForm first shows what would be erased. The confirmation lists exactly
+// those cases, so that a case which arrived in between is not erased unseen.
 func (o overseer) eraseForm(c *gin.Context) error {
 	id, err := pathID(c)
 	if err != nil {

@@ -112,7 +112,8 @@ func (o overseer) logPage(c *gin.Context) error {
 	return o.show(c, v, "Audit log", err)
 }
 
-// verifyPage reads every record, so it does that only when its form is sent.
+// verifyPage shows the form, and verifies the chain only when the form is
+// posted, because that reads every record.
 func (o overseer) verifyPage(c *gin.Context) (err error) {
 	v := auditView{Tab: "verify", Asked: c.Request.PostForm}
 	if c.Request.Method == http.MethodPost {

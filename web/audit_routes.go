@@ -28,7 +28,7 @@ type Oversight struct {
 	Status *status.Service
 }
 
-// overseer has the handlers.
+// overseer has the handlers of the routes that [Oversight] serves.
 type overseer struct {
 	*Oversight
 	server *Server
@@ -51,7 +51,7 @@ func (s *Server) oversightRoutes() []route {
 		{method: post, path: "/cases/:id/correct", who: admins, handle: o.correctForm},
 		{method: post, path: "/cases/:id/erase", who: admins, handle: o.eraseForm},
 
-		// Neither holds patient data, so a scraper's token needs no role that reads any.
+		// These two hold no patient data, so a scraper's token may have any role.
 		{method: get, path: "/metrics", kind: api, who: anyone, handle: mount(o.Metrics)},
 		{method: get, path: "/api/v1/openapi.json", kind: api, who: anyone, handle: serveOpenAPI},
 
@@ -88,7 +88,8 @@ func (s *Server) oversightRoutes() []route {
 	return append(routes, s.statusRoutes()...)
 }
 
-// mistakeIn returns an error's words if it is the asker's mistake, and otherwise "".
+// mistakeIn returns the message of an [audit.RequestError], and "" for any
+// other error.
 func mistakeIn(err error) string {
 	if mistake, ok := errors.AsType[*audit.RequestError](err); ok {
 		return mistake.Error()

@@ -23,7 +23,7 @@ type casePage struct {
 	Others string
 	// Stamp changes whenever the page would show another case, result or review.
 	Stamp string
-	// Seal is for the viewer's requests.
+	// Seal goes with the viewer's requests; see [Server.seal].
 	Seal       string
 	ViewerLink template.URL
 	Panel      template.HTML
@@ -62,7 +62,7 @@ func (s *Server) casePage(c *gin.Context) error {
 	form := newReviewForm(d)
 	form.Queue, form.CorrectionID = queueOf(c.Query("queue"), d.Case), number(c.Query("correction"))
 	form.AttachmentID, form.sampled = number(c.Query("attachment")), c.Query("sampled")
-	if kept := keepable(d); kept != nil {
+	if kept := reusableMeasurement(d); kept != nil {
 		// Its figures are never offered for typing over, which would lose the record of how they were made.
 		if form.Ratio, form.Numerator, form.Denominator = "", "", ""; form.sampled != "no" {
 			form.KeptID = kept.ID
@@ -131,8 +131,9 @@ func peopleText(names []string) string {
 	return strings.Join(people, "; ")
 }
 
-// enterCase renews the caller's presence, and tells the page what has changed. Only
-// a reviewer is counted as present, since others hold no one's work up.
+// enterCase renews the caller's presence, and tells the page what has changed.
+// Only a reviewer is counted as present, since only reviewers can duplicate
+// each other's work.
 func (s *Server) enterCase(c *gin.Context) error {
 	k, err := s.pathCase(c)
 	if err == nil && user(c).Has(access.Reviewer) {

@@ -12,7 +12,8 @@ import (
 	"carepacs/core/record"
 )
 
-// downloadFile hands out the model's file. Its name gives the case's number, and never the patient.
+// downloadFile sends one of the model's files. Its name has the case's number,
+// and never identifies the patient.
 func (s *Server) downloadFile(c *gin.Context) error {
 	k, err := s.pathCase(c)
 	if err != nil {
@@ -34,7 +35,8 @@ func (s *Server) downloadFile(c *gin.Context) error {
 	return nil
 }
 
-// extensionOf names a file's format, since other programs go by that.
+// extensionOf returns the file extension for a file's format, since other
+// programs rely on it.
 func extensionOf(head []byte, k record.Case) string {
 	switch begins := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }; {
 	case k.SourceUID != "":

@@ -18,12 +18,16 @@ import (
 
 const actionViewImages record.Action = "view-images"
 
-// imagesSeal is what a case's page hands its viewer, since the page's own audit entry covers the images.
+// imagesSeal returns the seal that a case's page gives its viewer. The page's
+// own audit entry covers the images, so a request with this seal needs no
+// other.
 func (s *Server) imagesSeal(c *gin.Context, caseID int64) string {
 	return s.seal(c, fmt.Sprint("images of case ", caseID))
 }
 
-// viewedCase returns the case that a viewer asks about, while its result is the one on the page.
+// viewedCase returns the case that a viewer asks about, and audits the request
+// unless it has the page's seal. It fails if the case has a newer result than
+// the page shows.
 func (s *Server) viewedCase(c *gin.Context) (record.Case, error) {
 	k, err := s.pathCase(c)
 	switch {
@@ -58,14 +62,15 @@ func (s *Server) scene(c *gin.Context) error {
 		return err
 	}
 	if view == (viewer.View{Series: viewer.SourceSeries}) && (k.AwaitingReview || k.AwaitingSpotCheck) && user(c).Has(signers...) {
-		s.anticipateNext(c, k)
+		s.prefetchNext(c, k)
 	}
 	c.Data(http.StatusOK, gin.MIMEJSON, scene)
 	return nil
 }
 
-// anticipateNext has the next case's images fetched while this one is being read.
-func (s *Server) anticipateNext(c *gin.Context, k record.Case) {
+// prefetchNext starts to fetch the next case's images while this case is being
+// read.
+func (s *Server) prefetchNext(c *gin.Context, k record.Case) {
 	var asked string
 	if page, err := url.Parse(c.Request.Referer()); err == nil {
 		asked = page.Query().Get("queue")

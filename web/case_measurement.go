@@ -14,7 +14,8 @@ import (
 	"carepacs/core/sampling"
 )
 
-// measurementChoice is where a review form's measurement comes from, if it is neither typed nor another case's SEG.
+// measurementChoice says where a review form's measurement comes from, if it is
+// neither typed nor another case's SEG.
 type measurementChoice struct {
 	// Draft is the revision of the reviewer's own corrected slices, and Outcome is what they give.
 	Draft   string
@@ -48,8 +49,9 @@ func (p casePage) ModelFiles() (numbers []int) {
 	return numbers
 }
 
-// offerMeasurement fills in the measurement that the form will record. A file that the reviewer
-// chose comes first, then their finished slices, and then what the standing review was measured from.
+// offerMeasurement fills in the measurement that the form will record. It
+// prefers a file that the reviewer chose, then their finished slices, and then
+// the source of the standing review's measurement.
 func (s *Server) offerMeasurement(c *gin.Context, p *casePage) (err error) {
 	if !user(c).Has(access.Reviewer) || p.Closed() != "" {
 		return nil
@@ -62,14 +64,14 @@ func (s *Server) offerMeasurement(c *gin.Context, p *casePage) (err error) {
 		f.Correction, err = s.sumAttachment(c, p.Dossier, f.AttachmentID)
 	}
 	if entry, ok := errors.AsType[*review.EntryError](err); ok {
-		f.CorrectionID, f.AttachmentID, f.Fault = 0, 0, sentence(entry.Fault)
+		f.CorrectionID, f.AttachmentID, f.Error = 0, 0, sentence(entry.Fault)
 	} else if err != nil {
 		return err
 	}
 	if err := s.offerDraft(c, p); err != nil {
 		return err
 	}
-	if kept := keepable(p.Dossier); kept != nil && kept.ID == f.KeptID && !f.FromFile() && f.Outcome == nil {
+	if kept := reusableMeasurement(p.Dossier); kept != nil && kept.ID == f.KeptID && !f.FromFile() && f.Outcome == nil {
 		f.Kept = kept
 	}
 	return nil
@@ -106,8 +108,9 @@ func (s *Server) offerDraft(c *gin.Context, p *casePage) error {
 	return nil
 }
 
-// keepable returns the standing measurement, if it was made from slices or a file and an amendment may keep it.
-func keepable(d review.Dossier) *record.Review {
+// reusableMeasurement returns the standing measurement if it was made from
+// slices or a file, so that an amendment can keep it. Otherwise it returns nil.
+func reusableMeasurement(d review.Dossier) *record.Review {
 	if m := standingMeasurement(d); m != nil && (m.Sampled != nil || m.MeasuredFrom != nil) {
 		return m
 	}
@@ -145,7 +148,7 @@ func (s *Server) measurementIn(c *gin.Context, form reviewForm) (none review.Mea
 		return s.sumAttachment(c, d, form.AttachmentID)
 	}
 	if form.KeptID != 0 {
-		if kept := keepable(d); kept != nil && kept.ID == form.KeptID {
+		if kept := reusableMeasurement(d); kept != nil && kept.ID == form.KeptID {
 			return review.MeasurementOf(*kept), nil
 		}
 		return none, fmt.Errorf("%w: the measurement that you meant to keep no longer stands", record.ErrState)
@@ -198,7 +201,8 @@ func (p casePage) Overlays() (list []overlay) {
 	return list
 }
 
-// correctionIn finds the file that a viewer asks to see in place of the model's. It is zero for the model's own.
+// correctionIn finds the file that a viewer asks to see in place of the
+// model's. It returns the zero Input if the viewer asks for the model's own.
 func (s *Server) correctionIn(c *gin.Context, k record.Case) (record.Input, error) {
 	ctx := c.Request.Context()
 	switch kind, id, _ := strings.Cut(c.Query("correction"), "-"); kind {

@@ -19,7 +19,8 @@ import (
 	"carepacs/core/viewer"
 )
 
-// maxSliceBytes holds a slice of 512 × 512 pixels in which no two neighbours have the same label.
+// maxSliceBytes is enough for the worst case: 512 × 512 pixels in which no two
+// neighbours have the same label.
 const maxSliceBytes = 2 << 20
 
 // tracingState is a tracing as web/static/draft.js reads it.
@@ -60,7 +61,7 @@ func (s *Server) answerDraft(c *gin.Context, k record.Case, d measuring.Draft, w
 type samplingOutcome struct {
 	Biomarker, Numerator, Denominator string
 	Thresholds                        []float64
-	// Figures is nil where Problem says why there are none.
+	// Figures is nil if there are none. Problem then says why.
 	Figures                    *sampling.Figures
 	NumeratorML, DenominatorML *float64
 	Problem                    string
@@ -91,7 +92,7 @@ func (o samplingOutcome) Verdict() decision.Verdict {
 	return decision.VerdictOf(o.Figures.Ratio, o.Thresholds)
 }
 
-// Scale is the estimate in the form in which intervals are drawn.
+// Scale converts the estimate to a result, so that its interval can be drawn.
 func (o samplingOutcome) Scale() measure.Result {
 	f := o.Figures
 	return measure.Result{
@@ -103,7 +104,7 @@ func (o samplingOutcome) Scale() measure.Result {
 // Ticks label the scale.
 func (o samplingOutcome) Ticks() []tick { return ticksFor(o.Thresholds) }
 
-// Words says what follows from the estimate.
+// Words says in a sentence where the estimate lies relative to the thresholds.
 func (o samplingOutcome) Words() string {
 	thresholds := "the threshold (" + decision.List(o.Thresholds) + ")"
 	if len(o.Thresholds) > 1 {
@@ -118,7 +119,8 @@ func (o samplingOutcome) Words() string {
 	return fmt.Sprintf("The whole interval is %s %s.", o.Verdict(), thresholds)
 }
 
-// draft answers with the caller's work on a case, or with an object that has no grid if they have none.
+// draft answers with the caller's draft measurement of a case, or with an empty
+// object if they have none.
 func (s *Server) draft(c *gin.Context) error {
 	k, err := s.viewedCase(c)
 	if err != nil {
@@ -137,7 +139,8 @@ func (s *Server) draft(c *gin.Context) error {
 	return nil
 }
 
-// beginDraft answers with an object that has no grid if the caller must first mark the extent.
+// beginDraft starts a draft measurement. It answers with an empty object if the
+// caller must first mark the tumour's extent.
 func (s *Server) beginDraft(c *gin.Context) error {
 	k, err := s.viewedCase(c)
 	if err != nil {
@@ -165,8 +168,9 @@ func stampIn(c *gin.Context) measuring.Stamp {
 	return measuring.Stamp{Revision: c.Query("revision"), Window: c.Query("window")}
 }
 
-// putSlice does not ask whether the case has been measured again: the draft knows what it was
-// drawn on, and a new calibration is no reason to refuse a stroke.
+// putSlice saves one corrected slice. It does not check whether the case has
+// been measured again: the draft records what it was drawn on, and a new
+// calibration is no reason to refuse an edit.
 func (s *Server) putSlice(c *gin.Context) error {
 	k, err := s.pathCase(c)
 	if err != nil {

@@ -14,7 +14,8 @@ import (
 	"carepacs/core/review"
 )
 
-// reviewForm holds what was typed, so that a refusal loses none of it.
+// reviewForm holds what the reviewer entered, so that it can be shown again if
+// the review is refused.
 type reviewForm struct {
 	Verdict                       decision.Verdict
 	Ratio, Numerator, Denominator string
@@ -28,8 +29,9 @@ type reviewForm struct {
 	// Images is "elsewhere" or "unseen" once the reviewer has said whether they saw images that the page did not show.
 	Images string
 
-	Fault string
-	// Queried asks the reviewer to insist on a verdict that their ratio speaks against.
+	Error string
+	// Queried asks the reviewer to confirm a verdict that their own ratio
+	// contradicts.
 	Queried bool
 }
 
@@ -42,7 +44,8 @@ func standingMeasurement(d review.Dossier) *record.Review {
 	return m
 }
 
-// newReviewForm starts from what stands, since an amendment replaces a review as a whole.
+// newReviewForm fills a form from the standing review, since an amendment
+// replaces a review as a whole.
 func newReviewForm(d review.Dossier) (f reviewForm) {
 	figure := func(value *float64) string { return strconv.FormatFloat(*value, 'g', 10, 64) }
 	if m := standingMeasurement(d); m != nil && m.NumeratorML != nil {
@@ -56,15 +59,16 @@ func newReviewForm(d review.Dossier) (f reviewForm) {
 	return f
 }
 
-// Open reports whether the form has something in it that must not stay folded away.
+// Open reports whether the form must be shown expanded, because it holds an
+// error or a measurement.
 func (f reviewForm) Open() bool {
-	return f.Fault != "" || f.FromFile() || f.Outcome != nil || f.sampled == "no"
+	return f.Error != "" || f.FromFile() || f.Outcome != nil || f.sampled == "no"
 }
 
 // MaxComment is for the comment's field.
 func (reviewForm) MaxComment() int { return review.MaxComment }
 
-// number reads an ID, or gives 0.
+// number parses an ID. It returns 0 if the text is not one.
 func number(text string) int64 {
 	id, _ := strconv.ParseInt(text, 10, 64)
 	return id
@@ -115,7 +119,8 @@ func (s *Server) submitReview(c *gin.Context) error {
 	}
 }
 
-// verdictWords cannot be read as "see below".
+// verdictWords spells a verdict out, so that "below" cannot be read as "see
+// below".
 func verdictWords(v decision.Verdict) string {
 	switch v {
 	case decision.VerdictUnusable:
@@ -127,16 +132,17 @@ func verdictWords(v decision.Verdict) string {
 	}
 }
 
-// refuseReview shows the case as it now is, with what was typed and why it was not taken.
+// refuseReview shows the case in its current state, with what the reviewer
+// entered and why it was refused.
 func (s *Server) refuseReview(c *gin.Context, form reviewForm, err error) error {
 	status := http.StatusUnprocessableEntity
 	_, mistyped := errors.AsType[*review.EntryError](err)
 	switch _, form.Queried = errors.AsType[*review.ContradictionError](err); {
 	case mistyped || form.Queried:
-		form.Fault = sentence(err.Error())
+		form.Error = sentence(err.Error())
 	case errors.Is(err, record.ErrState):
 		// The verdict is cleared, so that a second press of Enter cannot sign what has not been read.
-		status, form.Verdict, form.Fault = http.StatusConflict, "", "Your review was not recorded. "+problemOf(err).Detail
+		status, form.Verdict, form.Error = http.StatusConflict, "", "Your review was not recorded. "+problemOf(err).Detail
 	default:
 		return err
 	}
@@ -144,14 +150,16 @@ func (s *Server) refuseReview(c *gin.Context, form reviewForm, err error) error 
 	if err != nil {
 		return err
 	}
-	// A slip must not carry the form past a change that it has not been shown.
+	// The new form carries the case's current state. If that changed, say so and
+	// clear the verdict, or a typing mistake would hide the change.
 	if status != http.StatusConflict && d.Seen() != seenIn(c) {
-		form.Verdict, form.Fault = "", form.Fault+" The case has also changed since you opened it."
+		form.Verdict, form.Error = "", form.Error+" The case has also changed since you opened it."
 	}
 	return s.showCase(c, status, d, form)
 }
 
-// afterMeasurement moves on, unless the case needs a verdict, as it does if the measurement contradicts its answer.
+// afterMeasurement goes to the next case, unless this one needs a verdict. It
+// needs one if the measurement contradicts its answer.
 func (s *Server) afterMeasurement(c *gin.Context, next int64, list queue) error {
 	d, err := s.dossier(c)
 	if err != nil {

@@ -49,7 +49,8 @@ func studyDay(row review.Row) (day float64, ok bool) {
 	return float64(date.Unix()) / (24 * time.Hour).Seconds(), err == nil
 }
 
-// dateAxis spans the patient's studies, so that the charts over time share it. It reports false unless there are two dates.
+// dateAxis returns the axis of the patient's study dates, which the charts over
+// time share. ok is false unless there are two different dates.
 func (p casePage) dateAxis() (axis plot.Axis, ok bool) {
 	var ticks []plot.Tick
 	for _, row := range p.History {

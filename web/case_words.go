@@ -15,7 +15,7 @@ import (
 	"carepacs/core/standing"
 )
 
-// Why says in one sentence why the case is where it is.
+// Why explains the case's decision, in a sentence for each reason.
 func (p casePage) Why() string {
 	m := p.Result.Measurement
 	if m.Decision != decision.Review && p.Signed() != nil {
@@ -87,7 +87,7 @@ func ticksFor(thresholds []float64) (ticks []tick) {
 	return ticks
 }
 
-// Width is the interval's.
+// Width is the width of the interval.
 func (p casePage) Width() float64 { return p.Result.Measurement.Upper - p.Result.Measurement.Lower }
 
 // ShareOfWidth writes a part of the width as a whole percentage.

@@ -27,7 +27,8 @@ const (
 	formTimeout  = 30 * time.Second
 )
 
-// A caller is a user, with the secret of their session unless they showed a token.
+// A caller is a user, with their session's secret. The secret is empty if they
+// sent an API token.
 type caller struct {
 	access.User
 	secret string
@@ -40,13 +41,14 @@ func callerOf(r *http.Request) caller {
 	return who
 }
 
-// user returns who is calling. On an open route that is no one.
+// user returns the caller. On an open route it returns the zero User.
 func user(c *gin.Context) access.User { return callerOf(c.Request).User }
 
 // Sender names who is calling a handler that the server has mounted.
 func Sender(r *http.Request) string { return callerOf(r).Name }
 
-// serve is the one way in to every route.
+// serve wraps a route's handler with authorization, error handling and panic
+// recovery. Every route goes through it.
 func (s *Server) serve(r route) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		// Gin's own recovery would log the address, which may hold patient data.
@@ -57,7 +59,7 @@ func (s *Server) serve(r route) gin.HandlerFunc {
 				s.fail(c, r.kind, fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
 			}
 		}()
-		err := s.admit(c, r)
+		err := s.authorize(c, r)
 		if err == nil {
 			err = r.handle(c)
 		}
@@ -79,8 +81,9 @@ func askToSignIn(c *gin.Context) {
 	c.Redirect(http.StatusSeeOther, target)
 }
 
-// admit finds out who is calling, and whether they may.
-func (s *Server) admit(c *gin.Context, r route) error {
+// authorize identifies the caller, and checks the request's origin, the
+// caller's role and the form token.
+func (s *Server) authorize(c *gin.Context, r route) error {
 	if s.origins.Check(c.Request) != nil {
 		return refuse(http.StatusForbidden, "The request came from another site.")
 	}
@@ -113,7 +116,8 @@ func (s *Server) admit(c *gin.Context, r route) error {
 	return nil
 }
 
-// readForm bounds a request's body in size, and a form in time too.
+// readForm parses a form, with limits on the body's size and on the time to
+// send it.
 func readForm(c *gin.Context) error {
 	c.Request.Body = http.MaxBytesReader(c.Writer, c.Request.Body, maxFormBytes)
 	connection := http.NewResponseController(c.Writer)
@@ -137,7 +141,8 @@ func (s *Server) identify(c *gin.Context, k kind) (who caller, err error) {
 	return who, err
 }
 
-// tokenOf also takes a token as the password of basic authentication, which is all that some archives can send.
+// tokenOf returns the request's bearer token. It also accepts the token as the
+// password of basic authentication, which is all that some archives can send.
 func tokenOf(r *http.Request) (token string, given bool) {
 	if _, password, basic := r.BasicAuth(); basic {
 		return password, true
@@ -146,7 +151,8 @@ func tokenOf(r *http.Request) (token string, given bool) {
 	return strings.TrimSpace(token), strings.EqualFold(scheme, "Bearer")
 }
 
-// cookieName adds, over HTTPS, the prefix with which no sibling host can set the cookie.
+// cookieName adds the "__Host-" prefix over HTTPS, so that a sibling host
+// cannot set the cookie.
 func (s *Server) cookieName(c *gin.Context, name string) string {
 	if s.secure(c.Request) {
 		return "__Host-" + name
@@ -171,7 +177,8 @@ func (s *Server) setCookie(c *gin.Context, name, value string) {
 	http.SetCookie(c.Writer, cookie)
 }
 
-// audit records what the caller did or saw. Nothing may be shown if it fails.
+// audit records what the caller did or saw. If it fails, the handler must show
+// nothing.
 func (s *Server) audit(c *gin.Context, action record.Action, caseID int64, detail string) error {
 	return s.with.Store.Audit(c.Request.Context(), record.Entry{Actor: user(c).Name, Action: action, CaseID: caseID, Detail: detail})
 }

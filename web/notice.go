@@ -13,8 +13,9 @@ const (
 	noticeCaseCookie = "carepacs_notice_case"
 )
 
-// nameInNotice has the next notice name a case's patient. A cookie must hold no name, so it holds the
-// case's number. Its seal shows that the user has just acted on that case, which the audit chain records.
+// nameInNotice makes the next notice name a case's patient. A cookie must not
+// hold a name, so it holds the case's number and a seal. The seal proves that
+// the user has just acted on that case, which the audit chain has recorded.
 func (s *Server) nameInNotice(c *gin.Context, caseID int64) {
 	s.setCookie(c, noticeCaseCookie, s.noticeCase(c, caseID))
 }
@@ -23,7 +24,7 @@ func (s *Server) noticeCase(c *gin.Context, caseID int64) string {
 	return fmt.Sprint(caseID, ".", s.seal(c, fmt.Sprint("notice of case ", caseID)))
 }
 
-// takeNotice returns what the request before this one did, once.
+// takeNotice returns the notice that the previous request left, and clears it.
 func (s *Server) takeNotice(c *gin.Context) string {
 	notice, about := s.cookie(c, noticeCookie), s.cookie(c, noticeCaseCookie)
 	if notice != "" {

@@ -7,7 +7,9 @@ import (
 	"carepacs/core/access"
 )
 
-// Causes and warnings are stored as text for an administrator, by earlier releases too. These find the parts that only an administrator can use.
+// Causes and warnings are stored as text written for an administrator, also by
+// earlier releases. These patterns match the parts that only an administrator
+// can use.
 var (
 	// networkError matches Go's words for a connection that failed.
 	networkError = regexp.MustCompile(`\b(dial|read|write) tcp\b|i/o timeout|context deadline exceeded|connection (refused|reset)|no such host|broken pipe|\b(x509|tls): `)
@@ -19,8 +21,9 @@ var (
 	setting = regexp.MustCompile(` \((service|review|dicom|oversight)\.[a-z_]+\)`)
 )
 
-// plainWords rewrites a cause or a warning for a user who is no administrator. It keeps what
-// is wrong, and leaves out network errors and advice that the user cannot follow.
+// plainWords rewrites a cause or a warning for a user who is not an
+// administrator. It keeps what is wrong, and leaves out network errors and
+// advice that the user cannot follow.
 func plainWords(u access.User, words string) string {
 	if u.Has(access.Admin) {
 		return words

@@ -25,7 +25,8 @@ type problem struct {
 
 func (p *problem) Error() string { return p.Detail }
 
-// refuse returns an error whose words are shown to the caller, and are not logged.
+// refuse returns an error whose message is shown to the caller, and is not
+// logged.
 func refuse(status int, format string, args ...any) error {
 	return newProblem(status, fmt.Sprintf(format, args...))
 }
@@ -53,7 +54,7 @@ func problemOf(err error) *problem {
 func (s *Server) fail(c *gin.Context, k kind, err error) {
 	p := problemOf(err)
 	if p.Status == http.StatusInternalServerError && c.Request.Context().Err() == nil {
-		// The route's pattern, since the address may hold patient data.
+		// Log the route's pattern and not the URL, which may hold patient data.
 		s.log.Error("a request failed", "method", c.Request.Method, "route", c.FullPath(), "error", err)
 	}
 	if c.Writer.Written() {
@@ -82,7 +83,7 @@ func pathID(c *gin.Context) (int64, error) {
 	return id, nil
 }
 
-// sentence gives an error's words a capital and a full stop.
+// sentence capitalises a message and ends it with a full stop.
 func sentence(words string) string {
 	first, size := utf8.DecodeRuneInString(words)
 	if size == 0 {

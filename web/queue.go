@@ -20,8 +20,9 @@ type listStore interface {
 	NextInList(ctx context.Context, q review.Query, caseID int64, user string) (int64, error)
 }
 
-// A queue is the list that a case was opened from, which "next" walks. It is a tab's
-// name or, where the list has a filter or an order, the query of the worklist's address.
+// A queue identifies the list that a case was opened from, so that "next" can
+// follow it. It is a tab's name or, if the list has a filter or an order, the
+// query of the worklist's URL.
 type queue string
 
 func queueFor(filters url.Values) queue {

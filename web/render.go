@@ -99,8 +99,8 @@ func (s *Server) execute(name, block string, v view) (template.HTML, error) {
 	return template.HTML(html.String()), err
 }
 
-// done ends a form's request by going to a page, which shows the notice once. The
-// notice travels in a cookie, so it must not name a patient.
+// done finishes a form's request by redirecting to a page, which shows the
+// notice once. The notice travels in a cookie, so it must not name a patient.
 func (s *Server) done(c *gin.Context, path, notice string) error {
 	s.setCookie(c, noticeCookie, notice)
 	c.Redirect(http.StatusSeeOther, path)

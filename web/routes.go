@@ -8,19 +8,22 @@ import (
 	"carepacs/core/access"
 )
 
-// A kind says how a route's caller proves who they are, and how a refusal is written.
+// A kind says how a route authenticates its caller, and how it writes errors.
 type kind int
 
 const (
-	// page takes a session. A stranger is sent to sign in, and a refusal is a page.
+	// page needs a session. A caller without one is sent to sign in, and an error
+	// is a page.
 	page kind = iota
-	// api takes a token or a session. A refusal is a problem document.
+	// api needs a token or a session. An error is a problem document.
 	api
-	// script is called by a page's script: it takes a session, and a refusal is a problem document.
+	// script is called by a page's script. It needs a session, and an error is a
+	// problem document.
 	script
-	// poll is a script's call that no person caused, so it does not keep the session alive.
+	// poll is like script, but for automatic calls, so it does not keep the
+	// session alive.
 	poll
-	// open takes anyone.
+	// open needs no authentication.
 	open
 )
 
@@ -40,7 +43,7 @@ var (
 	anyone     = []access.Role{access.Reviewer, access.Auditor, access.Submitter, access.Admin}
 	readers    = []access.Role{access.Reviewer, access.Auditor, access.Admin}
 	signers    = []access.Role{access.Reviewer}
-	menders    = []access.Role{access.Reviewer, access.Admin}
+	operators  = []access.Role{access.Reviewer, access.Admin}
 	uploaders  = []access.Role{access.Reviewer, access.Submitter, access.Admin}
 	submitters = []access.Role{access.Submitter, access.Admin}
 	auditors   = []access.Role{access.Auditor, access.Admin}
@@ -80,12 +83,12 @@ func (s *Server) routes() []route {
 		{method: post, path: "/cases/:id/review", who: signers, handle: s.submitReview},
 		{method: post, path: "/cases/:id/pass", who: signers, handle: s.passCase},
 		{method: post, path: "/cases/:id/unblind", who: signers, handle: s.unblindCase},
-		{method: post, path: "/cases/:id/retry", who: menders, handle: s.mend(Pipeline.Retry, "will be tried again")},
-		{method: post, path: "/cases/:id/dismiss", who: menders, handle: s.dismissForm},
-		{method: post, path: "/cases/:id/accept-merge", who: admins, handle: s.mend(acceptMerge, "has had its merge accepted")},
-		{method: post, path: "/cases/:id/resend", who: menders, handle: s.mend(Pipeline.Resend, "will have its reports sent again")},
-		{method: get, path: "/cases/:id/attach", who: menders, handle: s.attachPage},
-		{method: post, path: "/cases/:id/attach", who: menders, handle: s.attach},
+		{method: post, path: "/cases/:id/retry", who: operators, handle: s.caseAction(Pipeline.Retry, "will be tried again")},
+		{method: post, path: "/cases/:id/dismiss", who: operators, handle: s.dismissForm},
+		{method: post, path: "/cases/:id/accept-merge", who: admins, handle: s.caseAction(acceptMerge, "has had its merge accepted")},
+		{method: post, path: "/cases/:id/resend", who: operators, handle: s.caseAction(Pipeline.Resend, "will have its reports sent again")},
+		{method: get, path: "/cases/:id/attach", who: operators, handle: s.attachPage},
+		{method: post, path: "/cases/:id/attach", who: operators, handle: s.attach},
 
 		{method: get, path: "/upload", who: uploaders, handle: s.uploadPage, nav: "Upload"},
 		{method: post, path: "/upload", kind: script, who: uploaders, handle: mount(s.with.Upload), streams: true},
@@ -95,7 +98,8 @@ func (s *Server) routes() []route {
 	}
 }
 
-// measuringRoutes are served where the server has what they need.
+// measuringRoutes returns the routes of the measuring tool, or nil if the
+// server has none.
 func (s *Server) measuringRoutes() []route {
 	if s.with.Measuring == nil {
 		return nil
@@ -112,7 +116,8 @@ func (s *Server) measuringRoutes() []route {
 	}
 }
 
-// start leads to the worklist, or someone who may only send files to the upload page.
+// start redirects to the worklist, or to the upload page for a user who may
+// only send files.
 func start(c *gin.Context) error {
 	target := "/"
 	if !user(c).Has(readers...) {

@@ -33,7 +33,8 @@ type Options struct {
 	Reviews  *review.Service
 	Pipeline Pipeline
 	Viewer   *viewer.Viewer
-	// Measuring and Files serve a reviewer who corrects slices here, or a file elsewhere. Both or neither may be nil.
+	// Measuring and Files serve a reviewer who corrects slices here, or a file
+	// elsewhere. Set both or neither.
 	Measuring *measuring.Service
 	Files     *measuring.Files
 	// SingleSignOn is nil where there is none.
@@ -49,7 +50,8 @@ type Options struct {
 	// PublicURL, where set, is the address that users open, which may be a proxy's.
 	PublicURL  string
 	ViewerLink review.LinkPattern
-	// SealKey is a secret that all nodes share. Without it, this node makes up its own.
+	// SealKey is a secret that all nodes share. Without it, this node generates
+	// its own.
 	SealKey string
 	Version string
 	Log     *slog.Logger
@@ -70,7 +72,7 @@ type Store interface {
 	OthersIn(ctx context.Context, caseID int64, user string) ([]string, error)
 }
 
-// Pipeline mends cases.
+// Pipeline lists the models, and applies users' actions to cases.
 type Pipeline interface {
 	Models() []pipeline.Model
 	Retry(ctx context.Context, actor string, caseID int64) error
@@ -115,8 +117,8 @@ func New(options Options) (*Server, error) {
 		s.engine.Handle(r.method, r.path, s.serve(r))
 	}
 	s.engine.HandleMethodNotAllowed, s.engine.RedirectTrailingSlash = true, false
-	s.engine.NoRoute(s.miss(http.StatusNotFound, "There is nothing at this address."))
-	s.engine.NoMethod(s.miss(http.StatusMethodNotAllowed, "This address does not take that method."))
+	s.engine.NoRoute(s.noRoute(http.StatusNotFound, "There is nothing at this address."))
+	s.engine.NoMethod(s.noRoute(http.StatusMethodNotAllowed, "This address does not take that method."))
 	return s, nil
 }
 
@@ -142,11 +144,13 @@ func (s *Server) secure(r *http.Request) bool {
 // caseForm matches the address of a form on a case's page. Its group is the page's address.
 var caseForm = regexp.MustCompile(`^(/cases/\d+)/[a-z-]+$`)
 
-// miss answers for an address that no route has, once the caller is known.
-func (s *Server) miss(status int, detail string) gin.HandlerFunc {
+// noRoute returns the handler for a request that matches no route. It
+// authenticates the caller first.
+func (s *Server) noRoute(status int, detail string) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		r := route{who: anyone, handle: func(*gin.Context) error { return refuse(status, "%s", detail) }}
-		// A refused form leaves its own address in the browser, from where it is opened again later.
+		// After a refused form, the browser shows the form's URL, and may later
+		// open it with GET. Redirect that to the case.
 		if form := caseForm.FindStringSubmatch(c.Request.URL.Path); form != nil && status == http.StatusMethodNotAllowed && c.Request.Method == http.MethodGet {
 			r.handle = func(c *gin.Context) error { return s.done(c, form[1], "") }
 		}

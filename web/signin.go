@@ -13,7 +13,7 @@ import (
 )
 
 type signInForm struct {
-	Name, Next, Fault string
+	Name, Next, Error string
 	SingleSignOn      bool
 	HasAccounts       bool
 }
@@ -34,8 +34,8 @@ func (s *Server) signIn(c *gin.Context) error {
 	fields := c.Request.PostForm
 	form := signInForm{Name: fields.Get("name"), Next: localPath(fields.Get("next"))}
 	secret, err := s.with.Access.SignIn(c.Request.Context(), form.Name, fields.Get("password"), address(c))
-	if status, fault := passwordFault(c, err, "The name or the password is wrong."); fault != "" {
-		form.Fault = fault
+	if status, message := passwordError(c, err, "The name or the password is wrong."); message != "" {
+		form.Error = message
 		return s.showSignIn(c, status, form)
 	} else if err != nil {
 		return err
@@ -45,8 +45,9 @@ func (s *Server) signIn(c *gin.Context) error {
 	return nil
 }
 
-// passwordFault puts a refused password into words. It has none for other errors.
-func passwordFault(c *gin.Context, err error, wrong string) (status int, fault string) {
+// passwordError returns the status and message for a refused password. The
+// message is empty for any other error.
+func passwordError(c *gin.Context, err error, wrong string) (status int, message string) {
 	if slow, ok := errors.AsType[*access.SlowDownError](err); ok {
 		c.Header("Retry-After", fmt.Sprint(int(slow.Wait.Seconds())))
 		return http.StatusTooManyRequests, sentence(slow.Error())
@@ -56,10 +57,12 @@ func passwordFault(c *gin.Context, err error, wrong string) (status int, fault s
 	return 0, ""
 }
 
-// address is the other end of the connection. What a proxy's headers claim is not believed.
+// address returns the IP address of the connection's other end. Proxy headers
+// are not trusted.
 func address(c *gin.Context) string { return c.RemoteIP() }
 
-// localPath lets through only a path on this site, so that a link cannot send someone elsewhere after signing in.
+// localPath returns next if it is a path on this site, and otherwise the start
+// page, so that a link cannot send a user elsewhere after signing in.
 func localPath(next string) string {
 	target, err := url.Parse(next)
 	if err != nil || !strings.HasPrefix(next, "/") || target.Host != "" || strings.Contains(target.Path, "//") || strings.Contains(target.Path, `\`) {
@@ -89,14 +92,14 @@ func (s *Server) signOut(c *gin.Context) error {
 }
 
 type accountForm struct {
-	Fault       string
+	Error       string
 	MinPassword int
 }
 
 func (s *Server) accountPage(c *gin.Context) error { return s.showAccount(c, http.StatusOK, "") }
 
-func (s *Server) showAccount(c *gin.Context, status int, fault string) error {
-	return s.render(c, status, "account", "Your account", accountForm{Fault: fault, MinPassword: access.MinPassword})
+func (s *Server) showAccount(c *gin.Context, status int, message string) error {
+	return s.render(c, status, "account", "Your account", accountForm{Error: message, MinPassword: access.MinPassword})
 }
 
 func (s *Server) changePassword(c *gin.Context) error {
@@ -110,8 +113,8 @@ func (s *Server) changePassword(c *gin.Context) error {
 		return s.showAccount(c, http.StatusUnprocessableEntity, "The two new passwords differ.")
 	}
 	err := s.with.Access.ChangeOwnPassword(c.Request.Context(), who.Name, fields.Get("old"), password, address(c))
-	if status, fault := passwordFault(c, err, "The present password is wrong."); fault != "" {
-		return s.showAccount(c, status, fault)
+	if status, message := passwordError(c, err, "The present password is wrong."); message != "" {
+		return s.showAccount(c, status, message)
 	} else if err != nil {
 		return err
 	}

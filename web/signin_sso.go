@@ -55,15 +55,15 @@ func (s *Server) finishSingleSignOn(c *gin.Context) error {
 		if err := s.with.Access.Refuse(c.Request.Context(), "sso:"+who.Name, address(c)); !errors.Is(err, access.ErrDenied) {
 			return err
 		}
-		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: sentence(lacking.Cause)})
+		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Error: sentence(lacking.Cause)})
 	} else if errors.Is(err, access.ErrDenied) {
-		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "Single sign-on was refused, or was begun in another window. Try again."})
+		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Error: "Single sign-on was refused, or was begun in another window. Try again."})
 	} else if err != nil {
 		return s.providerFailed(c, next, err)
 	}
 	secret, err := s.with.Access.Admit(c.Request.Context(), who, subject, address(c))
 	if errors.Is(err, access.ErrDenied) {
-		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "None of your groups has a role here. Ask an administrator."})
+		return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Error: "None of your groups has a role here. Ask an administrator."})
 	} else if err != nil {
 		return err
 	}
@@ -86,10 +86,10 @@ func (s *Server) providerRefused(c *gin.Context, next, code string) error {
 	case "access_denied":
 		advice = "The sign-in was cancelled, or the provider does not let you use carepacs."
 	}
-	return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Fault: "The single sign-on provider answered " + code + ". " + advice})
+	return s.showSignIn(c, http.StatusForbidden, signInForm{Next: next, Error: "The single sign-on provider answered " + code + ". " + advice})
 }
 
 func (s *Server) providerFailed(c *gin.Context, next string, err error) error {
 	s.log.Error("single sign-on failed", "error", err)
-	return s.showSignIn(c, http.StatusBadGateway, signInForm{Next: next, Fault: "Single sign-on is not working. The service's log gives the cause."})
+	return s.showSignIn(c, http.StatusBadGateway, signInForm{Next: next, Error: "Single sign-on is not working. The service's log gives the cause."})
 }

@@ -45,12 +45,12 @@ type statusView struct {
 	At time.Time
 }
 
-// Pieces splits a cure at its backticks, so that every second piece is code.
-func (statusView) Pieces(cure string) (pieces [][2]string) {
-	for cure != "" {
+// Pieces splits advice at its backticks, into pairs of plain text and code.
+func (statusView) Pieces(advice string) (pieces [][2]string) {
+	for advice != "" {
 		var text, code string
-		text, cure, _ = strings.Cut(cure, "`")
-		code, cure, _ = strings.Cut(cure, "`")
+		text, advice, _ = strings.Cut(advice, "`")
+		code, advice, _ = strings.Cut(advice, "`")
 		pieces = append(pieces, [2]string{text, code})
 	}
 	return pieces

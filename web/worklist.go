@@ -31,7 +31,8 @@ func decisionOptions() []option {
 	}
 }
 
-// worklistPage has its whole state in Filters, the address's query.
+// worklistPage is the worklist's data. Its whole state is in Filters, the URL's
+// query.
 type worklistPage struct {
 	review.Page
 	Query              review.Query
@@ -110,7 +111,8 @@ func parseWorklistQuery(filters url.Values, u access.User) (q review.Query, err 
 	return q, nil
 }
 
-// loadWorklist reads a page, and records its patients as seen unless they are those already shown.
+// loadWorklist reads a page of the worklist, and audits the view unless the
+// caller has already been shown the same cases.
 func (s *Server) loadWorklist(c *gin.Context, shown string) (p worklistPage, err error) {
 	p = worklistPage{Filters: c.Request.URL.Query(), Tabs: review.Tabs(), Decisions: decisionOptions()}
 	if p.Query, err = parseWorklistQuery(p.Filters, user(c)); err != nil {
@@ -138,7 +140,8 @@ func (s *Server) loadWorklist(c *gin.Context, shown string) (p worklistPage, err
 	return p, s.auditView(c, record.Entry{Action: actionViewWorklist, Detail: listed}, p.Query.Blind)
 }
 
-// auditView records a view, and whether it kept spot checks' results hidden. Nothing may be shown if it fails.
+// auditView records a view, and whether it kept spot checks' results hidden. If
+// it fails, the handler must show nothing.
 func (s *Server) auditView(c *gin.Context, e record.Entry, blind bool) error {
 	if e.Actor = user(c).Name; blind {
 		e.Subject = review.SeenBlind

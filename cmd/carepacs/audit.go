@@ -72,7 +72,8 @@ func addAuditPrinter[T any](cmd *cobra.Command, forPeople func(io.Writer, T) err
 	}
 }
 
-// auditSummaryWriter is where a closing line goes, so that it does not spoil JSON.
+// auditSummaryWriter returns the writer for a closing summary. With --json that
+// is standard error, so that standard output stays valid JSON.
 func auditSummaryWriter(cmd *cobra.Command) io.Writer {
 	if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
 		return cmd.ErrOrStderr()
@@ -80,7 +81,8 @@ func auditSummaryWriter(cmd *cobra.Command) io.Writer {
 	return cmd.OutOrStdout()
 }
 
-// runOnService makes a command read its request, and only then open the service and act.
+// runOnService sets a command to parse its request first, and to open the
+// service and act only if that succeeds.
 func runOnService[R any](cmd *cobra.Command, read func() (R, error), act func(*service, R) error) {
 	var where serviceFlags
 	where.add(cmd)
@@ -98,7 +100,8 @@ func runOnService[R any](cmd *cobra.Command, read func() (R, error), act func(*s
 	}
 }
 
-// auditUsage words a mistaken parameter as a mistaken flag.
+// auditUsage turns an error in a query parameter into a usage error about its
+// flag.
 func auditUsage(err error) error {
 	if mistake, ok := errors.AsType[*audit.RequestError](err); ok {
 		return usagef("--%s: %s", auditFlagName(mistake.Parameter), mistake.Cause)
@@ -113,7 +116,8 @@ func addAuditParameters[R any](cmd *cobra.Command, parameters []audit.Parameter,
 	values := map[string][]string{}
 	for _, p := range parameters {
 		set := func(value string) error {
-			// An unset variable in a script must not turn one patient into all.
+			// Refuse an empty value: an unset variable in a script must not widen a
+			// filter from one patient to all.
 			if strings.TrimSpace(value) == "" {
 				return errors.New("it is empty")
 			}
@@ -132,7 +136,8 @@ func addAuditParameters[R any](cmd *cobra.Command, parameters []audit.Parameter,
 	return func() (R, error) { return parse(values) }
 }
 
-// auditCalibrationHash lets a calibration's file stand for its hash.
+// auditCalibrationHash returns the hash of a calibration file, if the argument
+// names one. Otherwise it returns the argument.
 func auditCalibrationHash(hashOrPath string) string {
 	if content, err := os.ReadFile(hashOrPath); err == nil {
 		if c, err := calibration.Parse(content); err == nil {

@@ -37,14 +37,15 @@ const cohortHelp = `COHORT is cases that the model was not trained on, each with
 type cohortForm struct {
 	// flag is the flag that chooses this form.
 	flag string
-	// read returns the form's cases, which cohort.New then judges. It may fill in
-	// the request's profile, model and temperature where they were not given.
+	// read returns the form's cases, which cohort.New then validates. It may fill
+	// in the request's profile, model and temperature where they were not given.
 	read func(*cobra.Command, *cohortRequest) ([]cohort.Case, error)
 	// gather takes the place of read for a form that makes the cohort itself, and knows its own profile.
 	gather func(*cobra.Command, *cohortRequest) (*cohort.Cohort, error)
 }
 
-// cohortRequest is what calibrate and evaluate ask of a cohort.
+// cohortRequest holds the cohort flags that calibrate and evaluate share, and
+// what was read with them.
 type cohortRequest struct {
 	forms []cohortForm
 
@@ -166,7 +167,8 @@ func (r *cohortRequest) read(cmd *cobra.Command, form cohortForm) (*cohort.Cohor
 	return c, nil
 }
 
-// status fails a command that did its work without some of its files.
+// status returns errReported if some files could not be read, so that the
+// command fails after doing the rest.
 func (r *cohortRequest) status() error {
 	if r.unread > 0 {
 		return errReported
@@ -187,7 +189,8 @@ func readCohortFolders(cmd *cobra.Command, r *cohortRequest) ([]cohort.Case, err
 	return r.readImages(cmd, pairing.Pairs)
 }
 
-// showPairing lists the pairs, unless each is plainly two files of one name.
+// showPairing lists the pairs, or only counts them if each is two files of the
+// same name.
 func (r *cohortRequest) showPairing(w io.Writer, pairing cohortfile.Pairing) {
 	below := func(dir, path string) string {
 		relative, _ := filepath.Rel(dir, path) // the path was found below dir
@@ -228,7 +231,7 @@ func readCohortSummaries(_ *cobra.Command, r *cohortRequest) ([]cohort.Case, err
 
 func (r *cohortRequest) readImages(cmd *cobra.Command, pairs []cohortfile.Pair) ([]cohort.Case, error) {
 	bar := newProgressBar(cmd.ErrOrStderr(), len(pairs))
-	cases, faults, err := cohortfile.Images{
+	cases, errs, err := cohortfile.Images{
 		Profile: r.profile, Compare: r.compare, VoxelMM3: r.voxelMM3, Seed: r.seed,
 		Progress: func() { _ = bar.Add(1) }, // a bar that cannot be drawn stops nothing
 	}.Read(cmd.Context(), pairs)
@@ -236,9 +239,9 @@ func (r *cohortRequest) readImages(cmd *cobra.Command, pairs []cohortfile.Pair) 
 	if err != nil {
 		return nil, errors.New("interrupted, and nothing was written")
 	}
-	for _, fault := range faults {
-		printError(cmd.ErrOrStderr(), fault)
+	for _, err := range errs {
+		printError(cmd.ErrOrStderr(), err)
 	}
-	r.pairs, r.unread = pairs, len(faults)
+	r.pairs, r.unread = pairs, len(errs)
 	return cases, nil
 }

@@ -19,7 +19,7 @@ func newDoctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor --config FILE --data DIR",
 		Short: "Check the configuration, models, database, disk, decoders, single sign-on, peers and the RIS",
-		Long: `Check all that the service depends on, and say how to mend what fails. Run it as the
+		Long: `Check all that the service depends on, and say how to fix what fails. Run it as the
 service's user, whether or not the service is running. Like serve, it makes the data
 folder and the database if they are not there. It stores nothing in any archive or RIS.
 The exit status is 1 if a check failed.`,
@@ -31,7 +31,7 @@ The exit status is 1 if a check failed.`,
 				defer s.Close()
 				findings[0].Detail = cmp.Or(s.configFile, "the environment's") + " is valid"
 				findings = slices.Concat(findings, doctorModels(s.config), s.doctorStorage(cmd.Context()), doctor.Decoders(),
-					s.doctorWaysIn(), s.doctorSingleSignOn(cmd.Context()), s.doctorPeers(cmd.Context()), s.doctorRIS(cmd.Context()))
+					s.doctorInputs(), s.doctorSingleSignOn(cmd.Context()), s.doctorPeers(cmd.Context()), s.doctorRIS(cmd.Context()))
 			}
 			write := doctor.Write
 			if asJSON {
@@ -101,7 +101,7 @@ func (s *service) doctorSingleSignOn(ctx context.Context) []doctor.Finding {
 	return []doctor.Finding{doctor.SingleSignOn(ctx, provider)}
 }
 
-func (s *service) doctorWaysIn() []doctor.Finding {
+func (s *service) doctorInputs() []doctor.Finding {
 	c := s.config
 	findings := []doctor.Finding{doctor.Port("dicom.listen", c.DICOM.Listen), doctor.Port("http.listen", c.HTTP.Listen)}
 	for _, own := range ownCertificates(c) {
@@ -119,7 +119,7 @@ func (s *service) doctorWaysIn() []doctor.Finding {
 func (s *service) doctorPeers(ctx context.Context) []doctor.Finding {
 	n, err := newNetwork(s.config, s.log)
 	if err != nil {
-		return []doctor.Finding{doctor.Outcome("peers", err, "", "mend that file, or the key that names it")}
+		return []doctor.Finding{doctor.Outcome("peers", err, "", "correct that file, or the key that names it")}
 	}
 	byPeer := make([][]doctor.Finding, len(s.config.Peers))
 	var checking sync.WaitGroup

@@ -87,8 +87,9 @@ func (e *evaluateFlags) run(cmd *cobra.Command, args []string) error {
 	return cmp.Or(err, e.cohort.status())
 }
 
-// read completes the options and reads the cohort. Images are read as the options
-// ask, whereas a service's cohort comes first, since it brings the profile.
+// read completes the options and reads the cohort. For files the options come
+// first, because they say how to read the images. For a service's cohort it is
+// the reverse, because the cohort supplies the profile.
 func (e *evaluateFlags) read(cmd *cobra.Command, form cohortForm) (*cohort.Cohort, error) {
 	if form.gather == nil {
 		if err := e.prepare(cmd); err != nil {

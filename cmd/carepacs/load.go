@@ -27,8 +27,9 @@ const (
 	packageDataDir    = "/var/lib/carepacs"
 )
 
-// chooseConfig returns the configuration file to read. Where none is given and
-// the storage is named in the service's own, that is the one.
+// chooseConfig returns the configuration file to read. If none is given, and
+// the service on this data folder has its storage named in its configuration
+// file, it returns that file.
 func (s *service) chooseConfig(given string) (string, error) {
 	if given != "" {
 		return filepath.Abs(given)
@@ -56,9 +57,9 @@ func (s *service) loadConfig() (configs.Config, error) {
 	return configs.Load(s.configFile, environ, textfile.Read)
 }
 
-// environment returns this process's variables, and those that only the file
-// "environment" beside the configuration sets. systemd gives the service that
-// file's variables, and a command must see the same ones.
+// environment returns this process's variables, plus any that are set only in
+// the file "environment" beside the configuration. systemd gives the service
+// that file's variables, and a command must see the same ones.
 func (s *service) environment() ([]string, error) {
 	path := filepath.Join(filepath.Dir(s.configFile), "environment")
 	if info, err := os.Stat(path); s.configFile == "" || err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
@@ -97,8 +98,8 @@ const readPermission = 4
 // maxCalibrationBytes is room for some 200,000 cases.
 const maxCalibrationBytes = 64 << 20
 
-// loadCalibration reads a calibration file byte for byte, since it is known by
-// its hash. It returns nil for an empty path.
+// loadCalibration reads a calibration file byte for byte, since its hash
+// identifies it. It returns nil for an empty path.
 func loadCalibration(path string) (c *calibration.Calibration, err error) {
 	if path == "" {
 		return c, nil

@@ -27,7 +27,7 @@ const (
 	exitUsage  = 2
 )
 
-// commands returns the maker of each command, by its name.
+// commands maps each command's name to its constructor.
 func commands() map[string]func() *cobra.Command {
 	return map[string]func() *cobra.Command{
 		"inspect": newInspectCommand, "measure": newMeasureCommand, "profiles": newProfilesCommand,
@@ -41,8 +41,8 @@ func commands() map[string]func() *cobra.Command {
 	}
 }
 
-// addCommands makes only the command that is named, which saves a millisecond.
-// Help, completion and a mistyped name need them all.
+// addCommands builds only the command that args names, which saves a
+// millisecond. For help, completion or a mistyped name it builds them all.
 func addCommands(root *cobra.Command, args []string) {
 	all := commands()
 	if len(args) > 0 && all[args[0]] != nil {
@@ -54,12 +54,13 @@ func addCommands(root *cobra.Command, args []string) {
 	}
 }
 
-// usageError is a mistake in the command line that cobra cannot see for itself.
+// usageError is a mistake in the command line that cobra cannot detect.
 type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// errReported fails a command that has already printed its errors.
+// errReported makes a command exit with a failure after it has already printed
+// its errors.
 var errReported = errors.New("failed")
 
 func main() {

@@ -97,7 +97,7 @@ func (m *measureFlags) run(cmd *cobra.Command, args []string) error {
 	defer bar.Finish() //nolint:errcheck // a bar that cannot be drawn stops nothing
 	for i, o := range outcomes {
 		if _, err := load(); err != nil {
-			return err // no case's fault, so the rest are not tried
+			return err // it would fail every case, so stop
 		}
 		if cmd.Context().Err() != nil {
 			break

@@ -18,7 +18,8 @@ import (
 	"carepacs/internal/version"
 )
 
-// measureReport is measure's --sr, and the study of a file that names none.
+// measureReport holds measure's --sr flag, and the study to use for a file that
+// names none.
 type measureReport struct {
 	path  string
 	study study.Identity

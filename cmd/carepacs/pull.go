@@ -103,7 +103,7 @@ func (f *pullFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	if !f.dryRun && peer.DICOMweb == "" && peer.Retrieve != pacs.ByGet {
-		defer s.standInForListener(cmd.Context())()
+		defer s.startTemporaryListener(cmd.Context())()
 	}
 
 	bar := newProgressBar(cmd.ErrOrStderr(), -1)
@@ -111,7 +111,7 @@ func (f *pullFlags) run(cmd *cobra.Command) error {
 	puller := s.network.puller(peer, s.pipeline)
 	tally, err := puller.Backfill(cmd.Context(), pull.Backfill{
 		Filter: filter, DryRun: f.dryRun,
-		// A bar that cannot be drawn stops nothing.
+		// Errors in drawing the bar do not matter.
 		Progress: func(t pull.Tally) { bar.ChangeMax(max(t.Studies, 1)); _ = bar.Set(t.StudiesDone) },
 		Fault:    func(err error) { _ = bar.Clear(); printError(cmd.ErrOrStderr(), err) },
 	})
@@ -137,9 +137,10 @@ func (f *pullFlags) run(cmd *cobra.Command) error {
 	return err
 }
 
-// standInForListener gives a C-MOVE somewhere to deliver while the service is
-// stopped. If the port is taken, the service itself is there to receive.
-func (s *service) standInForListener(ctx context.Context) (stop func()) {
+// startTemporaryListener gives a C-MOVE somewhere to deliver while the service
+// is stopped. If the port is taken, the running service receives the objects
+// instead.
+func (s *service) startTemporaryListener(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var serving sync.WaitGroup
 	if listener, err := s.network.listen(); err == nil {

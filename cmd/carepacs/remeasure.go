@@ -27,7 +27,7 @@ func newRemeasureCommand() *cobra.Command {
 	var ids []int64
 	runOnService(cmd, func() (filter audit.Filter, err error) {
 		if filter, err = parseFilter(); err == nil {
-			ids, err = mendCaseIDs(cmd.Flags().Args(), filter.Current)
+			ids, err = parseCaseIDs(cmd.Flags().Args(), filter.Current)
 		}
 		return filter, err
 	}, func(s *service, filter audit.Filter) (err error) {
@@ -42,14 +42,14 @@ func newRemeasureCommand() *cobra.Command {
 				return nil
 			}
 		}
-		return mending{done: "will be measured again", act: (*pipeline.Pipeline).Remeasure}.run(cmd, s, ids)
+		return caseCommand{done: "will be measured again", act: (*pipeline.Pipeline).Remeasure}.run(cmd, s, ids)
 	})
 	_ = cmd.MarkFlagRequired("config") // it has the models
 	return cmd
 }
 
-// previewRemeasure prints what measuring a filter's cases again would change, and
-// returns those that can be measured.
+// previewRemeasure prints what measuring a filter's cases again would change,
+// and returns the IDs of those that can be measured.
 func previewRemeasure(cmd *cobra.Command, s *service, filter audit.Filter) (ids []int64, err error) {
 	var picked []int64
 	if err := audit.Walk(cmd.Context(), s.store, audit.Query{Filter: filter}, func(batch []audit.Stored) error {
@@ -77,7 +77,7 @@ func previewRemeasure(cmd *cobra.Command, s *service, filter audit.Filter) (ids 
 	return ids, nil
 }
 
-// remeasureTally sums previews up.
+// remeasureTally adds up the previews.
 type remeasureTally struct {
 	cases, signed, unsigned, changed int
 	shifts                           map[string]int

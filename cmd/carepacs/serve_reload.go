@@ -29,8 +29,9 @@ import (
 const (
 	actionReload         record.Action = "reload"
 	actionReloadRejected record.Action = "reload-rejected"
-	// retirement is how long a replaced generation keeps its images, for requests under way.
-	retirement = time.Minute
+	// retireDelay is how long a replaced generation keeps its images, for
+	// requests that are still running.
+	retireDelay = time.Minute
 )
 
 // A generation is all that is built from one reading of the configuration. It shares
@@ -42,13 +43,14 @@ type generation struct {
 	retire context.CancelFunc
 }
 
-// A node gives each object, job and request to the current generation, which then sees it
-// through. The listeners and the queue outlast a reload, so that it refuses and interrupts nothing.
+// A node passes each object, job and request to the current generation, which
+// handles it to the end. The listeners and the queue belong to the node, so a
+// reload refuses and interrupts nothing.
 type node struct {
 	current       atomic.Pointer[generation]
 	configuration atomic.Pointer[status.Configuration]
 	counted       *metrics.Metrics
-	// receivers takes the names that need a queue, after each reload.
+	// receivers is sent the names that need a queue, after each reload.
 	receivers chan []string
 	// startVariables are those that the environment file had at the start.
 	startVariables map[string]string
@@ -95,7 +97,8 @@ func (n *node) work(ctx context.Context, job record.Job) error {
 
 func (n *node) callers() []dimse.Caller { return n.current.Load().network.callers() }
 
-// run keeps the current generation's pollers, folders and retention going, and reloads at each request.
+// run runs the current generation's pollers, watched folders and retention, and
+// reloads on each signal.
 func (n *node) run(ctx context.Context, reloads <-chan os.Signal) {
 	for ctx.Err() == nil {
 		g := n.current.Load()
@@ -112,13 +115,15 @@ func (n *node) run(ctx context.Context, reloads <-chan os.Signal) {
 				n.reload(ctx)
 			}
 		}
-		// A poll or a folder that is cut short keeps what it has not stored, for the next generation.
+		// An interrupted poll or folder scan leaves what it has not stored for the
+		// next generation.
 		stop()
 		background.Wait()
 	}
 }
 
-// reload replaces the current generation, unless the new configuration has a fault.
+// reload replaces the current generation, unless the new configuration is
+// invalid.
 func (n *node) reload(ctx context.Context) {
 	old := n.current.Load()
 	next, changed, needRestart, err := n.prepare(ctx, old)
@@ -144,7 +149,7 @@ func (n *node) reload(ctx context.Context) {
 
 	n.current.Store(next)
 	n.configuration.Store(&status.Configuration{LoadedAt: time.Now(), NeedsRestart: append([]string{}, needRestart...)})
-	time.AfterFunc(retirement, old.retire)
+	time.AfterFunc(retireDelay, old.retire)
 	select {
 	case n.receivers <- next.queueNames():
 	case <-ctx.Done():
@@ -170,7 +175,8 @@ func (n *node) prepare(ctx context.Context, old *generation) (next *generation, 
 	}
 	next.network.shareListener(old.network)
 
-	// systemd has put the file's variables in this process's environment, where they come before the file.
+	// systemd copied the file's variables into this process's environment, which
+	// overrides the file. So a change to one of them needs a restart.
 	now := s.fileVariables()
 	for _, name := range slices.Sorted(maps.Keys(n.startVariables)) {
 		if value, set := os.LookupEnv(name); set && value == n.startVariables[name] && value != now[name] {
@@ -180,7 +186,8 @@ func (n *node) prepare(ctx context.Context, old *generation) (next *generation, 
 	return next, changed, needRestart, nil
 }
 
-// fileVariables returns those of the environment file. loadConfig reports any fault of it.
+// fileVariables returns the variables of the environment file. It ignores
+// errors, which loadConfig reports.
 func (s *service) fileVariables() map[string]string {
 	path := filepath.Join(filepath.Dir(s.configFile), "environment")
 	if info, err := os.Stat(path); s.configFile == "" || err != nil || !info.Mode().IsRegular() {
@@ -191,7 +198,8 @@ func (s *service) fileVariables() map[string]string {
 	return variables
 }
 
-// describe words a reload for the audit chain. Apart from the models' settings it gives no value, since some are secret.
+// describe summarises a reload for the audit chain. It gives no values except
+// the models' settings, since some are secret.
 func (g *generation) describe(changed, needRestart []string) string {
 	parts := []string{"changed keys: " + cmp.Or(strings.Join(changed, ", "), "none")}
 	if len(needRestart) > 0 {

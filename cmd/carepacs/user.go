@@ -16,14 +16,17 @@ func newUserCommand() *cobra.Command {
 		newUserSwitchCommand("enable", "Let a disabled account sign in again", false))
 }
 
-// accessGroup is a command that only holds others. Cobra by itself would answer an unknown one with help and success.
+// accessGroup returns a command that only holds subcommands. It refuses an
+// unknown subcommand, for which cobra by itself would print help and succeed.
 func accessGroup(name, short string, commands ...*cobra.Command) *cobra.Command {
 	group := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
 	group.AddCommand(commands...)
 	return group
 }
 
-// accessCommand runs work on a service's storage. One that adds something may be the first on its data folder.
+// accessCommand returns a command that runs work on a service's storage. An
+// "add" command creates the storage if need be, since it may be the first to
+// use the data folder.
 func accessCommand(use, short string, work func(cmd *cobra.Command, s *service, name string) error) *cobra.Command {
 	var where serviceFlags
 	cmd := &cobra.Command{Use: use + " --data DIR", Short: short, Args: cobra.ExactArgs(strings.Count(use, " NAME"))}

@@ -22,7 +22,8 @@ func (p *passwordSource) add(cmd *cobra.Command) {
 	cmd.MarkFlagsMutuallyExclusive("password-stdin", "generate")
 }
 
-// use hands the password to set. A generated one is then all that goes to standard output.
+// use reads or generates a password, and passes it to set. A generated password
+// is the only thing printed on standard output.
 func (p *passwordSource) use(cmd *cobra.Command, done string, set func(password string) error) error {
 	password, err := p.read(cmd)
 	if err == nil {

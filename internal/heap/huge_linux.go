@@ -16,8 +16,9 @@ const (
 // probe is too large for Go's size classes, so it lies where the heap now ends.
 var probe *[40 << 10]byte
 
-// UseHugePages asks for huge pages under the heap's next few megabytes. Advice
-// changes no content, and a kernel that cannot follow it costs only the time.
+// UseHugePages asks for huge pages under the heap's next few megabytes. This
+// changes no memory content, and on a kernel without support it only loses the
+// speed-up.
 func UseHugePages() {
 	probe = new([40 << 10]byte)
 	start := uintptr(unsafe.Pointer(probe)) &^ (hugePageBytes - 1)

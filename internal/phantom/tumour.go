@@ -60,7 +60,8 @@ type tumour struct {
 }
 
 func newTumour(rng *rand.Rand, o Options) tumour {
-	// Everything is drawn in any case, so that setting one option changes nothing else.
+	// Draw every random number even if an option overrides it, so that setting
+	// one option changes nothing else.
 	drawnRatio, drawnRadiusMM := 0.04+0.46*rng.Float64(), 19+11*rng.Float64()
 	if o.Exact {
 		drawnRadiusMM = 27 // a small tumour's interval is too wide to count on

@@ -1,11 +1,13 @@
-// The case page apart from its viewer: who else is here, and signing by keyboard.
+// The case page, apart from its viewer. It shows who else has the case open,
+// and lets a reviewer sign by keyboard.
 import { call, element, every, keepTyped, keys } from "./session.js";
 
 const page = element("#case", HTMLElement);
 const presence = `/cases/${page.dataset.id}/presence`;
 const form = document.querySelector("form#review");
 
-// A refused form comes back at its own address, which is no page to reload or to return to.
+// A refused form is shown under the form's own URL, which cannot be reloaded.
+// Put the case's URL back.
 if (location.pathname !== `/cases/${page.dataset.id}`) {
   history.replaceState(null, "", `/cases/${page.dataset.id}${new URL(element("#skip", HTMLAnchorElement).href).search}`);
 }
@@ -22,7 +24,7 @@ async function renew() {
   if (badge.textContent !== others) badge.textContent = others;
   badge.hidden = !others;
   if (stamp === page.dataset.stamp) return;
-  // A page with no result has nothing on it to lose.
+  // A page with no result has no input to lose, so reload it at once.
   if (page.dataset.result === "0") location.replace(`/cases/${page.dataset.id}`);
   else element("#changed", HTMLElement).hidden = false;
 }
@@ -85,7 +87,8 @@ function prepare(form) {
   /** @type {HTMLInputElement | undefined} */
   let before = chosen();
   for (const input of verdicts) {
-    // A spot check needs no verdict, so choosing the same one again takes it back.
+    // A spot check needs no verdict, so choosing the same one again clears
+    // it.
     input.addEventListener("click", (event) => {
       if (event.detail > 0) input.blur(); // after a pointer's click, the arrow keys must not choose another verdict
       if (input === before && !input.required) input.checked = false;

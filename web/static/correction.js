@@ -1,6 +1,6 @@
 // Sends a corrected segmentation's file, and then shows the case with it as the measurement.
 import { element } from "./session.js";
-import { demand, reason } from "./slices.js";
+import { fetchOrThrow, reason } from "./slices.js";
 import { address } from "./view.js";
 
 const chooser = element("#correction-file", HTMLInputElement);
@@ -11,7 +11,7 @@ chooser.addEventListener("change", async () => {
   if (!file) return;
   Object.assign(status, { className: "muted", textContent: "Sending and reading the file…" });
   try {
-    const { attachment } = await (await demand(address("attachments"), { method: "POST", body: file })).json();
+    const { attachment } = await (await fetchOrThrow(address("attachments"), { method: "POST", body: file })).json();
     const there = new URL(`/cases/${element("#case", HTMLElement).dataset.id}${location.search}`, location.href);
     there.searchParams.delete("correction");
     there.searchParams.set("attachment", attachment);

@@ -1,5 +1,6 @@
-// A reviewer's corrected slices, and their way to the server. Each change is sent at once, and again until it is taken.
-import { Refusal, demand, reason } from "./slices.js";
+// Holds a reviewer's corrected slices, and saves them to the server. Each
+// change is sent at once, and retried until it is accepted.
+import { Refusal, fetchOrThrow, reason } from "./slices.js";
 import { fromRuns, toRuns } from "./labels.js";
 import { address } from "./view.js";
 
@@ -36,13 +37,13 @@ export class Draft {
   #sending;
   #changed;
   /** Why the last change has not reached the server, or empty. */
-  trouble = "";
+  saveError = "";
   /** Set once the server has refused a change. The page must then be loaded again. */
   refused = false;
 
   /**
    * @param {State} state
-   * @param {() => void} changed is called when the state or the trouble has changed
+   * @param {() => void} changed is called when the state or saveError has changed
    */
   constructor(state, changed) {
     this.state = state;
@@ -78,29 +79,29 @@ export class Draft {
     // The loop also visits what is added while it waits.
     for (const [index, slice] of this.#unsent) {
       try {
-        this.state = await (await demand(this.#address(`slices/${index}`), { method: "PUT", body: JSON.stringify(slice) })).json();
-        this.trouble = "";
+        this.state = await (await fetchOrThrow(this.#address(`slices/${index}`), { method: "PUT", body: JSON.stringify(slice) })).json();
+        this.saveError = "";
       } catch (error) {
-        [this.trouble, this.refused] = [reason(error), error instanceof Refusal];
+        [this.saveError, this.refused] = [reason(error), error instanceof Refusal];
         this.#changed();
         if (this.refused) break;
         await new Promise((resolve) => { setTimeout(resolve, retryMilliseconds); });
       }
       const newest = this.#unsent.get(index);
       this.#unsent.delete(index);
-      if (newest && (this.trouble || newest !== slice)) this.#unsent.set(index, newest);
+      if (newest && (this.saveError || newest !== slice)) this.#unsent.set(index, newest);
     }
     this.#sending = undefined;
     this.#changed();
   }
 
   /** Waits for what is being sent, unless the server cannot be reached. */
-  settled() { return this.trouble ? undefined : this.#sending; }
+  settled() { return this.saveError ? undefined : this.#sending; }
 
   /** Asks for the slices between those that are confirmed. */
   async halve() {
     await this.#sending;
-    this.state = await (await demand(this.#address("halve"), { method: "POST" })).json();
+    this.state = await (await fetchOrThrow(this.#address("halve"), { method: "POST" })).json();
     this.#changed();
   }
 }

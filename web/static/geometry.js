@@ -39,7 +39,7 @@ export function inScene({ origins, right, down }, place) {
 }
 
 /**
- * Reports whether a scene has the very pixels that an expert drew on.
+ * Reports whether a scene has exactly the pixels that an expert drew on.
  * @param {Scene} scene
  * @param {Grid} grid
  */

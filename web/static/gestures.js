@@ -71,7 +71,8 @@ function drag(pane, scene, event) {
   const [x, y] = [event.clientX - last.clientX, event.clientY - last.clientY];
   const other = [...held.values()].find(({ pointerId }) => pointerId !== event.pointerId);
   if (stroke) {
-    // The browser sends one event a frame, and keeps the path between them. Only a secure page is given that.
+    // The browser sends one event a frame, and keeps the points between
+    // them. Only a secure page can read those.
     for (const step of [...event.getCoalescedEvents?.() ?? [], event]) stroke.tool.move(pane.pointOf(scene, step));
   } else if (other) {
     moveCamera(pane, scene, between(last, other), between(event, other), apart(event, other) / apart(last, other));

@@ -96,7 +96,7 @@ export function enclose({ columns, rows }, outline, mark) {
 
 /**
  * Lists the connected pixels that have the label at a point. Tissue is also connected at its
- * corners, so a hole is not. The background that reaches the image's edge is no piece.
+ * corners, so a hole is not. Background that reaches the image's edge gives an empty list.
  * @param {Shape} shape
  * @param {Uint8Array} labels
  * @param {Point} point

@@ -1,7 +1,7 @@
 // Measuring: the reviewer corrects the sampled slices one by one, and the server computes the ratio from them.
 // Nothing here shows the model's own numbers.
 import { element, keys } from "./session.js";
-import { demand, reason } from "./slices.js";
+import { fetchOrThrow, reason } from "./slices.js";
 import "./correction.js";
 import { Draft } from "./draft.js";
 import { boxOf } from "./labels.js";
@@ -30,7 +30,7 @@ let current = 0;
 /** What went wrong, apart from saving. */
 let problem = "";
 
-/** Reports whether the screen shows the very pixels that the draft is drawn on, with images if it was begun with them. */
+/** Reports whether the screen shows exactly the pixels that the draft is drawn on, with images if it was begun with them. */
 const onGrid = () => Boolean(draft && showsDrawing() && !wanted.correction && (main.stack?.scene.series || !draft.state.grid.images));
 
 /** @param {number} index */
@@ -66,7 +66,8 @@ function moveOn() {
   const next = left.find((index) => index >= current) ?? left.at(-1);
   if (next !== undefined) return void visit(next);
   if (!draft?.saved) return;
-  // The last slice is an empty one, so the outcome is shown beside the fullest.
+  // The last slice is an empty one, so show the outcome beside the slice with
+  // the most tissue.
   const areas = [...draft.work].map(([index, { labels }]) => ({ index, area: labels.reduce((sum, label) => sum + Math.sign(label), 0) }));
   if (onGrid()) go(areas.reduce((a, b) => (b.area > a.area ? b : a)).index);
   turnTo("outcome");
@@ -140,8 +141,8 @@ function listSlices(shown) {
 function update() {
   if (panel.hidden) return;
   for (const part of panel.querySelectorAll("[data-step]")) part.toggleAttribute("hidden", !part.getAttribute("data-step")?.split(" ").includes(step));
-  write("#measuring-fault", draft?.trouble ? `Not saved. ${draft.trouble}${draft.refused ? "" : " Keep this page open: it is trying again."}` : problem);
-  write("#saved", !draft || draft.trouble ? "" : draft.saved ? "Saved" : "Saving…");
+  write("#measuring-fault", draft?.saveError ? `Not saved. ${draft.saveError}${draft.refused ? "" : " Keep this page open: it is trying again."}` : problem);
+  write("#saved", !draft || draft.saveError ? "" : draft.saved ? "Saved" : "Saving…");
   Object.assign(panel.dataset, { at: step, editable: editable() ? String(view.index) : "" });
   if (!draft) return;
   if (onGrid() && draft.asked.includes(view.index)) current = view.index;
@@ -198,7 +199,7 @@ async function attempt(work) {
 async function begin(series, extent) {
   wanted.onto = series; // so that the slices have the same numbers in any series
   const body = new URLSearchParams({ series, ...extent });
-  const state = await (await demand(address("measurement"), { method: "POST", body })).json();
+  const state = await (await fetchOrThrow(address("measurement"), { method: "POST", body })).json();
   if (state.grid) await resume(state);
   else turnTo("extent");
 }
@@ -206,7 +207,7 @@ async function begin(series, extent) {
 async function start() {
   turnTo("waiting");
   await opened;
-  const state = await (await demand(address("measurement"))).json();
+  const state = await (await fetchOrThrow(address("measurement"))).json();
   if (state.grid) return resume(state);
   problem = state.outdated ?? "";
   if (view.series !== "source" || wanted.plane || wanted.correction || wanted.onto) await open({ series: "source", onto: "", plane: "", correction: "" });
@@ -264,7 +265,7 @@ const actions = {
   },
   halve: () => attempt(async () => { await draft?.halve(); current = 0; moveOn(); }),
   discard: () => confirm("Discard your corrections on every slice, and start again from the model's outline?") && attempt(async () => {
-    await demand(address("measurement"), { method: "DELETE" });
+    await fetchOrThrow(address("measurement"), { method: "DELETE" });
     location.reload();
   }),
 };

@@ -1,6 +1,6 @@
 // Lets the viewer show an expert's work in place of the model's maps: corrected slices, or a corrected segmentation.
 import { element, keys } from "./session.js";
-import { demand, reason } from "./slices.js";
+import { fetchOrThrow, reason } from "./slices.js";
 import { workOf } from "./draft.js";
 import { markSlices, showGrid, stepAmong, write } from "./marks.js";
 import { address, events, go, main, open, opened, redraw, showsDrawing, view, wanted } from "./view.js";
@@ -19,7 +19,7 @@ async function choose() {
     return redraw();
   }
   /** @type {import("./draft.js").State} */
-  const state = await (await demand(address(tracing))).json();
+  const state = await (await fetchOrThrow(address(tracing))).json();
   if (!option?.selected || measuring()) return;
   const work = workOf(state);
   [corrected, view.drawing] = [state.asked, { grid: state.grid, labels: (index) => work.get(index)?.labels }];

@@ -1,7 +1,7 @@
 // What every signed-in page shares: calls to the service, keys, and leaving when the session ends.
 
 /**
- * Finds an element that the page's template promises.
+ * Finds an element that the page's template must have, and throws if it is missing.
  * @template {Element} T
  * @param {string} selector
  * @param {new () => T} type
@@ -16,7 +16,7 @@ export function element(selector, type) {
 export const formToken = element("meta[name=csrf]", HTMLMetaElement).content;
 
 /**
- * Calls the service. Once the session has ended, the patient data leaves the screen.
+ * Calls the service. If the session has ended, it hides the patient data and goes to the sign-in page.
  * @param {string} url
  * @param {RequestInit} [options]
  * @returns {Promise<Response>}
@@ -38,7 +38,7 @@ export async function call(url, options) {
 }
 
 /**
- * Repeats some work while the page is in view. A failure waits for the next turn.
+ * Repeats some work while the page is in view. After a failure it waits for the next interval.
  * @param {number} seconds
  * @param {() => Promise<unknown>} work
  */
@@ -55,7 +55,7 @@ export function every(seconds, work) {
 }
 
 /**
- * Binds single keys. They rest while someone types in a field, or a dialog is open.
+ * Binds single keys. They are ignored while someone types in a field, or a dialog is open.
  * @param {Record<string, (event: KeyboardEvent) => void>} actions by KeyboardEvent.key, letters in lower case
  */
 export function keys(actions) {
@@ -77,7 +77,8 @@ const pollSeconds = 15;
 /** The warning comes this long before the end. */
 const warnSeconds = { idle: 120, lifetime: 600 };
 
-// Reading slices that are already here makes no request, yet is not being idle.
+// Scrolling through cached slices makes no request, but must still count as
+// activity.
 let active = false;
 async function checkSession() {
   const method = active ? "POST" : "GET";
@@ -104,12 +105,12 @@ for (const type of ["keydown", "pointerdown", "wheel", "click"]) {
 }
 every(pollSeconds, checkSession);
 
-// What was typed stays in this tab alone, for its own author, until they sign out.
+// Typed text is kept only in this tab and for this user, until they sign out.
 const typedKey = `typed ${element("meta[name=user]", HTMLMetaElement).content} `;
 element("form[action='/sign-out']", HTMLFormElement).addEventListener("submit", () => sessionStorage.clear());
 
 /**
- * Keeps a form's text through a reload or a new sign-in. It keeps no choice, so a verdict is always made anew.
+ * Keeps a form's text through a reload or a new sign-in. It does not keep radio buttons, so a verdict must always be chosen again.
  * @param {HTMLFormElement} form
  * @param {string} state what the text was typed for. Text that was typed for another state is dropped.
  */

@@ -1,7 +1,8 @@
-// Fills in each kidney's volumes, which are summed when the maps are first read for the viewer.
+// Fills in each kidney's volumes. The service sums them when it first reads the
+// maps for the viewer.
 import { element } from "./session.js";
-import { demand } from "./slices.js";
+import { fetchOrThrow } from "./slices.js";
 import { address } from "./view.js";
 
 // If the maps cannot be read, the viewer says why.
-demand(address("sides")).then(async (response) => { element("#sides", HTMLElement).innerHTML = await response.text(); }).catch(() => {});
+fetchOrThrow(address("sides")).then(async (response) => { element("#sides", HTMLElement).innerHTML = await response.text(); }).catch(() => {});

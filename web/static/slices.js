@@ -65,18 +65,18 @@ function parse(record) {
 }
 
 /**
- * Fetches an address, and throws the service's own words if it refuses.
+ * Fetches a URL. If the response is not a success, it throws an error with the service's message.
  * @param {string} url
  * @param {RequestInit} [options]
  */
-export async function demand(url, options) {
+export async function fetchOrThrow(url, options) {
   const response = await call(url, options).catch(() => { throw new Error("The service did not answer."); });
   if (response.ok) return response;
   const words = (await response.json().catch(() => null))?.detail ?? "The service did not answer.";
   throw response.status < 500 ? new Refusal(words) : new Error(words);
 }
 
-/** An answer that asking again would not change. */
+/** An error that a retry would not change. */
 export class Refusal extends Error {}
 
 /** @param {unknown} error */
@@ -123,7 +123,7 @@ export class Stack {
   async #fetch(index) {
     this.#asked.add(index);
     try {
-      this.#kept.set(index, parse(await (await demand(this.#url(index))).arrayBuffer()));
+      this.#kept.set(index, parse(await (await fetchOrThrow(this.#url(index))).arrayBuffer()));
     } catch (error) {
       if (error instanceof Error) this.#arrived(error);
       return;

@@ -80,7 +80,8 @@ function press(event) {
   return controls.length > 0 || ["Space", "m", "n", "w"].includes(key) || /^\d$/.test(key);
 }
 
-// While the panel is open its keys come first, so that none of them chooses a verdict, signs or leaves the case.
+// While the panel is open it handles keys first, so that none of them chooses a
+// verdict, signs or leaves the case.
 addEventListener("keydown", (event) => {
   if (panel.hidden || document.querySelector("dialog[open]")) return;
   const target = event.target instanceof Element ? event.target : document.body;

@@ -10,7 +10,7 @@ const outcomes = element("#outcomes", HTMLElement);
 /** @typedef {{file: File, dataset?: File, labelImage?: File}} Case */
 
 /**
- * Gives dataset.json to every case, and a label image to the npz of its name. nnU-Net's other files are no cases.
+ * Gives dataset.json to every case, and a label image to the npz of its name. nnU-Net's other files are not cases.
  * @param {File[]} files
  * @returns {Case[]}
  */
@@ -27,7 +27,7 @@ function casesOf(files) {
 }
 
 /**
- * Uses XMLHttpRequest, since fetch tells nothing of an upload's progress.
+ * Uses XMLHttpRequest, since fetch does not report an upload's progress.
  * @param {Case} one
  * @returns {Promise<{taken: boolean, words: string}>}
  */
@@ -53,10 +53,10 @@ function send({ file, dataset, labelImage }) {
 
 /**
  * @param {string} words
- * @param {boolean} fault
+ * @param {boolean} isError
  */
-function say(words, fault) {
-  outcomes.append(Object.assign(document.createElement("p"), { className: fault ? "note fault" : "note", textContent: words }));
+function say(words, isError) {
+  outcomes.append(Object.assign(document.createElement("p"), { className: isError ? "note fault" : "note", textContent: words }));
 }
 
 form.addEventListener("submit", async (event) => {

@@ -1,7 +1,7 @@
 // What the viewer shows: the series in each pane, the plane and the slice. It shows the maps
 // at once, and lays them on the source images when those have come.
 import { element } from "./session.js";
-import { Stack, demand, reason } from "./slices.js";
+import { Stack, fetchOrThrow, reason } from "./slices.js";
 import { fits, inPatient, inScene } from "./geometry.js";
 import { Pane, camera, probe } from "./stage.js";
 
@@ -168,12 +168,12 @@ const queryFor = (series) => ({ series, onto: series === "none" && wanted.series
  * @param {Record<string, string>} query
  * @returns {Promise<Scene>}
  */
-const fetchScene = async (query) => (await demand(address("scene", query))).json();
+const fetchScene = async (query) => (await fetchOrThrow(address("scene", query))).json();
 
 let [latest, latestBeside] = [0, 0];
 
 /**
- * Changes what is wanted, and shows it. Until the first images are here, and if a series cannot be had, the maps are shown alone.
+ * Changes what is wanted, and shows it. Until the first images are here, and if a series cannot be fetched, the maps are shown alone.
  * @param {Partial<typeof wanted>} change
  */
 export async function open(change) {
@@ -182,7 +182,8 @@ export async function open(change) {
   latestBeside++;
   let done = false;
   const coming = fetchScene(query).finally(() => { done = true; });
-  // A scene that is cached comes at once, and then the maps alone are not prepared.
+  // A cached scene arrives at once. Wait briefly for it, to avoid preparing
+  // the maps-only scene as well.
   await Promise.race([coming.catch(() => {}), new Promise((resolve) => { setTimeout(resolve, 150); })]);
   if (!done && turn === latest) {
     main.say(main.stack ? "Preparing the images…" : "Fetching the source images…", false);
@@ -194,14 +195,14 @@ export async function open(change) {
     words = scene.notes.join("\n");
   } catch (error) {
     [shown, words] = [alone, `The maps are shown alone, without source images. ${reason(error)}`];
-    scene = await fetchScene(alone).catch((fault) => { words = `Nothing can be shown. ${reason(fault)}`; return undefined; });
+    scene = await fetchScene(alone).catch((cause) => { words = `Nothing can be shown. ${reason(cause)}`; return undefined; });
   }
   if (turn !== latest) return;
   main.say(words, true);
   if (scene) {
     show(scene, shown);
     void openBeside(wanted.second);
-  } else { // what was shown before must not pass for what was asked for
+  } else { // what was shown before must not be mistaken for what was asked for
     for (const pane of [main, beside]) { pane.stack = undefined; pane.draw(undefined, look, undefined); }
     events.dispatchEvent(new Event("render"));
   }

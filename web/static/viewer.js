@@ -1,6 +1,6 @@
 // The slice viewer's controls and keys.
 import { element, keys } from "./session.js";
-import { demand } from "./slices.js";
+import { fetchOrThrow } from "./slices.js";
 import { colourOf, drawProfile, rangeOf } from "./paint.js";
 import { camera } from "./stage.js";
 import { listen } from "./gestures.js";
@@ -76,7 +76,7 @@ const chosenIn = (pane) => (pane.chooser.value === sourceUID ? "source" : pane.c
 async function listSeries() {
   sourceUID = main.stack?.scene.series ?? "";
   /** @type {{uid: string, title: string}[]} */
-  const all = await (await demand(address("series"))).json();
+  const all = await (await fetchOrThrow(address("series"))).json();
   if (all.length < (sourceUID ? 2 : 1)) return;
   if (!sourceUID) main.chooser.add(new Option("No images", "source"));
   for (const { chooser } of [main, beside]) for (const { uid, title } of all) chooser.add(new Option(title, uid));
@@ -125,7 +125,8 @@ planes.addEventListener("change", () => { void open({ plane: planes.value === st
 main.chooser.addEventListener("change", () => { void open({ series: chosenIn(main) }); });
 beside.chooser.addEventListener("change", () => { void openBeside(chosenIn(beside)); });
 
-// A control that was used with a pointer gives the keys back, so that the arrows scroll and do not change its value.
+// A control that was used with a pointer gives up the focus, so that the arrow
+// keys scroll and do not change its value.
 let byPointer = false;
 addEventListener("pointerdown", () => { byPointer = true; }, true);
 addEventListener("keydown", () => { byPointer = false; }, true);

@@ -1,10 +1,11 @@
-// Keeps the worklist fresh without a reload, and lets it be walked by keyboard.
+// Refreshes the worklist without a reload, and lets it be used by keyboard.
 import { call, element, every, keys } from "./session.js";
 
 const filters = element("#filters", HTMLFormElement);
 const search = element("#filters [name=q]", HTMLInputElement);
 
-// A row must not move from under a pointer that is on its way to it.
+// Do not refresh while the pointer is moving, or a row could move just before
+// it is clicked.
 const stillMilliseconds = 1500;
 let movedAt = -Infinity;
 addEventListener("pointermove", (event) => {

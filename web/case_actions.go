@@ -20,8 +20,9 @@ const actionLookUp record.Action = "look-up-study"
 
 const lookUpTimeout = 30 * time.Second
 
-// mend serves a button that does one thing to a case, and goes back to where it was pressed.
-func (s *Server) mend(act func(Pipeline, context.Context, string, int64) error, done string) func(*gin.Context) error {
+// caseAction returns the handler of a button that applies one action to a case.
+// The handler redirects back to the page that had the button.
+func (s *Server) caseAction(act func(Pipeline, context.Context, string, int64) error, done string) func(*gin.Context) error {
 	return func(c *gin.Context) error {
 		id, err := pathID(c)
 		if err == nil {
@@ -38,7 +39,7 @@ func (s *Server) mend(act func(Pipeline, context.Context, string, int64) error, 
 	}
 }
 
-func full(p Pipeline) (fullPipeline, error) {
+func asFullPipeline(p Pipeline) (fullPipeline, error) {
 	if f, ok := p.(fullPipeline); ok {
 		return f, nil
 	}
@@ -46,7 +47,7 @@ func full(p Pipeline) (fullPipeline, error) {
 }
 
 func dismiss(ctx context.Context, p Pipeline, actor string, caseID int64, reason string) error {
-	f, err := full(p)
+	f, err := asFullPipeline(p)
 	if err != nil {
 		return err
 	}
@@ -54,13 +55,13 @@ func dismiss(ctx context.Context, p Pipeline, actor string, caseID int64, reason
 }
 
 func (s *Server) dismissForm(c *gin.Context) error {
-	return s.mend(func(p Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
+	return s.caseAction(func(p Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
 		return dismiss(ctx, p, actor, caseID, c.Request.PostForm.Get("reason"))
 	}, "is dismissed")(c)
 }
 
 func acceptMerge(p Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
-	f, err := full(p)
+	f, err := asFullPipeline(p)
 	if err != nil {
 		return err
 	}
@@ -71,7 +72,7 @@ func retract(ctx context.Context, p Pipeline, actor string, caseID int64, reason
 	if misfiled == "" {
 		return p.Retract(ctx, actor, caseID, reason)
 	}
-	f, err := full(p)
+	f, err := asFullPipeline(p)
 	if err != nil {
 		return err
 	}
@@ -83,12 +84,13 @@ type attachPage struct {
 	StudyUID, AccessionNumber string
 	Searched                  bool
 	Found                     []candidate
-	Fault                     string
+	Error                     string
 }
 
 type candidate struct {
 	study.Identity
-	// Key stands for all that is shown, so that what is attached is what was confirmed.
+	// Key is a hash of all that is shown, so that the study which is attached is
+	// the one that the user confirmed.
 	Key string
 	// OtherPatient is set where the file came with another patient ID.
 	OtherPatient bool
@@ -106,11 +108,11 @@ func (s *Server) lookUp(c *gin.Context, field func(string) string) (p attachPage
 	case p.Case.Identified && p.Case.State != record.Unmatched && !user(c).Has(access.Admin):
 		return p, refuse(http.StatusForbidden, "The case has its study already. Only an admin can move it.")
 	case s.with.Studies == nil:
-		p.Fault = "No peer that answers queries is configured, so no study can be looked up."
+		p.Error = "No peer that answers queries is configured, so no study can be looked up."
 	case p.StudyUID != "" && !study.ValidUID(p.StudyUID):
-		p.Fault = "A Study Instance UID has only digits and points."
+		p.Error = "A Study Instance UID has only digits and points."
 	case len(p.AccessionNumber) > 64:
-		p.Fault = "That is too long for an accession number."
+		p.Error = "That is too long for an accession number."
 	case p.StudyUID == "" && p.AccessionNumber == "":
 		p.StudyUID, p.AccessionNumber = p.Case.Identity.StudyUID, p.Case.Identity.AccessionNumber
 	default:
@@ -124,7 +126,7 @@ func (p *attachPage) search(ctx context.Context, s *Server) {
 	defer cancel()
 	found, err := s.with.Studies.FindStudies(ctx, p.StudyUID, p.AccessionNumber)
 	if err != nil {
-		p.Fault = "The PACS did not answer: " + err.Error()
+		p.Error = "The PACS did not answer: " + err.Error()
 		return
 	}
 	p.Searched = true
@@ -155,7 +157,8 @@ func (s *Server) showAttach(c *gin.Context, status int, p attachPage) error {
 	return s.render(c, status, "attach", fmt.Sprintf("Attach case %d", p.Case.ID), p)
 }
 
-// attach takes the patient from the PACS once more, and never from the form.
+// attach attaches a case to the chosen study. It looks the patient up in the
+// PACS again, and never takes them from the form.
 func (s *Server) attach(c *gin.Context) error {
 	field := c.Request.PostForm.Get
 	p, err := s.lookUp(c, field)
@@ -164,11 +167,11 @@ func (s *Server) attach(c *gin.Context) error {
 	}
 	chosen := slices.IndexFunc(p.Found, func(k candidate) bool { return k.Key == field("study") })
 	switch {
-	case p.Fault != "":
+	case p.Error != "":
 	case chosen < 0:
-		p.Fault = "The PACS no longer gives that study as it was shown. Check it again."
+		p.Error = "The PACS no longer gives that study as it was shown. Check it again."
 	case field("confirmed") == "":
-		p.Fault = "Confirm that the segmentation is this patient's."
+		p.Error = "Confirm that the segmentation is this patient's."
 	default:
 		if err := s.with.Pipeline.Attach(c.Request.Context(), user(c).Name, p.Case.ID, p.Found[chosen].Identity); err != nil {
 			return err

@@ -9,8 +9,8 @@ import (
 )
 
 // Measuring one case allocates just over the 4 MB at which Go first collects
-// garbage, and that collection would be wasted. So the first one waits
-// for 16 MB, and the usual pace returns after it.
+// garbage, and that collection would be wasted. So delay the first collection
+// until 16 MB, and restore the usual setting after it.
 func init() {
 	heap.UseHugePages() // again, since the libraries' initialisers have moved the heap's end
 	if os.Getenv("GOGC") != "" {

@@ -13,14 +13,14 @@ import (
 )
 
 func newRetryCommand() *cobra.Command {
-	return mending{
+	return caseCommand{
 		name: "retry", short: "Try failed or unmatched cases again", done: "will be tried again",
 		act: (*pipeline.Pipeline).Retry, all: (*postgres.Store).CasesToRetry,
 	}.command()
 }
 
 func newResendCommand() *cobra.Command {
-	return mending{
+	return caseCommand{
 		name: "resend", short: "Send again the reports that a peer refused", done: "will have its reports sent again",
 		act: (*pipeline.Pipeline).Resend, all: (*postgres.Store).CasesToResend,
 	}.command()
@@ -28,7 +28,7 @@ func newResendCommand() *cobra.Command {
 
 func newCancelReportsCommand() *cobra.Command {
 	var peer string
-	cmd := mending{
+	cmd := caseCommand{
 		name: "cancel-reports", short: "Give up the reports that wait for one peer, or that it refused", done: "has had its waiting reports cancelled",
 		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
 			return p.CancelReports(ctx, actor, caseID, peer)
@@ -45,7 +45,7 @@ func newCancelReportsCommand() *cobra.Command {
 func newRetractCommand() *cobra.Command {
 	var reason string
 	var misfiled record.Misfiling
-	cmd := mending{
+	cmd := caseCommand{
 		name: "retract", short: "Withdraw cases' results, and report that to the PACS", done: "is retracted",
 		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
 			return p.RetractMisfiled(ctx, actor, caseID, reason, misfiled)
@@ -64,7 +64,7 @@ func newRetractCommand() *cobra.Command {
 
 func newDismissCommand() *cobra.Command {
 	var reason string
-	cmd := mending{
+	cmd := caseCommand{
 		name: "dismiss", short: "Take failed cases that need nothing more off the lists", done: "is dismissed", all: (*postgres.Store).CasesToDismiss,
 		act: func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error { //nolint:revive // as a method has them
 			return p.Dismiss(ctx, actor, caseID, reason)
@@ -75,29 +75,29 @@ func newDismissCommand() *cobra.Command {
 }
 
 func newAcceptMergeCommand() *cobra.Command {
-	return mending{
+	return caseCommand{
 		name: "accept-merge", short: "Move cases to the patient under whom the PACS now holds them", done: "has had its merge accepted",
 		act: (*pipeline.Pipeline).AcceptMerge,
 	}.command()
 }
 
-// A mending is a command that does one thing to each of some cases. The jobs
-// that it enqueues are done by the running service.
-type mending struct {
+// A caseCommand is a command that applies one action to each of the given
+// cases. The running service does the jobs that the action enqueues.
+type caseCommand struct {
 	name, short, done string
 	act               func(p *pipeline.Pipeline, ctx context.Context, actor string, caseID int64) error
 	// all, where set, finds the cases for --all.
 	all func(*postgres.Store, context.Context) ([]int64, error)
 }
 
-func (m mending) command() *cobra.Command {
+func (m caseCommand) command() *cobra.Command {
 	var where serviceFlags
 	var all bool
 	cmd := &cobra.Command{
 		Use:   m.name + " CASE_ID... --config FILE --data DIR",
 		Short: m.short,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			ids, err := mendCaseIDs(args, all)
+			ids, err := parseCaseIDs(args, all)
 			if err != nil {
 				return err
 			}
@@ -125,7 +125,7 @@ func (m mending) command() *cobra.Command {
 	return cmd
 }
 
-func (m mending) run(cmd *cobra.Command, s *service, ids []int64) (failed error) {
+func (m caseCommand) run(cmd *cobra.Command, s *service, ids []int64) (failed error) {
 	if len(ids) == 0 {
 		fmt.Fprintln(cmd.OutOrStdout(), "No case needs it.")
 	}
@@ -140,7 +140,7 @@ func (m mending) run(cmd *cobra.Command, s *service, ids []int64) (failed error)
 	return failed
 }
 
-func mendCaseIDs(args []string, all bool) (ids []int64, err error) {
+func parseCaseIDs(args []string, all bool) (ids []int64, err error) {
 	if all == (len(args) > 0) {
 		return nil, usagef("say which cases, and in one way")
 	}
