@@ -59,13 +59,19 @@ func (s *sheet) Encode(row *audit.Row) error {
 	if err := s.begin(); err != nil {
 		return err
 	}
-	cells := make([]string, len(s.fields))
-	for i, index := range s.fields {
-		if value, err := reflect.ValueOf(row).Elem().FieldByIndexErr(index); err == nil { // an embedded pointer may be nil
+	return s.writer.Write(cellsOf(reflect.ValueOf(row).Elem(), s.fields))
+}
+
+// cellsOf formats the given fields of a struct. A field behind a nil embedded
+// pointer gives an empty cell.
+func cellsOf(row reflect.Value, fields [][]int) []string {
+	cells := make([]string, len(fields))
+	for i, index := range fields {
+		if value, err := row.FieldByIndexErr(index); err == nil {
 			cells[i] = cell(value)
 		}
 	}
-	return s.writer.Write(cells)
+	return cells
 }
 
 func (s *sheet) Close() error {

@@ -43,13 +43,7 @@ func NewMeasuredCSV(w io.Writer) (*MeasuredCSV, error) {
 
 // Encode writes one row at once, so that an interrupted run keeps what it has measured.
 func (t *MeasuredCSV) Encode(row Measured) error {
-	cells := make([]string, len(t.fields))
-	for i, index := range t.fields {
-		if value, err := reflect.ValueOf(row).FieldByIndexErr(index); err == nil { // an embedded pointer may be nil
-			cells[i] = cell(value)
-		}
-	}
-	return t.write(cells)
+	return t.write(cellsOf(reflect.ValueOf(row), t.fields))
 }
 
 func (t *MeasuredCSV) write(cells []string) error { return t.writer.WriteAll([][]string{cells}) }

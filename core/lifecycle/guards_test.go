@@ -27,7 +27,7 @@ var guards = []struct {
 	{2, "a late part", "core/lifecycle/intake.go", `c.State == record.Retracted && !Due(`, `false && !Due(`},
 	{3, "one answer", "core/lifecycle/measure.go", `t.join(!before.reported() && !before.WithdrawalDue)`, ``},
 	{3, "another side", "core/lifecycle/scan.go", `case disagree(&c.Case, &other.Case):`, `case false:`},
-	{3, "a conflict", "core/lifecycle/intake.go", `c.holdAndReport(ConflictHold)`, ``},
+	{3, "a conflict", "core/lifecycle/intake.go", `c.holdAndReport(conflictHold)`, ``},
 	{4, "a person's segmentation", "core/lifecycle/scan.go", "case c.byPerson():\n\t\t\treturn 0", ``},
 	{5, "a contradiction", "core/lifecycle/review.go", `lead != nil && lead.contradicts(review.Ratio)`, `false`},
 	{6, "cancelling", "storage/postgres/deliveries.go", `WHERE status IN ('pending', 'failing') AND document_id `, `WHERE false AND document_id `},

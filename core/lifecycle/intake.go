@@ -107,10 +107,10 @@ func (Conflicted) apply(t *transition) error {
 	}
 	c.Conflict, c.changed = true, true
 	if c.stands() && c.ReviewID == 0 { // a verdict on the first object's voxels is still true of them
-		c.holdAndReport(ConflictHold)
+		c.holdAndReport(conflictHold)
 	}
 	return nil
 }
 
-// ConflictHold is the hold that both results of a UID conflict get.
-var ConflictHold = record.Hold{Reason: decision.Conflict, Note: "Two objects with different content have the same SOP Instance UID."}
+// conflictHold is the hold that both results of a UID conflict get.
+var conflictHold = record.Hold{Reason: decision.Conflict, Note: "Two objects with different content have the same SOP Instance UID."}

@@ -42,7 +42,7 @@ func (e Measured) apply(t *transition) error {
 		c.holdAsBefore(&before)
 	}
 	if c.Conflict && c.ReviewID == 0 {
-		c.hold(ConflictHold)
+		c.hold(conflictHold)
 	}
 	if c.updateState(); c.ReviewID == 0 {
 		c.Announce = c.AwaitingReview
