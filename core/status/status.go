@@ -229,25 +229,34 @@ func (s *Service) models(ctx context.Context) ([]Model, error) {
 	}
 	models := []Model{}
 	for _, configured := range s.Models {
-		settings := configured.Settings
-		m := Model{Name: configured.Name, Profile: settings.Profile.Name, Thresholds: settings.Thresholds, Release: cmp.Or(configured.Release, outbound.All)}
-		if len(m.Thresholds) == 0 {
-			m.Thresholds = append([]float64{}, settings.Profile.Thresholds...)
-		}
-		if c := settings.Calibration; c != nil {
-			m.Calibration, m.CalibrationCases = c.Hash(), len(c.Cases)
-			measurer, err := measure.New(settings)
-			if err != nil {
-				return nil, err
-			}
-			if faults := measurer.Faults(); len(faults) > 0 {
-				m.Obstacle = faults[0].Error()
-			}
+		m, err := describeModel(configured)
+		if err != nil {
+			return nil, err
 		}
 		m.DriftAlarm = slices.ContainsFunc(watched, func(w quality.Watched) bool { return w.Name == m.Name && w.Drift != nil && w.Drift.Alarm })
 		models = append(models, m)
 	}
 	return models, nil
+}
+
+// describeModel fills in all of a [Model] that comes from the configuration.
+func describeModel(configured pipeline.Model) (Model, error) {
+	settings := configured.Settings
+	m := Model{Name: configured.Name, Profile: settings.Profile.Name, Thresholds: settings.Thresholds, Release: cmp.Or(configured.Release, outbound.All)}
+	if len(m.Thresholds) == 0 {
+		m.Thresholds = append([]float64{}, settings.Profile.Thresholds...)
+	}
+	if c := settings.Calibration; c != nil {
+		m.Calibration, m.CalibrationCases = c.Hash(), len(c.Sample())
+		measurer, err := measure.New(settings)
+		if err != nil {
+			return Model{}, err
+		}
+		if faults := measurer.Faults(); len(faults) > 0 {
+			m.Obstacle = faults[0].Error()
+		}
+	}
+	return m, nil
 }
 
 func (s *Service) accounts(ctx context.Context, tokens []access.Token) (Accounts, error) {
