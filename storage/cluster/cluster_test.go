@@ -1,6 +1,7 @@
 package cluster_test
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -67,7 +68,7 @@ func TestClusterIsSharedRestartsAndStopsWithItsLastUser(t *testing.T) {
 	}
 
 	check(t, second.Close())
-	if _, err := second.PID(); !os.IsNotExist(err) {
+	if _, err := second.PID(); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("the server still has a process ID file: %v", err)
 	}
 }
