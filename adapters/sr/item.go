@@ -57,7 +57,7 @@ type item struct {
 	children  []item
 }
 
-// container names the template of PS3.16 that it follows, unless that is empty.
+// container returns a CONTAINER item. If template is not empty, the item names it as its PS3.16 template.
 func container(r relationship, concept study.Code, template string, children []item) item {
 	return item{relationship: r, valueType: "CONTAINER", concept: concept, setValue: func(d *dicom.DataSet) {
 		d.Set(continuityOfContent, "SEPARATE")
@@ -67,17 +67,17 @@ func container(r relationship, concept study.Code, template string, children []i
 	}, children: children}
 }
 
-// codeItem is the zero item for a code that a profile leaves out or gives only in part.
+// codeItem returns a CODE item, or the zero item if a profile left the code out or gave only a part of it.
 func codeItem(r relationship, concept, value study.Code) item {
-	if !writable(value) {
+	if !validCode(value) {
 		return item{}
 	}
 	return item{relationship: r, valueType: "CODE", concept: concept, setValue: func(d *dicom.DataSet) { setCode(d, conceptCodeSequence, value) }}
 }
 
-// textItem is the zero item for blank text, which a TEXT may not hold.
+// textItem returns a TEXT item, or the zero item for blank text, which DICOM does not allow.
 func textItem(r relationship, concept study.Code, text string) item {
-	if text = prose(text); text == "" {
+	if text = multiLine(text); text == "" {
 		return item{}
 	}
 	return item{relationship: r, valueType: "TEXT", concept: concept, setValue: func(d *dicom.DataSet) { d.SetText(textValue, text) }}
@@ -115,8 +115,8 @@ func numItem(r relationship, concept study.Code, value *float64, unit, qualifier
 	}}
 }
 
-// store writes the item and all below it. Position is unique to the item, here
-// and in every other document.
+// store writes the item and its descendants to d. The item's Observation UID is derived
+// from position, which must therefore be unique across all documents.
 func (i item) store(d *dicom.DataSet, position string) *dicom.DataSet {
 	if i.relationship != "" {
 		d.Set(relationshipType, string(i.relationship))
@@ -141,11 +141,11 @@ func (i item) store(d *dicom.DataSet, position string) *dicom.DataSet {
 	return d
 }
 
-func writable(code study.Code) bool {
+func validCode(code study.Code) bool {
 	return oneLine(code.Value) != "" && code.Scheme != "" && len(code.Scheme) <= 16 && code.Scheme == oneLine(code.Scheme)
 }
 
-// setCode takes a code from a user's profile too, which may lack a meaning.
+// setCode writes a code. One from a user's profile may lack a meaning, and its value is then used as that.
 func setCode(d *dicom.DataSet, tag dicom.Tag, code study.Code) {
 	code.Value = oneLine(code.Value)
 	code.Meaning = cmp.Or(oneLine(code.Meaning), code.Value)
@@ -163,9 +163,9 @@ func oneLine(text string) string {
 	}), " ")
 }
 
-// prose keeps lines, parted by CR LF as a Text Value's must be (PS3.3 §C.17.3),
-// and no other control character.
-func prose(text string) string {
+// multiLine makes text fit for a Text Value (PS3.3 §C.17.3): lines end in CR LF,
+// and any other control character becomes a space.
+func multiLine(text string) string {
 	text = strings.Map(func(r rune) rune {
 		switch {
 		case r == '\r' || r == '\n':

@@ -26,7 +26,7 @@ func EncodeRejection(note report.Rejection) ([]byte, error) {
 	if err := r.Validate(); err != nil {
 		return nil, fmt.Errorf("cannot write the rejection note: %w", err)
 	}
-	if len(note.Rejected) == 0 || slices.ContainsFunc(note.Rejected, func(i study.Instance) bool { return !citable(i) }) {
+	if len(note.Rejected) == 0 || slices.ContainsFunc(note.Rejected, func(i study.Instance) bool { return !validReference(i) }) {
 		return nil, errors.New("cannot write the rejection note: it must name each document by its series, class and instance UID")
 	}
 	d := Header(r, "rejection note").

@@ -57,7 +57,7 @@ func ClassUID(name string) (string, error) {
 }
 
 // Ours reports whether an object is a report, a summary or a rejection note that carepacs wrote.
-// A segmentation never is, whoever its manufacturer, so none is ever ignored.
+// It is false for any segmentation, whatever its manufacturer, so that intake never ignores one.
 func Ours(object study.Object) bool {
 	class := object.Instance.ClassUID
 	return object.Manufacturer == report.Device && (dicom.IsReport(class) || class == dicom.SecondaryCaptureStorage || class == dicom.KeyObjectSelectionStorage)
@@ -67,7 +67,7 @@ func Ours(object study.Object) bool {
 // is r.Instance.ClassUID, or Enhanced SR where that is empty.
 func Encode(r report.Report) ([]byte, error) {
 	r.Instance.ClassUID = cmp.Or(r.Instance.ClassUID, dicom.EnhancedSRStorage)
-	if err := check(r); err != nil {
+	if err := validate(r); err != nil {
 		return nil, fmt.Errorf("cannot write the report: %w", err)
 	}
 	d := Header(r, "report").
@@ -88,14 +88,14 @@ func Encode(r report.Report) ([]byte, error) {
 	return dicom.EncodeFile(newDocument(r).root().store(d, r.Instance.UID), dicom.ExplicitLittleEndian)
 }
 
-func check(r report.Report) error {
+func validate(r report.Report) error {
 	if err := r.Validate(); err != nil {
 		return err
 	}
 	switch {
 	case !dicom.IsReport(r.Instance.ClassUID):
 		return fmt.Errorf("SOP class %s is not Enhanced, Comprehensive or Comprehensive 3D SR", r.Instance.ClassUID)
-	case slices.ContainsFunc(r.Predecessors, func(p study.Instance) bool { return !citable(p) }):
+	case slices.ContainsFunc(r.Predecessors, func(p study.Instance) bool { return !validReference(p) }):
 		return errors.New("a predecessor lacks a valid series, class or instance UID")
 	case r.Retraction != "" && len(r.Predecessors) == 0:
 		return errors.New("a retraction must name the report that it withdraws")
@@ -154,9 +154,9 @@ func evidence(e report.Evidence) []study.Instance {
 	return append(instances, e.Sources...)
 }
 
-// citable is false for a reference that a faulty input left incomplete. Such a
-// reference is left out, so that it cannot hold up the report.
-func citable(i study.Instance) bool {
+// validReference reports whether an instance has all three of its UIDs. A faulty input
+// may lack one, and the report then omits that reference and is still written.
+func validReference(i study.Instance) bool {
 	return study.ValidUID(i.SeriesUID) && study.ValidUID(i.ClassUID) && study.ValidUID(i.UID)
 }
 
@@ -166,7 +166,7 @@ func setReferences(d *dicom.DataSet, tag dicom.Tag, studyUID string, instances [
 	var order []string
 	bySeries, seen := map[string][]*dicom.DataSet{}, map[string]bool{}
 	for _, instance := range instances {
-		if !citable(instance) || seen[instance.UID] {
+		if !validReference(instance) || seen[instance.UID] {
 			continue
 		}
 		seen[instance.UID] = true
@@ -180,7 +180,7 @@ func setReferences(d *dicom.DataSet, tag dicom.Tag, studyUID string, instances [
 		series = append(series, dicom.New().Set(dicom.SeriesInstanceUID, seriesUID).SetItems(referencedSOPSequence, bySeries[seriesUID]...))
 	}
 	if len(series) > 0 {
-		// Copied as the header's is, so that even a malformed UID joins its study.
+		// The UID is copied byte for byte, as in the header, so that even a malformed one matches its study.
 		d.SetItems(tag, dicom.New().SetBytes(dicom.StudyInstanceUID, []byte(studyUID)).SetItems(dicom.ReferencedSeriesSequence, series...))
 	}
 }

@@ -19,7 +19,7 @@ func observerUID() string { return study.DeriveUID(report.Device, "device") }
 // document fills the templates of PS3.16 from a report.
 type document struct {
 	report.Report
-	// references finds each segment in its SEG. It is empty where the groups
+	// references locates each segment in its SEG, by name. It is empty where the groups
 	// cannot follow TID 1411.
 	references map[string]report.SegmentReference
 }
@@ -31,7 +31,7 @@ func newDocument(r report.Report) document {
 	}
 	references := map[string]report.SegmentReference{}
 	for _, reference := range r.Evidence.Segments {
-		if _, split := references[reference.Name]; split || !citable(reference.Instance) || len(reference.Numbers) == 0 {
+		if _, split := references[reference.Name]; split || !validReference(reference.Instance) || len(reference.Numbers) == 0 {
 			return d
 		}
 		if reference.Instance.ClassUID != dicom.SegmentationStorage {
@@ -39,7 +39,7 @@ func newDocument(r report.Report) document {
 		}
 		references[reference.Name] = reference
 	}
-	// PixelMed takes a group without a segment, beside groups with one, for a faulty TID 1411.
+	// Either every group refers to a segment or none does: PixelMed reports a mixture as a faulty TID 1411.
 	for _, segment := range r.Result.Segments {
 		if _, ok := references[segment.Name]; segment.Found && !ok {
 			return d
@@ -57,7 +57,7 @@ func (d document) root() item {
 	children := []item{textItem(contains, conclusion, d.Conclusion()), codeItem(hasConceptMod, language, english)}
 	children = append(children, d.observers()...)
 	procedure := d.Profile.Procedure
-	if !writable(procedure) {
+	if !validCode(procedure) {
 		procedure = imagingProcedure
 	}
 	children = append(children,
@@ -132,13 +132,13 @@ func (d document) group(name, segment string, content []item) item {
 			uidItem(contains, sourceSeries, d.Evidence.SourceSeriesUID))
 	}
 	items = append(items, codeItem(hasConceptMod, findingSite, d.Profile.Site))
-	return container(contains, measurementGroup, template, append(items, setApartValueless(content)...))
+	return container(contains, measurementGroup, template, append(items, separateValueless(content)...))
 }
 
-// setApartValueless moves each NUM that has no value into a container of its
+// separateValueless moves each NUM that has no value into a container of its
 // own. PS3.3 §C.18.1 allows such a NUM anywhere, but PixelMed counts it as an
 // error among a template's measurements.
-func setApartValueless(content []item) (items []item) {
+func separateValueless(content []item) (items []item) {
 	var apart []item
 	for _, measured := range content {
 		var children []item
@@ -236,7 +236,7 @@ func (d document) decision() (items []item) {
 	return items
 }
 
-// expert stands beside the machine's numbers, and never replaces them.
+// expert returns the expert's verdict and measurement. They are added to the model's numbers, and never replace them.
 func (d document) expert() []item {
 	v := d.Verification
 	if v == nil {
@@ -253,8 +253,8 @@ func (d document) expert() []item {
 	return append(items, textItem(contains, comment, v.Comment))
 }
 
-// expertMeasurement says what the expert's ratio was made from. Its concepts are its
-// own, so that a receiver that looks for the model's volumes or bounds finds only those.
+// expertMeasurement says how the expert's ratio was obtained. It has separate concept codes,
+// so that a receiver that looks for the model's volumes or bounds finds only those.
 func expertMeasurement(v *report.Verification) (items []item) {
 	if s := v.Sample; s != nil && s.Lower < s.Upper {
 		items = append(items,
@@ -276,7 +276,7 @@ func expertMeasurement(v *report.Verification) (items []item) {
 	return append(items, codeItem(contains, expertBlinding, notBlind))
 }
 
-// cautions is what a reader must know before using the ratio.
+// cautions returns the model's name, the two regions, the warnings and the notice.
 func (d document) cautions() []item {
 	items := []item{
 		textItem(contains, segmentationModel, d.Model),

@@ -80,7 +80,7 @@ func (r Report) reasonWords() string {
 	return " (" + first + ")"
 }
 
-// expertWords says what an expert's verdict rests on.
+// expertWords says what the expert measured, if anything, and whether they saw the images.
 func (r Report) expertWords(answer standing.Answer) string {
 	v, words := r.Verification, ", without measuring it"
 	if answer.Ratio != nil {

@@ -70,7 +70,8 @@ func (r Report) Standing() standing.Answer {
 	return facts.Answer()
 }
 
-// Validate returns the first fault that would make the report false or homeless.
+// Validate returns an error if the report lacks its study, its own UIDs or its time,
+// or if its decision, verdict or retraction is not valid.
 func (r Report) Validate() error {
 	switch {
 	case r.Identity.StudyUID == "":
@@ -95,7 +96,8 @@ func (r Report) Validate() error {
 // and 1, which a report must not show as if they had a confidence.
 func (r Report) HasInterval() bool { return r.Result.Calibrated && r.Result.Ratio != nil }
 
-// ConfidencePercent moves the decimal point, since 100 × 0.68 is 68.00000000000001.
+// ConfidencePercent returns the confidence as a percentage. It moves the decimal point
+// in the text and does not multiply, since 100 × 0.68 is 68.00000000000001.
 func (r Report) ConfidencePercent() float64 {
 	percent, _ := strconv.ParseFloat(strconv.FormatFloat(r.Result.Confidence, 'f', -1, 64)+"e2", 64)
 	return percent
@@ -112,7 +114,7 @@ type Evidence struct {
 	Sources         []study.Instance   `json:"sources,omitempty"`
 }
 
-// SegmentReference finds one of the profile's segments in a SEG. It has several
+// SegmentReference locates one of the profile's segments in a SEG. It has several
 // numbers where, say, each kidney is a segment of its own.
 type SegmentReference struct {
 	Name     string         `json:"name"`
@@ -141,7 +143,7 @@ type Verification struct {
 	WithoutImages bool
 }
 
-// Method is a way in which an expert measures.
+// Method says how an expert measured a ratio.
 type Method string
 
 // The methods.
