@@ -4,11 +4,14 @@ import (
 	"cmp"
 	_ "embed"
 	"fmt"
+	"strings"
 
 	"github.com/gin-gonic/gin"
 	"github.com/goccy/go-yaml"
 
 	"carepacs/core/audit"
+	"carepacs/core/decision"
+	"carepacs/core/interval"
 )
 
 //go:embed openapi.yaml
@@ -32,7 +35,29 @@ func serveOpenAPI(c *gin.Context) error {
 		}
 		operation["parameters"] = listed
 	}
+	addReasonsAndMethods(document)
 	return respond(c, document, nil)
+}
+
+// addReasonsAndMethods fills in the document from the tables of packages decision and interval.
+func addReasonsAndMethods(document map[string]any) {
+	schema := func(path ...string) map[string]any {
+		node := document["components"].(map[string]any)["schemas"].(map[string]any)
+		for _, key := range path {
+			node = node[key].(map[string]any)
+		}
+		return node
+	}
+	var reasons, methods []string
+	for _, r := range decision.Reasons() {
+		reasons = append(reasons, fmt.Sprintf("- `%s`: %s.", r, r.Explain()))
+	}
+	for _, m := range interval.Clinical() {
+		methods = append(methods, fmt.Sprintf("- `%s`: %s.", m, m.Explain()))
+	}
+	schema("Reasons", "items")["enum"] = decision.Reasons()
+	schema("Reasons", "items")["description"] = strings.Join(reasons, "\n")
+	schema("Result", "properties", "method")["description"] = strings.Join(methods, "\n")
 }
 
 func parameterSchema(p audit.Parameter) gin.H {

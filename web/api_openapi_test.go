@@ -1,17 +1,14 @@
 package web
 
 import (
-	"net/http/httptest"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/getkin/kin-openapi/openapi3"
-	"github.com/gin-gonic/gin"
-
 	"carepacs/core/access"
 	"carepacs/core/decision"
+	"carepacs/core/interval"
 )
 
 // The replies are held against the document in internal/e2e.
@@ -20,15 +17,7 @@ func TestTheOpenAPIDocumentHasEachRouteWithItsRoles(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	reply := httptest.NewRecorder()
-	c, _ := gin.CreateTestContext(reply)
-	if err := serveOpenAPI(c); err != nil {
-		t.Fatal(err)
-	}
-	document, err := openapi3.NewLoader().LoadFromData(reply.Body.Bytes())
-	if err != nil {
-		t.Fatal(err)
-	}
+	document := servedDocument(t)
 
 	var served, documented []string
 	for _, r := range s.table {
@@ -47,8 +36,22 @@ func TestTheOpenAPIDocumentHasEachRouteWithItsRoles(t *testing.T) {
 	if slices.Sort(documented); !slices.Equal(served, documented) {
 		t.Errorf("served:\n%s\ndocumented:\n%s", strings.Join(served, "\n"), strings.Join(documented, "\n"))
 	}
-	reasons := document.Components.Schemas["Reasons"].Value.Items.Value.Enum
-	if !slices.EqualFunc(reasons, decision.Reasons(), func(a any, b decision.Reason) bool { return a == string(b) }) {
-		t.Errorf("the document's reasons are %v", reasons)
+}
+
+func TestTheOpenAPIDocumentHasEachReasonAndMethod(t *testing.T) {
+	schemas := servedDocument(t).Components.Schemas
+	reason := schemas["Reasons"].Value.Items.Value
+	if !slices.EqualFunc(reason.Enum, decision.Reasons(), func(a any, b decision.Reason) bool { return a == string(b) }) {
+		t.Errorf("the document's reasons are %v", reason.Enum)
+	}
+	for _, r := range decision.Reasons() {
+		if !strings.Contains(reason.Description, "`"+string(r)+"`: "+r.Explain()) {
+			t.Errorf("the document does not describe the reason %s", r)
+		}
+	}
+	for _, m := range interval.Clinical() {
+		if !strings.Contains(schemas["Result"].Value.Properties["method"].Value.Description, "`"+string(m)+"`: "+m.Explain()) {
+			t.Errorf("the document does not describe the method %s", m)
+		}
 	}
 }

@@ -1,4 +1,4 @@
-# api_openapi.go adds the filters' parameters to the queries, and serves this as JSON.
+# api_openapi.go adds the filters' parameters, the review reasons and the interval methods, and serves this as JSON.
 openapi: 3.0.3
 info:
   title: carepacs
@@ -346,11 +346,7 @@ components:
     Verdict: {type: string, enum: ["", below, above, between, unusable]}
     Reasons:
       type: array
-      items:
-        type: string
-        enum: [crosses-threshold, within-risk-band, no-calibration, calibration-too-small, calibration-mismatch, empty-denominator, empty-numerator,
-          missing-segment, invalid-voxels, unknown-geometry, outside-calibrated-range, conflict, drift,
-          unclear-segments, cut-off, manual-segmentation, results-disagree, changed-since-review, expert-disagrees]
+      items: {type: string}
     Result:
       type: object
       required: [id, case_id, case, biomarker, ratio, lower, upper, thresholds, decision, reasons, patient_id, study_uid, source_uid, received_at, report_status]
@@ -364,7 +360,7 @@ components:
         ratio: *maybe
         squared_error: *maybe
         debiased_ratio: *number
-        method: *string
+        method: {type: string}
         confidence: *number
         alpha: *maybe
         delta: *maybe

@@ -15,6 +15,7 @@ import (
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/sr"
 	"carepacs/core/decision"
+	"carepacs/core/interval"
 	"carepacs/core/report"
 	"carepacs/core/study"
 	"carepacs/internal/rig/shareddata"
@@ -40,6 +41,24 @@ func TestLongNumbersFitTheirVRAndKeepTheirExactValue(t *testing.T) {
 		element, err := dicom.Encode(dicom.New().SetFloats(dicom.FD|0x0040_A161, want), dicom.ExplicitLittleEndian)
 		if err != nil || !bytes.Contains(file, element) {
 			t.Errorf("the bits of %v are not in the report (%v)", want, err)
+		}
+	}
+}
+
+func TestEveryReasonAndMethodReachesAReport(t *testing.T) {
+	var codes []string
+	for _, reason := range decision.Reasons() {
+		codes = append(codes, reason.Code())
+	}
+	for _, method := range interval.Clinical() {
+		r := flagged()
+		r.Result.Method, r.Result.Reasons = string(method), decision.Reasons()
+		document := validators.DSRDump(t, encode(t, r))
+		if got := document.Values("REASON"); !slices.Equal(got, codes) {
+			t.Errorf("the reasons' codes are %v, want %v", got, codes)
+		}
+		if got := strings.Join(document.Values("111002"), " "); !strings.Contains(got, "; method="+string(method)+";") {
+			t.Errorf("the algorithm's parameters do not name %s: %s", method, got)
 		}
 	}
 }

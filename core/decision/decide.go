@@ -7,8 +7,8 @@ import (
 	"slices"
 )
 
-// Decide places an interval among the thresholds. It gives Review where the
-// interval holds one, and for anything that is not a finite interval.
+// Decide says on which side of the thresholds an interval lies. It returns Review if
+// the interval contains a threshold, or if the bounds are not finite or not in order.
 func Decide(lower, upper float64, thresholds []float64) Decision {
 	if !(lower <= upper) || math.IsInf(lower, 0) || math.IsInf(upper, 0) || len(thresholds) == 0 {
 		return Review
@@ -53,7 +53,7 @@ func side(passed, thresholds int) Decision {
 	return Between
 }
 
-// Thresholds checks thresholds, and returns them in order, each once.
+// Thresholds validates thresholds, and returns them sorted and without duplicates.
 func Thresholds(given []float64) ([]float64, error) {
 	if len(given) == 0 {
 		return nil, errors.New("there is no threshold: give one, such as 0.25")

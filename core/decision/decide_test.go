@@ -49,11 +49,3 @@ func TestThresholds(t *testing.T) {
 		}
 	}
 }
-
-func TestEveryReasonIsExplainedWithinACodeMeaning(t *testing.T) {
-	for _, r := range decision.Reasons() {
-		if words := r.Explain(); words == string(r) || len(words) > 64 {
-			t.Errorf("%s: %q", r, words)
-		}
-	}
-}

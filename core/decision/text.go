@@ -7,9 +7,9 @@ import (
 	"strings"
 )
 
-// Decimals is the number of places to show ratios or bounds with: least, or as
-// many more, up to 8, as keep each from being rounded onto or across a
-// threshold, which would seem to contradict the decision.
+// Decimals returns the number of decimal places with which to show ratios or bounds.
+// It starts at least, and adds places, up to 8, until no value is rounded onto or
+// across a threshold. Such a value would seem to contradict the decision.
 func Decimals(least int, thresholds []float64, values ...float64) int {
 	places := least
 	misleads := func(value float64) bool {
@@ -27,7 +27,7 @@ func Figure(least int, thresholds []float64, value float64) string {
 	return strconv.FormatFloat(value, 'f', Decimals(least, thresholds, value), 64)
 }
 
-// List writes thresholds for people.
+// List formats thresholds as text, such as "0.25, 0.5".
 func List(thresholds []float64) string {
 	texts := make([]string, len(thresholds))
 	for i, t := range thresholds {

@@ -23,8 +23,8 @@ func (c CARE) Bounds(e estimate.Estimate) Bounds {
 	return c.widened(e, math.Sqrt(e.SquaredError/c.Alpha))
 }
 
-// CalibrationBounds returns the part of the interval that is owed to the
-// model's errors of volume. The rest is owed to estimation.
+// CalibrationBounds returns the part of the interval that comes from the
+// model's errors of volume. The rest comes from estimation.
 func (c CARE) CalibrationBounds(e estimate.Estimate) Bounds { return c.widened(e, 0) }
 
 func (c CARE) widened(e estimate.Estimate, beta float64) Bounds {
@@ -45,6 +45,10 @@ func vBiasScores(c *calibration.Case) (a, b float64) {
 
 func eceScores(c *calibration.Case) (a, b float64) { return c.ECE.NumeratorML, c.ECE.DenominatorML }
 
+func fitCareVBias(cases []calibration.Case, level Level) (Rule, error) {
+	return fitCare(cases, vBiasScores, level)
+}
+
 // fitCareECE calibrates on those cases that have ECE scores.
 func fitCareECE(cases []calibration.Case, level Level) (Rule, error) {
 	scored, err := WithECE(cases)
@@ -54,8 +58,8 @@ func fitCareECE(cases []calibration.Case, level Level) (Rule, error) {
 	return fitCare(scored, eceScores, level)
 }
 
-// WithECE returns the cases that have ECE scores. It refuses unless most do:
-// where most grids do not match, the few that do may match by accident.
+// WithECE returns the cases that have ECE scores. It fails unless more than half have them,
+// because if most grids do not match, the few that do may match by accident.
 func WithECE(cases []calibration.Case) ([]calibration.Case, error) {
 	scored := slices.DeleteFunc(slices.Clone(cases), func(c calibration.Case) bool { return c.ECE == nil })
 	switch {
@@ -88,14 +92,14 @@ func fitCare(cases []calibration.Case, score scorer, level Level) (Rule, error) 
 }
 
 // searchRanks tries every usable rank of the sorted scores, and takes the one
-// with the smallest mean width over the cases; on a tie, the smaller.
+// with the smallest mean width over the cases. On a tie it takes the smaller rank.
 func searchRanks(cases []calibration.Case, scoresA, scoresB []float64, confidence float64) (Rule, error) {
-	spend := func(k, n int) (alpha, delta float64) {
+	errorRates := func(k, n int) (alpha, delta float64) {
 		delta = 2 * (1 - float64(k)/float64(n+1))
 		return 1 - confidence - delta, delta
 	}
 	usable := func(k, n int) bool {
-		alpha, _ := spend(k, n)
+		alpha, _ := errorRates(k, n)
 		return alpha > slack
 	}
 	n := len(cases)
@@ -107,7 +111,7 @@ func searchRanks(cases []calibration.Case, scoresA, scoresB []float64, confidenc
 	narrowest := math.Inf(1)
 	for k := n; usable(k, n); k-- {
 		rule := CARE{NumeratorML: scoresA[k-1], DenominatorML: scoresB[k-1]}
-		rule.Alpha, rule.Delta = spend(k, n)
+		rule.Alpha, rule.Delta = errorRates(k, n)
 		width := 0.0
 		for i := range cases {
 			width += rule.Bounds(cases[i].Estimate()).Width()

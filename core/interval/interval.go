@@ -12,14 +12,15 @@ import (
 	"carepacs/core/estimate"
 )
 
-// slack keeps rounding from moving a rank, or from making a rank usable.
+// slack is the tolerance that stops a rounding error from changing a rank, or from
+// making an unusable rank look usable.
 const slack = 1e-9
 
-// Level is how sure an interval must be.
+// Level is the confidence that an interval must have.
 type Level struct {
 	// Confidence is C.
 	Confidence float64
-	// Alpha fixes CARE's α. At 0 the narrowest is searched for.
+	// Alpha fixes CARE's α. If it is 0, [Fit] searches for the α that gives the narrowest intervals.
 	Alpha float64
 }
 
@@ -37,7 +38,7 @@ func (l Level) Validate() error {
 // Bounds is an interval within [0, 1].
 type Bounds struct{ Lower, Upper float64 }
 
-// Whole is the interval that claims nothing.
+// Whole returns [0, 1], the interval that excludes no ratio.
 func Whole() Bounds { return Bounds{0, 1} }
 
 // Width is the interval's length.
@@ -46,9 +47,9 @@ func (b Bounds) Width() float64 { return b.Upper - b.Lower }
 // Contains reports whether the ratio lies in the interval, ends included.
 func (b Bounds) Contains(ratio float64) bool { return b.Lower <= ratio && ratio <= b.Upper }
 
-// Held holds two bounds to [0, 1], taking one that is not a number as the
-// widest. It first moves each out by a few rounding errors: a case whose score
-// ties with the quantile has its true ratio exactly on a bound, and must be covered.
+// Held clamps two bounds to [0, 1]. A lower bound that is NaN becomes 0, and an upper one 1.
+// It also widens each by a few rounding errors, because a case whose score ties
+// with the quantile has its true ratio exactly on a bound, and must be covered.
 func Held(lower, upper float64) Bounds {
 	const rounding = 1e-14
 	b := Whole()
@@ -87,16 +88,7 @@ func Fit(m Method, cases []calibration.Case, level Level) (Rule, error) {
 	if err := errors.Join(m.CheckClinical(), level.Validate()); err != nil {
 		return nil, err
 	}
-	switch m {
-	case Arcsine:
-		return fitArcsine(cases, level.Confidence)
-	case CQR:
-		return fitCQR(cases, level.Confidence)
-	case CareECE:
-		return fitCareECE(cases, level)
-	default:
-		return fitCare(cases, vBiasScores, level)
-	}
+	return m.entry().fit(cases, level)
 }
 
 // Quantile is Q(scores, c), the k-th smallest score for k = ⌈(n + 1)c⌉. It
@@ -113,8 +105,8 @@ func Quantile(scores []float64, c float64) (float64, error) {
 
 func rank(n int, c float64) int { return max(1, int(math.Ceil(float64(n+1)*c-slack))) }
 
-// tooSmall finds the fewest cases that are enough by bisection, so that the
-// answer cannot disagree with the test that refused.
+// tooSmall returns a *TooSmallError with the smallest number of cases that would be
+// enough. It bisects on the caller's own check, so that the two cannot disagree.
 func tooSmall(confidence float64, have int, enough func(n int) bool) error {
 	low, high := have, 1<<40
 	for high-low > 1 {

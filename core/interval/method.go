@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"carepacs/core/calibration"
 )
 
 // Method names a way of making an interval.
@@ -16,6 +18,34 @@ const (
 	Arcsine   Method = "arcsine"
 	CQR       Method = "cqr"
 )
+
+// methodEntry is all that the program knows about one clinical method.
+type methodEntry struct {
+	method Method
+	// wording describes the method in the API's document.
+	wording string
+	// care is set if the method takes an α, and its rule is a [CARE].
+	care bool
+	fit  func([]calibration.Case, Level) (Rule, error)
+}
+
+// methodTable has every clinical method, in the order that help texts and evaluations list them.
+var methodTable = []methodEntry{
+	{method: CareVBias, care: true, fit: fitCareVBias, wording: "CARE, from the model's errors of volume"},
+	{method: CareECE, care: true, fit: fitCareECE, wording: "CARE, from the expected calibration error of the model's probabilities"},
+	{method: Arcsine, fit: fitArcsine, wording: "split conformal prediction on the arcsine scale, wider for a small denominator"},
+	{method: CQR, fit: fitCQR, wording: "split conformal prediction, with one width for every case"},
+}
+
+// entry returns the zero entry for a baseline or an unknown name.
+func (m Method) entry() methodEntry {
+	for _, entry := range methodTable {
+		if entry.method == m {
+			return entry
+		}
+	}
+	return methodEntry{}
+}
 
 // The paper's baselines. They are for comparison only, so package evaluation
 // holds their formulas and no patient is measured by them.
@@ -30,7 +60,13 @@ const (
 )
 
 // Clinical lists the methods by which a patient may be measured.
-func Clinical() []Method { return []Method{CareVBias, CareECE, Arcsine, CQR} }
+func Clinical() []Method {
+	methods := make([]Method, len(methodTable))
+	for i, entry := range methodTable {
+		methods[i] = entry.method
+	}
+	return methods
+}
 
 // Baselines lists the methods that serve only for comparison.
 func Baselines() []Method {
@@ -38,9 +74,12 @@ func Baselines() []Method {
 }
 
 // IsCARE reports whether the method divides 1 − C between α and δ.
-func (m Method) IsCARE() bool { return m == CareVBias || m == CareECE }
+func (m Method) IsCARE() bool { return m.entry().care }
 
-// CheckClinical refuses a baseline, and a name that is no method.
+// Explain describes a clinical method in a phrase. It is empty for any other name.
+func (m Method) Explain() string { return m.entry().wording }
+
+// CheckClinical returns an error for a baseline and for an unknown name.
 func (m Method) CheckClinical() error {
 	switch {
 	case slices.Contains(Clinical(), m):
