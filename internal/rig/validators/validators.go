@@ -19,8 +19,7 @@ import (
 	"carepacs/internal/rig/shareddata"
 )
 
-// Reports fails the test unless all three validators pass every report. Give it
-// all of a test's reports at once: see [PixelMed].
+// Reports fails the test unless all three validators pass every report.
 func Reports(tb testing.TB, files ...[]byte) {
 	tb.Helper()
 	for _, file := range files {
