@@ -19,7 +19,6 @@ import (
 	"carepacs/adapters/seg"
 	"carepacs/core/study"
 	"carepacs/internal/phantom"
-	"carepacs/internal/rig/dcmtk"
 	"carepacs/internal/rig/orthanc"
 	"carepacs/internal/rig/service"
 	"carepacs/internal/rig/validators"
@@ -56,16 +55,15 @@ func newWard(t *testing.T, peerKeys, more string) *ward {
 
 // calibrateWithTheBinary replaces the calibration, which an earlier release may find too new.
 func (w *ward) calibrateWithTheBinary() {
-	manifest := "case,prediction,truth\n"
-	for i := range uint64(20) {
-		p := phantom.New(phantom.Options{Seed: 1<<40 + i})
-		manifest += fmt.Sprintf("%d,%s,%s\n", i, dcmtk.File(w.t, w.encode(p.Prediction())), dcmtk.File(w.t, w.encode(p.Truth())))
-	}
-	service.Run(w.t, "calibrate", "--profile", phantom.Profile, "--manifest", w.WriteFile("cohort.csv", []byte(manifest)), "-o", w.Dir+"/phantom.json")
+	service.Run(w.t, "calibrate", "--profile", phantom.Profile, "--manifest", w.writeCohort(20), "-o", w.Dir+"/phantom.json")
 }
 
 func (w *ward) signIn(name string) {
 	password := strings.TrimSpace(w.Run("user", "add", name, "--role", "reviewer,admin", "--full-name", "Synthetic^Expert", "--generate"))
+	w.signInWith(name, password)
+}
+
+func (w *ward) signInWith(name, password string) {
 	jar, err := cookiejar.New(nil)
 	w.check(err)
 	w.expert = &http.Client{Jar: jar}

@@ -59,6 +59,12 @@ func Run(tb testing.TB, args ...string) string {
 	return Try(tb, args...).must(tb, args)
 }
 
+// RunProgram is [Run] for another build, such as the last release.
+func RunProgram(tb testing.TB, program string, args ...string) string {
+	tb.Helper()
+	return run(tb, exec.Command(program, args...)).must(tb, args)
+}
+
 func run(tb testing.TB, cmd *exec.Cmd) Output {
 	tb.Helper()
 	var stdout, stderr bytes.Buffer

@@ -18,18 +18,29 @@ import (
 // Database connects to the node's database as its owner, until the test ends.
 func (s *Service) Database() *pgxpool.Pool {
 	s.tb.Helper()
+	pool, disconnect := s.connect()
+	s.tb.Cleanup(disconnect)
+	return pool
+}
+
+// connect opens the node's database. A private cluster keeps running until disconnect is called.
+func (s *Service) connect() (pool *pgxpool.Pool, disconnect func()) {
+	s.tb.Helper()
+	closeCluster := func() error { return nil }
 	config, err := pgxpool.ParseConfig(s.DatabaseURL)
 	if s.DatabaseURL == "" {
 		private, openErr := cluster.Open(s.tb.Context(), filepath.Join(s.DataDir, "postgres"))
 		s.check(openErr)
-		s.tb.Cleanup(func() { s.check(private.Close()) })
+		closeCluster = private.Close
 		config, err = private.Config()
 	}
 	s.check(err)
-	pool, err := pgxpool.NewWithConfig(context.Background(), config)
+	pool, err = pgxpool.NewWithConfig(context.Background(), config)
 	s.check(err)
-	s.tb.Cleanup(pool.Close)
-	return pool
+	return pool, func() {
+		pool.Close()
+		s.check(closeCluster())
+	}
 }
 
 // Row is a line of `audit --json`, or of `cases --json`.
@@ -80,8 +91,8 @@ func (s *Service) rows(args []string) (rows []Row) {
 // report delivered or refused.
 func (s *Service) Settle() {
 	s.tb.Helper()
-	database := s.Database()
-	defer database.Close()
+	database, disconnect := s.connect()
+	defer disconnect()
 	await.Until(s.tb, "every job to be done", func() bool {
 		var busy bool
 		err := database.QueryRow(s.tb.Context(), `SELECT EXISTS (SELECT FROM river_job WHERE finalized_at IS NULL)`).Scan(&busy)
