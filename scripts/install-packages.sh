@@ -65,6 +65,8 @@ needs_of() {
 		need pgbouncer pgbouncer
 		need python3-hl7 $python/hl7
 		need docker-compose docker-compose
+		need gcc gcc # the race detector needs cgo
+		need libc6-dev /usr/include/stdlib.h xcrun
 		need git git
 		need openssl openssl
 		need iproute2 ip

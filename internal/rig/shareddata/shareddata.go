@@ -25,8 +25,7 @@ func Root(tb testing.TB) string {
 	return ""
 }
 
-// Path returns a path under ../shared/data. Where that is absent it skips the
-// test, or fails it under CI=true.
+// Path returns a path under ../shared/data. If that folder is absent, it calls [Missing].
 func Path(tb testing.TB, parts ...string) string {
 	tb.Helper()
 	data := filepath.Join(Root(tb), "..", "shared", "data")
@@ -48,11 +47,12 @@ func JSON(tb testing.TB, v any, parts ...string) {
 	}
 }
 
-// Missing skips a test for want of something, or fails it under CI=true.
+// Missing skips a test that lacks its data or a program. With TEST_NO_SKIP=1,
+// which .ci/run sets, it fails the test.
 func Missing(tb testing.TB, what string) {
 	tb.Helper()
-	if os.Getenv("CI") == "true" {
-		tb.Fatal(what + ", and CI skips nothing")
+	if os.Getenv("TEST_NO_SKIP") == "1" {
+		tb.Fatal(what + ", and TEST_NO_SKIP=1 allows no skip")
 	}
 	tb.Skip(what)
 }
