@@ -34,13 +34,13 @@ linters:
         adapters:
           files: ["${base-path}/adapters/**", "!$test"]
           list-mode: lax
-          allow: [carepacs/core, carepacs/adapters]
-          deny: [{pkg: carepacs/, desc: adapters import only core and other adapters}]
+          allow: [carepacs/core, carepacs/adapters, carepacs/internal/packed]
+          deny: [{pkg: carepacs/, desc: "adapters import only core, other adapters and internal/packed"}]
         storage:
           files: ["${base-path}/storage/**", "!$test"]
           list-mode: lax
-          allow: [carepacs/core, carepacs/storage, carepacs/migrations]
-          deny: [{pkg: carepacs/, desc: storage imports only core and migrations}]
+          allow: [carepacs/core, carepacs/storage, carepacs/migrations, carepacs/internal/packed]
+          deny: [{pkg: carepacs/, desc: "storage imports only core, migrations and internal/packed"}]
         web:
           files: ["${base-path}/web/**", "!$test"]
           list-mode: lax

@@ -121,7 +121,7 @@ func (s *service) checkUnrecordedFolder() error {
 	if s.config.Database.URL != "" || cluster.Exists(s.clusterDir()) {
 		return nil
 	}
-	for _, name := range []string{"blobs/v1", "spool"} {
+	for _, name := range []string{"blobs/v1", "blobs/v2", "spool"} {
 		if _, err := os.Stat(filepath.Join(s.dataDir, name)); err == nil {
 			return fmt.Errorf("%s has been used with a database elsewhere, but database.url is not set: give the service's --config and environment", s.dataDir)
 		}

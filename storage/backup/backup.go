@@ -13,7 +13,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -104,14 +103,9 @@ func (m *Manifest) noteMissing(ctx context.Context, store *postgres.Store, hash 
 }
 
 func writeBlob(ctx context.Context, archive *zip.Writer, blobs blob.Store, hash string) error {
-	path, release, err := blobs.Fetch(ctx, hash)
+	file, err := blob.Open(ctx, blobs, hash)
 	if err != nil {
 		return fmt.Errorf("blob %s: %w", hash, err)
-	}
-	defer release()
-	file, err := os.Open(path)
-	if err != nil {
-		return err
 	}
 	defer file.Close()
 	w, err := archive.Create(blobName(hash))

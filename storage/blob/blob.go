@@ -1,19 +1,21 @@
 // Package blob keeps received files under the SHA-256 of their content, on a
 // local disk or in an S3-compatible bucket.
+//
+// A file is compressed as it arrives and stored under "v2/", and is still known by the
+// hash of its original bytes. Release 0.1.0 stored files as they came, under "v1/".
+// Those are read and deleted where they are.
 package blob
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"io"
-	"os"
-	"regexp"
 	"strings"
-	"sync"
 
 	"carepacs/core/record"
+	"carepacs/internal/packed"
 )
 
 // Store is a [Disk] or an [S3] bucket.
@@ -29,55 +31,94 @@ type Checker interface {
 	CheckWritable(ctx context.Context) error
 }
 
+// A locator is a [Store] that can give a blob in the form in which it is stored.
+type locator interface {
+	Locate(ctx context.Context, hash string) (path string, compressed bool, release func(), err error)
+}
+
 const (
 	hashPrefix = "sha256:"
 	probeText  = "carepacs checks that it can write here. This file can be removed."
 )
 
-var (
-	hashPattern = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^sha256:[0-9a-f]{64}$`) })
-	buffers     = sync.Pool{New: func() any { return new([256 << 10]byte) }}
+// A layout is a version of the stored form, and the name of the folder that has such blobs.
+type layout string
+
+const (
+	plainLayout      layout = "v1"
+	compressedLayout layout = "v2"
 )
 
-// keyOf returns where a blob lies, such as "v1/3f/3f9a…". The first part is the
-// layout's version, and the second keeps folders small.
-func keyOf(hash string) (string, error) {
-	if !hashPattern().MatchString(hash) {
-		return "", fmt.Errorf("%q is not a blob's hash", hash)
+// layouts are in the order in which a blob is looked for.
+var layouts = []layout{compressedLayout, plainLayout}
+
+// key returns where a blob lies, such as "v2/3f/3f9a…". The second part keeps folders small.
+func (l layout) key(digest packed.Digest) string {
+	return fmt.Sprintf("%s/%x/%x", l, digest[:1], digest)
+}
+
+func hashOf(digest packed.Digest) string { return hashPrefix + hex.EncodeToString(digest[:]) }
+
+func parseHash(hash string) (digest packed.Digest, err error) {
+	decoded, _ := hex.DecodeString(strings.TrimPrefix(hash, hashPrefix)) // the comparison finds any error
+	if copy(digest[:], decoded); hashOf(digest) != hash {
+		return digest, fmt.Errorf("%q is not a blob's hash", hash)
 	}
-	digits := strings.TrimPrefix(hash, hashPrefix)
-	return "v1/" + digits[:2] + "/" + digits, nil
+	return digest, nil
 }
 
-// copyHashing copies src to dst, and returns its hash and size.
-func copyHashing(dst io.Writer, src io.Reader) (hash string, size int64, err error) {
-	buffer := buffers.Get().(*[256 << 10]byte)
-	defer buffers.Put(buffer)
-	sum := sha256.New()
-	size, err = io.CopyBuffer(io.MultiWriter(dst, sum), struct{ io.Reader }{src}, buffer[:])
-	return hashPrefix + hex.EncodeToString(sum.Sum(nil)), size, err
-}
-
-// spool writes src to a new file in a folder, and leaves it open.
-func spool(folder string, src io.Reader) (file *os.File, hash string, size int64, err error) {
-	if file, err = os.CreateTemp(folder, "blob-"); err != nil {
-		return nil, "", 0, err
-	}
-	if hash, size, err = copyHashing(file, src); err != nil {
-		discard(file)
-		return nil, "", 0, err
-	}
-	return file, hash, size, nil
-}
-
-// discard closes and removes a spooled file. One that stays is swept up later.
-func discard(file *os.File) {
-	_ = file.Close()
-	_ = os.Remove(file.Name())
-}
-
-// damaged is the error for a blob that no longer has its hash. A flipped bit
+// checkStored makes sure that a stored file is the blob that it is named for. A flipped bit
 // would otherwise become a wrong number.
-func damaged(hash string) error {
-	return &record.UnreadableError{Cause: "the stored copy " + hash + " is damaged: send the file again, or restore it from a backup"}
+func checkStored(path string, l layout, digest packed.Digest) error {
+	file, err := packed.Open(path, l == compressedLayout)
+	if err == nil {
+		defer file.Close()
+		err = file.Check(digest)
+	}
+	return readError(hashOf(digest), err)
+}
+
+// readError names the blob in an error, and marks damage as one that no retry can cure.
+func readError(hash string, err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, packed.ErrDamaged):
+		return &record.UnreadableError{Cause: "the stored copy " + hash + " is damaged: send the file again, or restore it from a backup"}
+	}
+	return fmt.Errorf("reading the stored copy %s: %w", hash, err)
+}
+
+// Open checks a blob's original bytes against its hash, and opens them. Unlike a store's
+// Fetch, it needs no room on the disk for them.
+func Open(ctx context.Context, store Store, hash string) (content io.ReadCloser, err error) {
+	var path string
+	var compressed bool
+	var release func()
+	if l, ok := store.(locator); ok {
+		path, compressed, release, err = l.Locate(ctx, hash)
+	} else {
+		path, release, err = store.Fetch(ctx, hash)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer release() // an open file outlives its name
+	file, err := openChecked(path, compressed)
+	if err != nil {
+		return nil, readError(hash, err)
+	}
+	return file, nil
+}
+
+func openChecked(path string, compressed bool) (*packed.File, error) {
+	file, err := packed.Open(path, compressed)
+	if err != nil {
+		return nil, err
+	}
+	if err := file.CheckContent(); err != nil {
+		_ = file.Close() // it was only read
+		return nil, err
+	}
+	return file, nil
 }

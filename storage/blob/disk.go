@@ -11,43 +11,57 @@ import (
 	"strings"
 
 	"carepacs/core/record"
+	"carepacs/internal/packed"
 )
 
 // Disk keeps blobs in a folder.
-type Disk struct{ root, spool string }
+type Disk struct {
+	root  string
+	spool spool
+}
 
 // OpenDisk makes the folder if need be.
 func OpenDisk(root string) (*Disk, error) {
-	d := &Disk{root: root, spool: filepath.Join(root, "incoming")}
-	if err := prepareSpool(d.spool); err != nil {
+	d := &Disk{root: root, spool: spool(filepath.Join(root, "incoming"))}
+	if err := d.makeFolders(); err != nil {
 		return nil, fmt.Errorf("blob store: %w", err)
 	}
-	// With every folder made and synced now, a Put has only its own to sync.
+	return d, nil
+}
+
+// makeFolders makes and syncs every folder, so that a Put has only its own to sync.
+func (d *Disk) makeFolders() error {
+	if err := d.spool.prepare(); err != nil {
+		return err
+	}
+	top := filepath.Join(d.root, string(compressedLayout))
 	for i := range 256 {
-		if err := makeFolder(filepath.Join(root, "v1", fmt.Sprintf("%02x", i))); err != nil {
-			return nil, fmt.Errorf("blob store: %w", err)
+		if err := makeFolder(filepath.Join(top, fmt.Sprintf("%02x", i))); err != nil {
+			return err
 		}
 	}
-	return d, errors.Join(syncFolder(filepath.Join(root, "v1")), syncFolder(root), syncFolder(filepath.Dir(root)))
+	return errors.Join(syncFolder(top), syncFolder(d.root), syncFolder(filepath.Dir(d.root)))
 }
 
 // Put stores a file, and returns once it would survive a power cut.
 func (d *Disk) Put(_ context.Context, content io.Reader) (hash string, size int64, err error) {
-	file, hash, size, err := spool(d.spool, content)
+	file, digest, size, err := d.spool.compress(content)
 	if err != nil {
 		return "", 0, err
 	}
 	defer discard(file)
-	path, err := d.path(hash)
-	if err := errors.Join(err, checkReserve(d.root), inheritOwner(file.Name())); err != nil {
+	if err := errors.Join(checkReserve(d.root), inheritOwner(file.Name())); err != nil {
 		return "", 0, err
 	}
-	return hash, size, publish(file, path)
+	if err := publish(file, d.path(compressedLayout, digest)); err != nil {
+		return "", 0, fmt.Errorf("syncing it to the disk: %w", err)
+	}
+	return hashOf(digest), size, nil
 }
 
 // CheckWritable implements [Checker].
 func (d *Disk) CheckWritable(context.Context) error {
-	file, _, _, err := spool(d.spool, strings.NewReader(probeText))
+	file, err := d.spool.copy(strings.NewReader(probeText))
 	if err != nil {
 		return fmt.Errorf("blob store: %w", err)
 	}
@@ -55,9 +69,9 @@ func (d *Disk) CheckWritable(context.Context) error {
 	return checkReserve(d.root)
 }
 
-// publish gives a spooled file its name, and syncs both. A name that is new can
-// be synced at the same time as the content: if a crash spoils that, no record
-// has it yet. A copy that is there is replaced only by one that is safe on disk.
+// publish gives a spooled file its name, and syncs both the file and its folder. For a new
+// name the two syncs can run at once, since no record refers to the file until both are
+// done. An existing copy is replaced only by one that has been synced.
 func publish(file *os.File, path string) error {
 	if os.Link(file.Name(), path) == nil {
 		named := make(chan error, 1)
@@ -73,55 +87,69 @@ func publish(file *os.File, path string) error {
 	return syncFolder(filepath.Dir(path))
 }
 
-// Fetch checks a blob against its hash, and returns a path at which it can be
-// read until release is called. It returns [record.ErrExpired] if there is none.
-func (d *Disk) Fetch(_ context.Context, hash string) (path string, release func(), err error) {
-	if path, err = d.path(hash); err != nil {
-		return "", nil, err
+// Fetch checks a blob against its hash, and returns a path at which its original bytes can
+// be read until release is called. It returns [record.ErrExpired] if there is none.
+func (d *Disk) Fetch(ctx context.Context, hash string) (path string, release func(), err error) {
+	return d.spool.fetch(ctx, d, hash)
+}
+
+// Locate is Fetch for a caller that can decompress. It returns the blob as it is stored,
+// and checks a compressed one by its compressed bytes alone, which is much quicker.
+func (d *Disk) Locate(_ context.Context, hash string) (path string, compressed bool, release func(), err error) {
+	digest, err := parseHash(hash)
+	if err != nil {
+		return "", false, nil, err
 	}
-	file, err := os.Open(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		// A missing folder is a disk that is not mounted, which may come back.
-		if _, err := os.Stat(filepath.Dir(path)); err != nil {
-			return "", nil, err
+	l, err := d.find(digest)
+	if err != nil {
+		return "", false, nil, err
+	}
+	path = d.path(l, digest)
+	return path, l == compressedLayout, func() {}, checkStored(path, l, digest)
+}
+
+// find returns the layout in which a blob is stored, or [record.ErrExpired].
+func (d *Disk) find(digest packed.Digest) (layout, error) {
+	for _, l := range layouts {
+		if _, err := os.Stat(d.path(l, digest)); err == nil {
+			return l, nil
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return "", fmt.Errorf("blob store: %w", err)
 		}
-		return "", nil, record.ErrExpired
-	} else if err != nil {
-		return "", nil, err
 	}
-	defer file.Close()
-	found, _, err := copyHashing(io.Discard, file)
-	if err == nil && found != hash {
-		err = damaged(hash)
+	// A missing folder is a disk that is not mounted, which may come back.
+	if _, err := os.Stat(filepath.Dir(d.path(compressedLayout, digest))); err != nil {
+		return "", fmt.Errorf("blob store: %w", err)
 	}
-	return path, func() {}, err
+	return "", record.ErrExpired
 }
 
 // Has reports whether a blob is there.
 func (d *Disk) Has(_ context.Context, hash string) (bool, error) {
-	path, err := d.path(hash)
+	digest, err := parseHash(hash)
 	if err == nil {
-		_, err = os.Stat(path)
+		_, err = d.find(digest)
 	}
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, record.ErrExpired) {
 		return false, nil
 	}
 	return err == nil, err
 }
 
-// Delete removes a blob, if it is there.
+// Delete removes a blob from each layout that has it.
 func (d *Disk) Delete(_ context.Context, hash string) error {
-	path, err := d.path(hash)
+	digest, err := parseHash(hash)
 	if err != nil {
 		return err
 	}
-	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
+	for _, l := range layouts {
+		if err := os.Remove(d.path(l, digest)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("blob store: %w", err)
+		}
 	}
 	return nil
 }
 
-func (d *Disk) path(hash string) (string, error) {
-	key, err := keyOf(hash)
-	return filepath.Join(d.root, key), err
+func (d *Disk) path(l layout, digest packed.Digest) string {
+	return filepath.Join(d.root, l.key(digest))
 }

@@ -6,25 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
-	"time"
 )
-
-// abandonedAfter is when a spooled file is taken for the remains of a crash.
-// Another process may share the folder, so a fresh one is left alone.
-const abandonedAfter = time.Hour
-
-func prepareSpool(folder string) error {
-	if err := makeFolder(folder); err != nil {
-		return err
-	}
-	entries, err := os.ReadDir(folder)
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > abandonedAfter {
-			_ = os.Remove(filepath.Join(folder, entry.Name())) // at worst it stays until the next start
-		}
-	}
-	return err
-}
 
 func makeFolder(path string) error {
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {

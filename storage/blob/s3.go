@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/minio/minio-go/v7"
 
 	"carepacs/core/record"
+	"carepacs/internal/packed"
 )
 
 // s3Timeout bounds one transfer, so that a bucket that hangs is a failure.
@@ -40,7 +42,7 @@ type S3 struct {
 	bucket string
 	// prefix is empty, or ends with a slash.
 	prefix string
-	spool  string
+	spool  spool
 	// keepsProbes is set once the bucket has refused to remove a test object.
 	keepsProbes atomic.Bool
 }
@@ -51,7 +53,7 @@ func OpenS3(ctx context.Context, options S3Options, spoolFolder string) (*S3, er
 	if err != nil {
 		return nil, err
 	}
-	s := &S3{client: client, bucket: options.Bucket, spool: spoolFolder}
+	s := &S3{client: client, bucket: options.Bucket, spool: spool(spoolFolder)}
 	if prefix := strings.Trim(options.Prefix, "/"); prefix != "" {
 		s.prefix = prefix + "/"
 	}
@@ -60,7 +62,10 @@ func OpenS3(ctx context.Context, options S3Options, spoolFolder string) (*S3, er
 	if err := s.checkExists(ctx); err != nil {
 		return nil, err
 	}
-	return s, prepareSpool(spoolFolder)
+	if err := s.spool.prepare(); err != nil {
+		return nil, fmt.Errorf("blob store: %w", err)
+	}
+	return s, nil
 }
 
 func (s *S3) checkExists(ctx context.Context) error {
@@ -94,43 +99,63 @@ func (s *S3) CheckWritable(ctx context.Context) error {
 
 // Put stores a file, and returns once the bucket has acknowledged it.
 func (s *S3) Put(ctx context.Context, content io.Reader) (hash string, size int64, err error) {
-	file, hash, size, err := spool(s.spool, content)
+	file, digest, size, err := s.spool.compress(content)
 	if err != nil {
 		return "", 0, err
 	}
 	defer discard(file)
-	err = s.call(ctx, hash, func(ctx context.Context, key string) error {
-		_, err := s.client.PutObject(ctx, s.bucket, key, io.NewSectionReader(file, 0, size), size, minio.PutObjectOptions{})
+	length, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return "", 0, err
+	}
+	err = s.call(ctx, compressedLayout, digest, func(ctx context.Context, key string) error {
+		_, err := s.client.PutObject(ctx, s.bucket, key, io.NewSectionReader(file, 0, length), length, minio.PutObjectOptions{})
 		return err
 	})
-	return hash, size, err
+	if err != nil {
+		return "", 0, fmt.Errorf("writing to the bucket %s: %w", s.bucket, err)
+	}
+	return hashOf(digest), size, nil
 }
 
 // Fetch is as for [Disk].
 func (s *S3) Fetch(ctx context.Context, hash string) (path string, release func(), err error) {
-	err = s.call(ctx, hash, func(ctx context.Context, key string) error {
+	return s.spool.fetch(ctx, s, hash)
+}
+
+// Locate is as for [Disk].
+func (s *S3) Locate(ctx context.Context, hash string) (path string, compressed bool, release func(), err error) {
+	digest, err := parseHash(hash)
+	if err != nil {
+		return "", false, nil, err
+	}
+	var file *os.File
+	l, err := s.find(ctx, digest, func(ctx context.Context, key string) error {
 		object, err := s.client.GetObject(ctx, s.bucket, key, minio.GetObjectOptions{})
 		if err != nil {
 			return err
 		}
 		defer object.Close()
-		file, found, _, err := spool(s.spool, object)
-		if err != nil {
-			return err
-		}
-		path, release = file.Name(), func() { discard(file) }
-		if found != hash {
-			release()
-			return damaged(hash)
-		}
-		return nil
+		file, err = s.spool.copy(object)
+		return err
 	})
-	return path, release, err
+	if err != nil {
+		return "", false, nil, err
+	}
+	if err := checkStored(file.Name(), l, digest); err != nil {
+		discard(file)
+		return "", false, nil, err
+	}
+	return file.Name(), l == compressedLayout, func() { discard(file) }, nil
 }
 
 // Has reports whether a blob is there.
 func (s *S3) Has(ctx context.Context, hash string) (bool, error) {
-	err := s.call(ctx, hash, func(ctx context.Context, key string) error {
+	digest, err := parseHash(hash)
+	if err != nil {
+		return false, err
+	}
+	_, err = s.find(ctx, digest, func(ctx context.Context, key string) error {
 		_, err := s.client.StatObject(ctx, s.bucket, key, minio.StatObjectOptions{})
 		return err
 	})
@@ -141,14 +166,34 @@ func (s *S3) Has(ctx context.Context, hash string) (bool, error) {
 	return err == nil, err
 }
 
-func (s *S3) call(ctx context.Context, hash string, request func(ctx context.Context, key string) error) error {
-	key, err := keyOf(hash)
-	if err != nil {
-		return err
+// A request does something with the object under one key.
+type request func(ctx context.Context, key string) error
+
+// find tries a request in each layout, and returns the one that has the blob, or [record.ErrExpired].
+func (s *S3) find(ctx context.Context, digest packed.Digest, r request) (layout, error) {
+	missing := record.ErrExpired
+	for _, l := range layouts {
+		err := s.call(ctx, l, digest, r)
+		if err == nil {
+			return l, nil
+		} else if errors.Is(err, record.ErrExpired) {
+			continue
+		}
+		// S3 answers 403 for a missing key where the policy does not allow listing it,
+		// so the blob may still be in the next layout.
+		if missing = fmt.Errorf("reading from the bucket %s: %w", s.bucket, err); !isDenied(err) {
+			break
+		}
 	}
+	return "", missing
+}
+
+// call makes one request, and returns [record.ErrExpired] if there is no such object.
+func (s *S3) call(ctx context.Context, l layout, digest packed.Digest, r request) error {
 	ctx, cancel := context.WithTimeout(ctx, s3Timeout)
 	defer cancel()
-	if err = request(ctx, s.prefix+key); minio.ToErrorResponse(err).Code == minio.NoSuchKey {
+	err := r(ctx, s.prefix+l.key(digest))
+	if minio.ToErrorResponse(err).Code == minio.NoSuchKey {
 		return record.ErrExpired
 	}
 	return err

@@ -1,6 +1,7 @@
 package blob
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,25 +40,39 @@ func isDenied(err error) bool {
 
 // Delete removes a blob, with every version of it. It fails if the bucket keeps one.
 func (s *S3) Delete(ctx context.Context, hash string) error {
-	return s.call(ctx, hash, func(ctx context.Context, key string) error {
-		versions, err := s.versionsOf(ctx, key)
-		if isDenied(err) {
-			return s.deleteUnlisted(ctx, key, err)
-		} else if err != nil {
-			return fmt.Errorf("listing the versions of %s: %w", key, err)
-		}
-		for _, version := range versions {
-			if err := s.client.RemoveObject(ctx, s.bucket, key, minio.RemoveObjectOptions{VersionID: version}); isDenied(err) {
-				if len(versions) == 1 && isUnversioned(version) {
-					return s.deleteUnlisted(ctx, key, err)
-				}
-				return versionsKeptError{s.bucket, key, err}
-			} else if err != nil {
-				return fmt.Errorf("removing %s: %w", key, err)
+	return s.inEachLayout(ctx, hash, s.deleteVersions)
+}
+
+// inEachLayout makes a request for both of a blob's keys, even if the first one fails.
+func (s *S3) inEachLayout(ctx context.Context, hash string, r request) error {
+	digest, err := parseHash(hash)
+	if err != nil {
+		return err
+	}
+	for _, l := range layouts {
+		err = cmp.Or(err, s.call(ctx, l, digest, r))
+	}
+	return err
+}
+
+func (s *S3) deleteVersions(ctx context.Context, key string) error {
+	versions, err := s.versionsOf(ctx, key)
+	if isDenied(err) {
+		return s.deleteUnlisted(ctx, key, err)
+	} else if err != nil {
+		return fmt.Errorf("listing the versions of %s: %w", key, err)
+	}
+	for _, version := range versions {
+		if err := s.client.RemoveObject(ctx, s.bucket, key, minio.RemoveObjectOptions{VersionID: version}); isDenied(err) {
+			if len(versions) == 1 && isUnversioned(version) {
+				return s.deleteUnlisted(ctx, key, err)
 			}
+			return versionsKeptError{s.bucket, key, err}
+		} else if err != nil {
+			return fmt.Errorf("removing %s: %w", key, err)
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func isUnversioned(version string) bool { return version == "" || version == "null" }
@@ -77,23 +92,25 @@ func (s *S3) versionsOf(ctx context.Context, key string) (versions []string, err
 // deleteUnlisted removes a blob where its versions cannot be reached. That is
 // enough in a bucket that keeps none, which the object's own headers tell.
 func (s *S3) deleteUnlisted(ctx context.Context, key string, denial error) error {
-	checkUnversioned := func() error {
+	stat := func() (there bool, err error) {
 		object, err := s.client.StatObject(ctx, s.bucket, key, minio.StatObjectOptions{})
 		switch {
 		case object.IsDeleteMarker || !isUnversioned(object.VersionID):
-			return versionsKeptError{s.bucket, key, denial}
+			return true, versionsKeptError{s.bucket, key, denial}
 		case minio.ToErrorResponse(err).Code == minio.NoSuchKey:
-			return nil
+			return false, nil
 		}
-		return err
+		return true, err
 	}
-	if err := checkUnversioned(); err != nil {
+	// Removing a key that is not there would leave a delete marker, which looks like a kept version.
+	if there, err := stat(); !there || err != nil {
 		return err
 	}
 	if err := s.client.RemoveObject(ctx, s.bucket, key, minio.RemoveObjectOptions{}); err != nil {
 		return fmt.Errorf("removing %s: %w", key, err)
 	}
-	return checkUnversioned() // an object from before versioning began now has a delete marker
+	_, err := stat() // an object from before versioning began now has a delete marker
+	return err
 }
 
 // Lenient returns a store for routine clean-up, which must not stop at a bucket
@@ -111,13 +128,13 @@ type lenientS3 struct {
 }
 
 func (s lenientS3) Delete(ctx context.Context, hash string) error {
-	err := s.S3.Delete(ctx, hash)
-	kept, ok := errors.AsType[versionsKeptError](err)
-	if !ok {
-		return err
-	}
-	s.log.Warn("the bucket keeps an old version of a file that is no longer needed", "key", kept.key, "cause", kept.cause)
-	return s.call(ctx, hash, func(ctx context.Context, key string) error {
+	return s.inEachLayout(ctx, hash, func(ctx context.Context, key string) error {
+		err := s.deleteVersions(ctx, key)
+		kept, ok := errors.AsType[versionsKeptError](err)
+		if !ok {
+			return err
+		}
+		s.log.Warn("the bucket keeps an old version of a file that is no longer needed", "key", key, "cause", kept.cause)
 		return s.client.RemoveObject(ctx, s.bucket, key, minio.RemoveObjectOptions{})
 	})
 }

@@ -21,8 +21,6 @@ import (
 	"carepacs/storage/blob"
 )
 
-const hash = "sha256:" + digits
-
 // filled opens a bucket, and stores the same file in it twice.
 func filled(t *testing.T, options blob.S3Options) *blob.S3 {
 	t.Helper()
@@ -144,8 +142,8 @@ func TestRealMinIO(t *testing.T) {
 	options, spool := server.Options("plain", plain), t.TempDir()
 	store, err := blob.OpenS3(ctx, options, spool)
 	check(t, err)
-	exercise(t, store, spool, func() error {
-		_, err := server.Admin.PutObject(ctx, "plain", key, strings.NewReader("abd"), 3, s3.PutObjectOptions{})
+	exercise(t, store, spool, func(key, content string) error {
+		_, err := server.Admin.PutObject(ctx, "plain", key, strings.NewReader(content), int64(len(content)), s3.PutObjectOptions{})
 		return err
 	})
 	file := filepath.Join(t.TempDir(), "credentials")
