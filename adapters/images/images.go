@@ -17,7 +17,7 @@ import (
 // headBytes holds the attributes that say whose an image is, which come first in a file.
 const headBytes = 4 << 20
 
-// Archive implements [viewer.Images].
+// Archive implements [viewer.Images], and decodes in the calling process. The service uses [Isolated].
 type Archive struct{ archive.SeriesFetcher }
 
 // FetchSlices passes over objects that are no slices, such as a series' key images in colour.

@@ -19,7 +19,7 @@ import (
 const (
 	frameVOILUTSequence = dicom.SQ | 0x0028_9132
 
-	// Limits on one instance, which is held in memory while it is decoded.
+	// Limits on one instance.
 	maxFileBytes = 2 << 30
 	maxFrames    = 1 << 16
 )
@@ -40,11 +40,16 @@ func Decode(ctx context.Context, r io.Reader, each func(scan.Slice) error) error
 	if len(data) > maxFileBytes {
 		return fmt.Errorf("the image is larger than the limit of %d GiB", maxFileBytes>>30)
 	}
-	file, frames, err := readFrames(data)
+	return DecodeAt(ctx, bytes.NewReader(data), int64(len(data)), each)
+}
+
+// DecodeAt is [Decode] for a file that need not be in memory.
+func DecodeAt(ctx context.Context, r io.ReaderAt, size int64, each func(scan.Slice) error) error {
+	file, frames, err := readFrames(r, size)
 	if err != nil {
 		return err
 	}
-	stored, err := pixels.Open(bytes.NewReader(data), int64(len(data)), file)
+	stored, err := pixels.Open(r, size, file)
 	if err != nil {
 		return err
 	}
@@ -72,7 +77,7 @@ func Decode(ctx context.Context, r io.Reader, each func(scan.Slice) error) error
 	return nil
 }
 
-func readFrames(data []byte) (*dicom.File, []frame, error) {
+func readFrames(r io.ReaderAt, size int64) (*dicom.File, []frame, error) {
 	var frames []frame
 	add := func(top, item *dicom.DataSet) error {
 		if len(frames) == maxFrames {
@@ -82,7 +87,7 @@ func readFrames(data []byte) (*dicom.File, []frame, error) {
 		frames = append(frames, f)
 		return err
 	}
-	file, err := dicom.Read(bytes.NewReader(data), int64(len(data)), dicom.Options{EachFrame: add})
+	file, err := dicom.Read(r, size, dicom.Options{EachFrame: add})
 	if err == nil && len(frames) == 0 {
 		err = add(file.DataSet, nil)
 	}

@@ -4,29 +4,21 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
+
+	"carepacs/core/record"
 )
 
 // Bytes opens a stored file as it was received.
 func (f *Files) Bytes(ctx context.Context, hash string) (io.ReadCloser, error) {
-	path, release, err := f.Blobs.Fetch(ctx, hash)
+	files, release, err := fetch(ctx, f.Blobs, []record.Input{{Hash: hash}})
 	if err != nil {
 		return nil, err
 	}
-	file, err := os.Open(path)
+	defer release() // an open file outlives its name
+	files[0].rehash = true
+	file, err := files[0].openBytes()
 	if err != nil {
-		release()
-		return nil, fmt.Errorf("opening a stored file: %w", err)
+		return nil, blame(fmt.Errorf("opening a stored file: %w", err))
 	}
-	return fetchedFile{file, release}, nil
-}
-
-type fetchedFile struct {
-	io.ReadCloser
-	release func()
-}
-
-func (f fetchedFile) Close() error {
-	defer f.release()
-	return f.ReadCloser.Close()
+	return file, nil
 }

@@ -9,11 +9,11 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 
 	"carepacs/adapters/input"
 	"carepacs/core/record"
 	"carepacs/core/voxel"
+	"carepacs/internal/packed"
 )
 
 // A Fetcher gives a blob a path, at which it can be read until release is called.
@@ -21,7 +21,13 @@ type Fetcher interface {
 	Fetch(ctx context.Context, hash string) (path string, release func(), err error)
 }
 
-// Files opens stored files.
+// A locator is a [Fetcher] that can give a blob in the form in which it is stored, which
+// spares a decompressed copy on the disk.
+type locator interface {
+	Locate(ctx context.Context, hash string) (path string, compressed bool, release func(), err error)
+}
+
+// Files opens stored files. It checks their original bytes against their hash.
 type Files struct{ Blobs Fetcher }
 
 // Open returns a result's inputs as one source.
@@ -29,6 +35,9 @@ func (f *Files) Open(ctx context.Context, inputs []record.Input) (voxel.Source, 
 	files, release, err := fetch(ctx, f.Blobs, inputs)
 	if err != nil {
 		return nil, err
+	}
+	for i := range files {
+		files[i].rehash = true
 	}
 	source, _, err := join(files)
 	if err != nil {
@@ -41,7 +50,11 @@ func (f *Files) Open(ctx context.Context, inputs []record.Input) (voxel.Source, 
 // localFile is an input on this machine's disk.
 type localFile struct {
 	record.Input
-	Path string
+	Path       string
+	Compressed bool
+	// rehash asks for the original bytes to be hashed again. The blob store has checked
+	// the compressed bytes, which finds any accident but not a forgery.
+	rehash bool
 }
 
 func fetch(ctx context.Context, blobs Fetcher, inputs []record.Input) (files []localFile, release func(), err error) {
@@ -52,26 +65,41 @@ func fetch(ctx context.Context, blobs Fetcher, inputs []record.Input) (files []l
 		}
 	}
 	for _, in := range inputs {
-		path, done, err := blobs.Fetch(ctx, in.Hash)
+		file := localFile{Input: in}
+		var done func()
+		if store, ok := blobs.(locator); ok {
+			file.Path, file.Compressed, done, err = store.Locate(ctx, in.Hash)
+		} else {
+			file.Path, done, err = blobs.Fetch(ctx, in.Hash)
+		}
 		if err != nil {
 			release()
 			return nil, nil, err
 		}
-		files, releases = append(files, localFile{in, path}), append(releases, done)
+		files, releases = append(files, file), append(releases, done)
 	}
 	return files, release, nil
 }
 
+// openBytes opens the file as it was received.
+func (f localFile) openBytes() (*packed.File, error) {
+	file, err := packed.Open(f.Path, f.Compressed)
+	if err != nil || !f.rehash {
+		return file, err
+	}
+	if err := file.CheckContent(); err != nil {
+		_ = file.Close() // it was only read
+		return nil, err
+	}
+	return file, nil
+}
+
 func (f localFile) open() (voxel.Source, error) {
-	file, err := os.Open(f.Path)
+	file, err := f.openBytes()
 	if err != nil {
 		return nil, err
 	}
-	info, err := file.Stat()
-	if err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	source, err := input.Read(file, info.Size(), input.Options{VoxelMM3: f.VoxelMM3, Model: f.Model, Beside: f.Beside})
+	source, err := input.Read(file, file.Size(), input.Options{VoxelMM3: f.VoxelMM3, Model: f.Model, Beside: f.Beside})
 	if err != nil {
 		_ = file.Close()
 		return nil, err
@@ -101,7 +129,7 @@ func join(files []localFile) (source voxel.Source, headers []*voxel.Header, err 
 	return source, headers, blame(err)
 }
 
-// blame takes an error for the file's fault, unless it is the disk's or the caller's.
+// blame marks an error as a defect of the file, unless it comes from the disk or from a cancelled context.
 func blame(err error) error {
 	if _, disk := errors.AsType[*fs.PathError](err); disk || err == nil || errors.Is(err, context.Canceled) {
 		return err

@@ -3,7 +3,6 @@ package stored
 import (
 	"context"
 	"errors"
-	"os"
 
 	"carepacs/adapters/dicom"
 	"carepacs/adapters/seg"
@@ -67,7 +66,7 @@ func (a answer) err() error {
 func describe(ctx context.Context, file localFile) (d pipeline.Description, err error) {
 	source, err := file.open()
 	if err != nil {
-		d = describeHeader(file.Path)
+		d = describeHeader(file)
 		d.Other = errors.Is(err, seg.ErrOtherObject)
 		return d, blame(err)
 	}
@@ -79,17 +78,13 @@ func describe(ctx context.Context, file localFile) (d pipeline.Description, err 
 
 // describeHeader saves what it can of a file that is no readable segmentation,
 // so that its failed case shows whose it is.
-func describeHeader(path string) (d pipeline.Description) {
-	file, err := os.Open(path)
+func describeHeader(local localFile) (d pipeline.Description) {
+	file, err := local.openBytes()
 	if err != nil {
 		return d
 	}
 	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return d
-	}
-	if parsed, _ := dicom.Read(file, info.Size(), dicom.Options{HeaderOnly: true}); parsed != nil { // even one cut short
+	if parsed, _ := dicom.Read(file, file.Size(), dicom.Options{HeaderOnly: true}); parsed != nil { // even one cut short
 		// Other bytes can parse as a data set that says nothing.
 		if o := dicom.Describe(parsed.DataSet); o.Instance != (study.Instance{}) || o.Identity != (study.Identity{}) {
 			d.Header.Object, d.Ours = &o, sr.Ours(o)

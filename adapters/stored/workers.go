@@ -5,12 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"os/exec"
 	"sync"
 	"time"
 
+	"carepacs/adapters/internal/worker"
 	"carepacs/core/pipeline"
 	"carepacs/core/profile"
 	"carepacs/core/record"
@@ -30,10 +30,10 @@ type Workers struct {
 	Timeout time.Duration
 	Logger  *slog.Logger
 
-	// company is shared by ordinary reads, and held alone by a second try.
-	company sync.RWMutex
-	mu      sync.Mutex
-	idle    []*process
+	// reads is held for reading by ordinary reads, and for writing by a second try, which must run alone.
+	reads sync.RWMutex
+	mu    sync.Mutex
+	idle  []*worker.Process
 }
 
 // Describe implements [pipeline.Reader].
@@ -57,7 +57,7 @@ func (w *Workers) Draw(ctx context.Context, inputs []record.Input, r report.Repo
 // Close ends the processes that are idle.
 func (w *Workers) Close() {
 	for p := w.take(); p != nil; p = w.take() {
-		p.end()
+		p.End()
 	}
 }
 
@@ -73,15 +73,15 @@ func (w *Workers) do(ctx context.Context, inputs []record.Input, t task) (a answ
 	}
 	defer release()
 
-	w.company.RLock()
+	w.reads.RLock()
 	a, err = w.try(ctx, t)
-	w.company.RUnlock()
+	w.reads.RUnlock()
 	if how, died := errors.AsType[death](err); died {
 		w.Logger.Warn("a worker " + string(how) + "; its file will be read again, alone")
-		w.company.Lock()
+		w.reads.Lock()
 		w.Close() // the second try gets a new process, and all the memory
 		a, err = w.try(ctx, t)
-		w.company.Unlock()
+		w.reads.Unlock()
 	}
 	if how, died := errors.AsType[death](err); died {
 		return a, &record.UnreadableError{Cause: "its worker " + string(how) + ", also when it was read alone"}
@@ -94,76 +94,48 @@ func (w *Workers) do(ctx context.Context, inputs []record.Input, t task) (a answ
 func (w *Workers) try(ctx context.Context, t task) (a answer, err error) {
 	p := w.take()
 	if p == nil {
-		if p, err = start(w.Command()); err != nil {
-			return a, fmt.Errorf("starting a worker: %w", err)
+		if p, err = worker.Start(w.Command()); err != nil {
+			return a, err
 		}
 	}
 	limited, cancel := context.WithTimeout(ctx, w.Timeout)
 	defer cancel()
-	spare := context.AfterFunc(limited, func() { _ = p.cmd.Process.Kill() })
-	if err = p.tasks.Encode(t); err == nil {
-		err = p.answers.Decode(&a)
-	}
-	if spare() && err == nil {
+	stopKill := context.AfterFunc(limited, p.Kill)
+	if a, err = ask(p, t); stopKill() && err == nil {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		w.idle = append(w.idle, p)
 		return a, nil
 	}
 
-	p.end()
+	how := p.End()
 	switch {
 	case ctx.Err() != nil:
 		return a, ctx.Err()
 	case limited.Err() != nil:
 		return a, death(fmt.Sprint("took longer than ", w.Timeout, " (service.read_timeout)"))
-	case p.cmd.ProcessState.ExitCode() == exitOutOfMemory:
-		return a, death("ran out of memory (service.worker_memory_mb)")
 	default:
-		return a, death(fmt.Sprintf("crashed (%s)", p.cmd.ProcessState))
+		return a, death(how)
 	}
 }
 
-func (w *Workers) take() (p *process) {
+// ask sends a task as a line of JSON, and reads the line that answers it.
+func ask(p *worker.Process, t task) (a answer, err error) {
+	if err := json.NewEncoder(p.In).Encode(t); err != nil {
+		return a, err
+	}
+	line, err := p.Out.ReadBytes('\n')
+	if err == nil {
+		err = json.Unmarshal(line, &a)
+	}
+	return a, err
+}
+
+func (w *Workers) take() (p *worker.Process) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if n := len(w.idle); n > 0 {
 		p, w.idle = w.idle[n-1], w.idle[:n-1]
 	}
 	return p
-}
-
-type process struct {
-	cmd     *exec.Cmd
-	input   io.Closer
-	tasks   *json.Encoder
-	answers *json.Decoder
-}
-
-// start returns once the process says that it is ready, so that one which cannot
-// start at all is not held against a file.
-func start(cmd *exec.Cmd) (*process, error) {
-	in, err := cmd.StdinPipe()
-	if err != nil {
-		return nil, err
-	}
-	out, err := cmd.StdoutPipe()
-	if err != nil {
-		return nil, err
-	}
-	if err := cmd.Start(); err != nil {
-		return nil, err
-	}
-	p := &process{cmd, in, json.NewEncoder(in), json.NewDecoder(out)}
-	if err := p.answers.Decode(new(answer)); err != nil {
-		p.end()
-		return nil, fmt.Errorf("%s: %w", cmd.ProcessState, err)
-	}
-	return p, nil
-}
-
-func (p *process) end() {
-	_ = p.input.Close()
-	_ = p.cmd.Process.Kill()
-	_ = p.cmd.Wait() // its state says how it ended
 }

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"carepacs/adapters/dicom"
-	"carepacs/adapters/images"
 	"carepacs/adapters/scratch"
 	"carepacs/adapters/sr"
 	"carepacs/adapters/stored"
@@ -49,9 +48,9 @@ func (s *service) openPipeline(ctx context.Context) (err error) {
 		UncalibratedSpotCheckShare: s.config.Oversight.UncalibratedSpotCheckShare,
 		Software:                   version.String(), Observer: s.observer, Logger: s.log,
 	}
-	if archives := s.network.archives; len(archives) > 0 {
+	if len(s.network.archives) > 0 {
 		options.KeyImages = viewer.Stills{Options: viewer.Options{
-			Store: s.store, Files: s.files, Images: images.Archive{SeriesFetcher: archives}, CacheBytes: s.config.Review.ImageCacheMB << 20,
+			Store: s.store, Files: s.files, Images: s.sourceImages(), CacheBytes: s.config.Review.ImageCacheMB << 20,
 			NewScratch: func() (viewer.Scratch, error) { return scratch.File(s.dataDir) },
 		}}
 	}

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"carepacs/adapters/credential"
-	"carepacs/adapters/images"
 	"carepacs/adapters/password"
 	"carepacs/adapters/scratch"
 	"carepacs/adapters/sso"
@@ -42,7 +41,7 @@ func newWebHandler(ctx context.Context, s *service, oversight web.Oversight) (ht
 		NewScratch: func() (viewer.Scratch, error) { return scratch.File(s.dataDir) },
 	}
 	if archives := s.network.archives; len(archives) > 0 {
-		options.Studies, viewing.Images = archives, images.Archive{SeriesFetcher: archives}
+		options.Studies, viewing.Images = archives, s.sourceImages()
 	}
 	options.Viewer = viewer.New(ctx, viewing)
 	options.Measuring = &measuring.Service{Store: s.store, Viewer: options.Viewer, Slices: config.Review.ExpertSlices}
