@@ -1,7 +1,9 @@
 package input_test
 
 import (
+	"errors"
 	"math"
+	"path/filepath"
 	"reflect"
 	"testing"
 
@@ -255,5 +257,39 @@ func TestFingerprintIgnoresTheTransferSyntax(t *testing.T) {
 			}
 			seen[hash] = same[0]
 		}
+	}
+}
+
+// The service takes a file's fingerprint while it sums the file, whichever layers the sums read.
+func TestFingerprintIsTheSameAfterAnyScan(t *testing.T) {
+	var paths []string
+	for _, pattern := range []string{"formats/seg/*.dcm", "formats/seg/derived/*.dcm", "formats/pmap/*.dcm", "formats/nifti/*.nii*", "meaning/*/*.npz"} {
+		found, _ := filepath.Glob(shareddata.Path(t, pattern)) // the patterns are well formed
+		paths = append(paths, found...)
+	}
+	layered := 0
+	for _, path := range paths {
+		src, err := input.Open(path, input.Options{})
+		if err != nil {
+			continue // the corpus has broken files too
+		}
+		want, err := voxel.Fingerprint(t.Context(), src)
+		if last := len(src.Header().Layers) - 1; err == nil && last > 0 {
+			layered++
+			f, stop := voxel.NewFingerprinter(src), errors.New("stop")
+			_ = f.Scan(t.Context(), []int{0}, func(voxel.Block) error { return stop })
+			for _, layers := range [][]int{{last}, {last, last / 2}} {
+				if err := f.Scan(t.Context(), layers, func(voxel.Block) error { return nil }); err != nil {
+					t.Fatal(err)
+				}
+			}
+			if got, err := f.Fingerprint(t.Context()); got != want {
+				t.Errorf("%s has the fingerprint %s (%v), want %s", path, got, err, want)
+			}
+		}
+		_ = src.Close()
+	}
+	if layered < 10 {
+		t.Errorf("only %d files have several layers", layered)
 	}
 }

@@ -17,35 +17,46 @@ import (
 	"carepacs/core/voxel"
 )
 
-// A task is what a worker process is asked: to draw a report if there is one,
-// else to sum under a profile if there is one, else to describe a file.
+// A task is one request to a worker process.
 type task struct {
-	Files   []localFile
+	Kind  taskKind
+	Files []localFile
+	// Profile is needed to sum. A task that describes a file also sums it if there is one.
 	Profile *profile.Profile
 	Options sums.Options
 	Report  *report.Report
 }
 
+type taskKind int
+
+const (
+	describeTask taskKind = iota
+	// headerTask is describeTask without the fingerprint, so it reads no voxels.
+	headerTask
+	sumTask
+	drawTask
+)
+
 type answer struct {
 	Description pipeline.Description
-	Reading     pipeline.Reading
+	Reading     *pipeline.Reading
 	Picture     []byte
-	// Unreadable is a fault of the file, and Trouble one of the machine.
+	// Unreadable is an error in the file, and Trouble one of the machine.
 	Unreadable, Trouble string
 }
 
 func (t task) do(ctx context.Context) (a answer) {
 	var err error
-	switch {
-	case t.Report != nil:
+	switch t.Kind {
+	case drawTask:
 		a.Picture, err = t.draw(ctx)
-	case t.Profile != nil:
+	case sumTask:
 		a.Reading, err = t.sum(ctx)
 	default:
-		a.Description, err = describe(ctx, t.Files[0])
+		a.Description, a.Reading, err = t.describe(ctx)
 	}
-	if fault, ok := errors.AsType[*record.UnreadableError](err); ok {
-		a.Unreadable = fault.Cause
+	if unreadable, ok := errors.AsType[*record.UnreadableError](err); ok {
+		a.Unreadable = unreadable.Cause
 	} else if err != nil {
 		a.Trouble = err.Error()
 	}
@@ -63,17 +74,23 @@ func (a answer) err() error {
 	}
 }
 
-func describe(ctx context.Context, file localFile) (d pipeline.Description, err error) {
-	source, err := file.open()
+func (t task) describe(ctx context.Context) (d pipeline.Description, r *pipeline.Reading, err error) {
+	source, err := t.Files[0].open()
 	if err != nil {
-		d = describeHeader(file)
+		d = describeHeader(t.Files[0])
 		d.Other = errors.Is(err, seg.ErrOtherObject)
-		return d, blame(err)
+		return d, nil, blame(err)
 	}
 	defer source.Close()
-	d.Header = *source.Header()
-	d.Fingerprint, err = voxel.Fingerprint(ctx, source)
-	return d, blame(err)
+	if d.Header = *source.Header(); t.Kind == headerTask {
+		return d, nil, nil
+	}
+	fingerprinter := voxel.NewFingerprinter(source)
+	if t.Profile != nil {
+		r, _ = t.sumOf(ctx, fingerprinter, source.Header()) // measuring the case meets the error again, and records it
+	}
+	d.Fingerprint, err = fingerprinter.Fingerprint(ctx)
+	return d, r, blame(err)
 }
 
 // describeHeader saves what it can of a file that is no readable segmentation,
@@ -93,16 +110,21 @@ func describeHeader(local localFile) (d pipeline.Description) {
 	return d
 }
 
-func (t task) sum(ctx context.Context) (r pipeline.Reading, err error) {
+func (t task) sum(ctx context.Context) (*pipeline.Reading, error) {
 	source, headers, err := join(t.Files)
 	if err != nil {
-		return r, err
+		return nil, err
 	}
 	defer source.Close()
-	if r.Totals, err = sums.Of(ctx, source, *t.Profile, t.Options); err != nil {
-		return r, blame(err)
+	return t.sumOf(ctx, source, headers...)
+}
+
+func (t task) sumOf(ctx context.Context, source voxel.Source, headers ...*voxel.Header) (*pipeline.Reading, error) {
+	totals, err := sums.Of(ctx, source, *t.Profile, t.Options)
+	if err != nil {
+		return nil, blame(err)
 	}
-	r.Evidence = report.NewEvidence(*t.Profile, headers...)
+	r := &pipeline.Reading{Totals: totals, Evidence: report.NewEvidence(*t.Profile, headers...)}
 	if object := headers[0].Object; object != nil {
 		r.StudyUID = object.Identity.StudyUID
 	}

@@ -38,19 +38,46 @@ type Workers struct {
 
 // Describe implements [pipeline.Reader].
 func (w *Workers) Describe(ctx context.Context, input record.Input) (pipeline.Description, error) {
-	a, err := w.do(ctx, []record.Input{input}, task{})
+	a, err := w.do(ctx, []record.Input{input}, task{Kind: describeTask})
 	return a.Description, err
 }
 
 // Sum implements [pipeline.Reader].
 func (w *Workers) Sum(ctx context.Context, inputs []record.Input, p profile.Profile, options sums.Options) (pipeline.Reading, error) {
-	a, err := w.do(ctx, inputs, task{Profile: &p, Options: options})
-	return a.Reading, err
+	a, err := w.do(ctx, inputs, task{Kind: sumTask, Profile: &p, Options: options})
+	if err != nil {
+		return pipeline.Reading{}, err
+	}
+	return *a.Reading, nil
+}
+
+// DescribeAndSum implements [pipeline.OnePassReader].
+func (w *Workers) DescribeAndSum(ctx context.Context, input record.Input, choose pipeline.ProfileChooser) (pipeline.Description, *pipeline.Reading, error) {
+	files, release, err := fetch(ctx, w.Blobs, []record.Input{input})
+	if err != nil {
+		return pipeline.Description{}, nil, err
+	}
+	defer release()
+	a, err := w.run(ctx, task{Kind: headerTask, Files: files})
+	if err != nil {
+		return a.Description, nil, err
+	}
+	if p, options := choose(a.Description.Header); p != nil {
+		w.reads.RLock()
+		a, err = w.try(ctx, task{Kind: describeTask, Files: files, Profile: p, Options: options})
+		w.reads.RUnlock()
+		if err == nil && a.err() == nil {
+			return a.Description, a.Reading, nil
+		}
+		// The sums may be what failed, and that must not keep the file from its case.
+	}
+	a, err = w.run(ctx, task{Kind: describeTask, Files: files})
+	return a.Description, nil, err
 }
 
 // Draw implements [pipeline.Reader].
 func (w *Workers) Draw(ctx context.Context, inputs []record.Input, r report.Report, options sums.Options) ([]byte, error) {
-	a, err := w.do(ctx, inputs, task{Report: &r, Options: options})
+	a, err := w.do(ctx, inputs, task{Kind: drawTask, Report: &r, Options: options})
 	return a.Picture, err
 }
 
@@ -72,7 +99,11 @@ func (w *Workers) do(ctx context.Context, inputs []record.Input, t task) (a answ
 		return a, err
 	}
 	defer release()
+	return w.run(ctx, t)
+}
 
+// run does a task whose files have been fetched, and tries it again alone if its worker dies.
+func (w *Workers) run(ctx context.Context, t task) (a answer, err error) {
 	w.reads.RLock()
 	a, err = w.try(ctx, t)
 	w.reads.RUnlock()

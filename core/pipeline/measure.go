@@ -76,7 +76,7 @@ func (p *Pipeline) read(ctx context.Context, c record.Case, model preparedModel)
 	for _, part := range parts {
 		result.Inputs = append(result.Inputs, part.Object.Input())
 	}
-	reading, err := p.with.Reader.Sum(ctx, result.Inputs, model.Settings.Profile, model.measurer.Options())
+	reading, err := p.sum(ctx, c, model, result.Inputs)
 	if err != nil {
 		return result, reading, err
 	}

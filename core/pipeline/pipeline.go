@@ -92,6 +92,7 @@ type Pipeline struct {
 	log    *slog.Logger
 	models map[string]preparedModel
 	burst  burst
+	early  earlyReadings
 	// routes begins with the archives'. channels has those of all routes, by name.
 	routes   []route
 	channels map[string]outbound.Channel

@@ -8,9 +8,11 @@ import (
 	"strings"
 	"time"
 
+	"carepacs/core/intake"
 	"carepacs/core/lifecycle"
 	"carepacs/core/record"
 	"carepacs/core/study"
+	"carepacs/core/voxel"
 )
 
 // arrival is an object that has been read.
@@ -28,13 +30,10 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 		return err
 	}
 	a := arrival{Object: object}
-	a.Description, err = p.with.Reader.Describe(ctx, object.Input())
+	a.Description, err = p.describe(ctx, object)
 	cause, unreadable := faultOfFile(err)
 	traits := traitsOf(a.Header, object.Origin)
-	models := slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.Match.matches(traits) })
-	if len(models) == 0 && a.Header.Object == nil {
-		models = slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.namedBy(object.Origin) })
-	}
+	models := p.modelsFor(a.Header, object.Origin)
 	ignoredBy := slices.IndexFunc(p.with.Ignore, func(rule Traits) bool { return rule.matches(traits) })
 	switch {
 	case a.Ours || a.Other && p.with.DiscardOthers:
@@ -56,6 +55,16 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 		return err
 	}
 	return p.drop(ctx, object) // only a repeat is part of no case now
+}
+
+// modelsFor returns the models that take a file.
+func (p *Pipeline) modelsFor(h voxel.Header, origin intake.Origin) []Model {
+	traits := traitsOf(h, origin)
+	models := slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.Match.matches(traits) })
+	if len(models) == 0 && h.Object == nil {
+		return slices.DeleteFunc(p.Models(), func(m Model) bool { return !m.namedBy(origin) })
+	}
+	return models
 }
 
 // ignore drops and counts a file that an entry of the ignore list matches.
