@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 	"carepacs/internal/phantom"
 	"carepacs/internal/rig/await"
 	"carepacs/internal/rig/orthanc"
+	"carepacs/internal/rig/release"
 	"carepacs/internal/rig/service"
 	"carepacs/internal/rig/shareddata"
 )
@@ -34,12 +36,14 @@ type testbed struct {
 	made int
 }
 
-func newTestbed(b *testing.B) *testbed {
+func newTestbed(b *testing.B) *testbed { return newTestbedOf(b, service.Binary(b)) }
+
+func newTestbedOf(b *testing.B, program string) *testbed {
 	bed := &testbed{b: b, node: service.New(b)}
-	bed.node.DatabaseURL = ""
+	bed.node.Program, bed.node.DatabaseURL = program, ""
 	bed.pacs = orthanc.Start(b, orthanc.Options{CarepacsAddress: bed.node.DICOM, Settings: map[string]any{"SyncStorageArea": true}}) // its default
 	brats := shareddata.Path(b, "cohorts", "brats")
-	service.Run(b, "calibrate", "--profile", "ntr-brats", "--pred", brats+"/pred", "--truth", brats+"/truth",
+	service.RunProgram(b, program, "calibrate", "--profile", "ntr-brats", "--pred", brats+"/pred", "--truth", brats+"/truth",
 		"-o", filepath.Join(bed.node.Dir, "ntr.json"))
 	bed.node.Configure(fmt.Sprintf(`
 peers:
@@ -70,15 +74,37 @@ func (bed *testbed) smallSEG() []byte {
 	return bed.must(seg.Encode(small))
 }
 
-// copies returns a function that gives a file a new SOP Instance UID each time.
+// copies returns a function that makes a file a new case each time, by giving it
+// new UIDs for itself, its study and its source series.
 func (bed *testbed) copies(file []byte) func() []byte {
 	parsed, err := dicom.Parse(file)
 	bed.must(nil, err)
-	uid := dicom.Describe(parsed.DataSet).Instance.UID
+	object := dicom.Describe(parsed.DataSet)
 	return func() []byte {
 		bed.made++
-		return bytes.Replace(file, []byte(uid), fmt.Appendf(nil, "%s%06d", uid[:len(uid)-6], bed.made), 2)
+		next := file
+		for _, uid := range []string{object.Instance.UID, object.Identity.StudyUID, object.SourceSeriesUID} {
+			next = bytes.ReplaceAll(next, []byte(uid), fmt.Appendf(nil, "%s%06d", uid[:len(uid)-6], 100_000+bed.made))
+		}
+		return next
 	}
+}
+
+// folderOf writes some files to a new folder.
+func (bed *testbed) folderOf(files int, next func() []byte) string {
+	folder := bed.b.TempDir()
+	for i := range files {
+		bed.must(nil, os.WriteFile(filepath.Join(folder, strconv.Itoa(i)), next(), 0o600))
+	}
+	return folder
+}
+
+// storescu sends a folder's files on one association.
+func (bed *testbed) storescu(folder, aeTitle, address string) {
+	host, port, _ := net.SplitHostPort(address)
+	storescu := exec.Command("storescu", "-R", "+sd", "-aet", "CAREPACS", "-aec", aeTitle, host, port, folder)
+	storescu.Env = append(os.Environ(), "TCP_NODELAY=1")
+	bed.must(storescu.Output())
 }
 
 func (bed *testbed) send(file []byte) error {
@@ -109,16 +135,10 @@ func BenchmarkDurableStore(b *testing.B) {
 	small := bed.smallSEG()
 	next, rates := bed.copies(small), map[string][]float64{}
 	for b.Loop() {
-		folder := b.TempDir()
-		for i := range files {
-			bed.must(nil, os.WriteFile(filepath.Join(folder, strconv.Itoa(i)), next(), 0o600))
-		}
+		folder := bed.folderOf(files, next)
 		for _, to := range [][2]string{{"ORTHANC", bed.pacs.Address}, {"CAREPACS", bed.node.DICOM}} {
-			host, port, _ := net.SplitHostPort(to[1])
-			storescu := exec.Command("storescu", "-R", "+sd", "-aet", "CAREPACS", "-aec", to[0], host, port, folder)
-			storescu.Env = append(os.Environ(), "TCP_NODELAY=1")
 			start := time.Now()
-			bed.must(storescu.Output())
+			bed.storescu(folder, to[0], to[1])
 			rates[to[0]] = append(rates[to[0]], files/time.Since(start).Seconds())
 		}
 		bed.awaitInstances(2*bed.made, 100*time.Millisecond) // each SEG, and its report
@@ -179,6 +199,15 @@ func BenchmarkBacklog(b *testing.B) {
 
 // reportCosts gives the peak memory of the service and its workers, and what each case adds to the database.
 func (bed *testbed) reportCosts() {
+	bed.b.ReportMetric(bed.peakMB(), "peak-MB")
+	var stored float64
+	bed.must(nil, bed.node.Database().QueryRow(bed.b.Context(), `
+		SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname NOT LIKE 'river%'`).Scan(&stored))
+	bed.b.ReportMetric(stored/1000/float64(bed.made), "database-kB/case")
+}
+
+// peakMB adds up the peak memory of the service and of each of its workers.
+func (bed *testbed) peakMB() float64 {
 	pid := strconv.Itoa(bed.node.PID())
 	lists, _ := filepath.Glob("/proc/" + pid + "/task/*/children") // the pattern is well formed
 	pids, peakMB := []string{pid}, 0.0
@@ -193,10 +222,44 @@ func (bed *testbed) reportCosts() {
 			peakMB += kB / 1000
 		}
 	}
-	bed.b.ReportMetric(peakMB, "peak-MB")
+	return peakMB
+}
 
-	var stored float64
-	bed.must(nil, bed.node.Database().QueryRow(bed.b.Context(), `
-		SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname NOT LIKE 'river%'`).Scan(&stored))
-	bed.b.ReportMetric(stored/1000/float64(bed.made), "database-kB/case")
+// blobMB is the mean size of the files in the blob store.
+func (bed *testbed) blobMB() (mean float64) {
+	paths, _ := filepath.Glob(filepath.Join(bed.node.DataDir, "blobs", "v*", "*", "*")) // the pattern is well formed
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		bed.must(nil, err)
+		mean += float64(info.Size()) / 1e6 / float64(len(paths))
+	}
+	return mean
+}
+
+// BenchmarkBesideRelease has storescu send the same 40 real SEGs to the last release and to this
+// build in turn, and times each until Orthanc holds all the reports. It gives the median round.
+func BenchmarkBesideRelease(b *testing.B) {
+	const files = 40
+	beds := map[string]*testbed{"now": newTestbed(b), "release": newTestbedOf(b, release.Binary(b))}
+	source, rates := beds["now"], map[string][]float64{}
+	next := source.copies(source.realSEG())
+	for b.Loop() {
+		folder := source.folderOf(files, next)
+		for _, name := range []string{"release", "now"} {
+			bed := beds[name]
+			syscall.Sync() // so that neither pays for what was written before its turn
+			start := time.Now()
+			bed.storescu(folder, "CAREPACS", bed.node.DICOM)
+			bed.awaitInstances(source.made, 20*time.Millisecond)
+			rates[name] = append(rates[name], files/time.Since(start).Seconds())
+			bed.node.Settle()
+		}
+		source.must(nil, os.RemoveAll(folder))
+	}
+	b.ReportMetric(0, "ns/op")
+	for name, bed := range beds {
+		b.ReportMetric(quantile(rates[name], 0.5), name+"-cases/s")
+		b.ReportMetric(bed.blobMB(), name+"-blob-MB")
+		b.ReportMetric(bed.peakMB(), name+"-peak-MB")
+	}
 }
