@@ -22,7 +22,7 @@ var guards = []struct {
 	file, code, off string
 }{
 	{1, "a verdict stands", "core/lifecycle/measure.go", `case signed != nil && change == "":`, `case false:`},
-	{1, "a signed scan", "core/lifecycle/scan.go", `verdict != nil && c != lead {`, `false {`},
+	{1, "a signed scan", "core/lifecycle/scan.go", `lead.holdAndReport(changedSince(verdict, "another segmentation of the scan has come"))`, ``},
 	{2, "queued work", "core/lifecycle/admin.go", `c.MeasuredRevision = c.Revision // rule 2`, `// rule 2`},
 	{2, "a late part", "core/lifecycle/intake.go", `c.State == record.Retracted && !Due(`, `false && !Due(`},
 	{3, "one answer", "core/lifecycle/measure.go", `t.join(!before.reported() && !before.WithdrawalDue)`, ``},
