@@ -67,6 +67,7 @@ needs_of() {
 		need docker-compose docker-compose
 		need gcc gcc # the race detector needs cgo
 		need libc6-dev /usr/include/stdlib.h xcrun
+		need zstd zstd
 		need git git
 		need openssl openssl
 		need iproute2 ip
