@@ -14,10 +14,11 @@ fi
 [ $status = 0 ] || exit $status
 
 exported=$(mktemp)
-trap 'rm -f "$exported"' EXIT
+messages=$(mktemp)
+trap 'grep -v "^Ignoring internal package" "$messages" >&2 || true; rm -f "$exported" "$messages"' EXIT
 (cd "$release" && "$apidiff" -m -w "$exported" carepacs)
 # apidiff exits with 0 whatever it finds.
-changes=$("$apidiff" -m -incompatible "$exported" carepacs)
+changes=$("$apidiff" -m -incompatible "$exported" carepacs 2>"$messages")
 if [ -n "$changes" ]; then
 	printf 'These changes break programs that were written against %s:\n%s\n' "${release##*/}" "$changes" >&2
 	exit 1
