@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"syscall"
 	"time"
 
 	"carepacs/adapters/dicom"
@@ -101,6 +102,9 @@ func connectionCure(err error, p *pacs.Peer, overHTTP bool) string {
 		return "check the peer's host and port, that it is running, and any firewall between"
 	case overHTTP:
 		return "check the dicomweb URL and the credentials, and read the archive's log"
+	case p.DIMSE.TLS != nil && (errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)):
+		// TLS 1.3 refuses a client after the client's handshake has ended, so a reset can overtake the alert.
+		return "check that this port speaks TLS; if it does, give the peer a tls_certificate and tls_key that it trusts"
 	}
 	return fmt.Sprintf("check that the peer's ae_title is %s, that it knows this node as %s, and that both or neither use TLS; its log may say more",
 		p.DIMSE.CalledAETitle, p.DIMSE.CallingAETitle)
