@@ -36,7 +36,7 @@ func commands() map[string]func() *cobra.Command {
 		"cases": newCasesCommand, "retry": newRetryCommand, "resend": newResendCommand,
 		"remeasure": newRemeasureCommand, "retract": newRetractCommand, "dismiss": newDismissCommand,
 		"cancel-reports": newCancelReportsCommand, "accept-merge": newAcceptMergeCommand, "pull": newPullCommand,
-		"audit": newAuditCommand, "backup": newBackupCommand, "restore": newRestoreCommand,
+		"audit": newAuditCommand, "backup": newBackupCommand, "restore": newRestoreCommand, "unpack": newUnpackCommand,
 		"user": newUserCommand, "token": newTokenCommand,
 	}
 }

@@ -2,7 +2,9 @@ package e2e
 
 import (
 	"encoding/hex"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -12,9 +14,10 @@ import (
 
 	"carepacs/core/audit"
 	"carepacs/internal/phantom"
+	"carepacs/storage/blob"
 )
 
-// traces returns the tables that hold some text, also as bytes, and the files that do.
+// traces returns the tables that hold some text, also as bytes, and the files that do, compressed or not.
 func (n *auditedNode) traces(text string) (places []string) {
 	n.t.Helper()
 	database := n.Database()
@@ -31,7 +34,12 @@ func (n *auditedNode) traces(text string) (places []string) {
 		}
 	}
 	n.check(filepath.WalkDir(n.Dir, func(path string, _ os.DirEntry, err error) error {
-		if content, _ := os.ReadFile(path); strings.Contains(string(content), text) {
+		content, _ := os.ReadFile(path)
+		if original, err := blob.OpenCompressed(path); err == nil {
+			content, err = io.ReadAll(original)
+			n.check(errors.Join(err, original.Close()))
+		}
+		if strings.Contains(string(content), text) {
 			places = append(places, "file")
 		}
 		return err

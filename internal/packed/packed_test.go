@@ -15,11 +15,12 @@ import (
 	"carepacs/internal/rig/shareddata"
 )
 
-// sample has runs of zeros and runs of noise, as a probability map does.
+// sample has runs of zeros and runs of noise, from a byte to two chunks long, as a probability map does.
 func sample(seed uint64, size int) []byte {
 	random, content := rand.New(rand.NewPCG(seed, 1)), make([]byte, size)
-	for at := 0; at < size; at += random.IntN(2 * chunkBytes) {
-		for end := min(size, at+random.IntN(2*chunkBytes)); at < end; at++ {
+	run := func() int { return 1 + random.IntN(2*chunkBytes>>random.IntN(18)) }
+	for at := 0; at < size; at += run() {
+		for end := min(size, at+run()); at < end; at++ {
 			content[at] = byte(random.Uint32())
 		}
 	}
@@ -69,7 +70,23 @@ func TestAnyPartReadsAsTheOriginal(t *testing.T) {
 	}
 }
 
-func TestTheZstdProgramGivesTheOriginal(t *testing.T) {
+// expand reads sparse forms as the package's comment describes them, without the package's code.
+func expand(sparse []byte) (content []byte) {
+	for len(sparse) > 0 {
+		bitmap := sparse[:2048]
+		sparse = sparse[2048:]
+		for i := range 8 * len(bitmap) {
+			cell := make([]byte, 16)
+			if bitmap[i/8]>>(i%8)&1 == 1 {
+				sparse = sparse[copy(cell, sparse):]
+			}
+			content = append(content, cell...)
+		}
+	}
+	return content
+}
+
+func TestTheZstdProgramAndTheDocumentedFormatGiveTheOriginal(t *testing.T) {
 	if _, err := exec.LookPath("zstd"); err != nil {
 		shareddata.Missing(t, "zstd is not installed")
 	}
@@ -77,8 +94,19 @@ func TestTheZstdProgramGivesTheOriginal(t *testing.T) {
 		content := sample(uint64(seed), size)
 		zstd := exec.Command("zstd", "-dc")
 		zstd.Stdin = bytes.NewReader(pack(t, content))
-		if got, err := zstd.Output(); err != nil || !bytes.Equal(got, content) {
+		sparse, err := zstd.Output()
+		if got := expand(sparse); err != nil || !bytes.Equal(got, append(content, make([]byte, -size&(chunkBytes-1))...)) {
 			t.Errorf("%d bytes came back as %d: %v", size, len(got), err)
+		}
+	}
+}
+
+func TestABitmapThatDoesNotFitItsCellsIsRefused(t *testing.T) {
+	chunk := sample(1, chunkBytes)
+	sparse := dropZeros(chunk, new(buffer))
+	for _, length := range []int{0, bitmapBytes - 1, len(sparse) - cellBytes, len(sparse) - 1, len(sparse), len(sparse) + 1} {
+		if got := restoreZeros(sparse[:length], chunk); got != (length == len(sparse)) {
+			t.Errorf("%d of %d bytes: restored = %v", length, len(sparse), got)
 		}
 	}
 }

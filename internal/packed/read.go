@@ -176,15 +176,15 @@ func (r *Reader) slotFor(chunk int64) *slot {
 func (r *Reader) decompress(chunk int64, into *buffer) ([]byte, error) {
 	memory := buffers.Get().(*buffer)
 	defer buffers.Put(memory)
-	frame := memory[:r.starts[chunk+1]-r.starts[chunk]]
+	frame := into[:r.starts[chunk+1]-r.starts[chunk]]
 	if err := readFull(r.file, frame, r.starts[chunk]); err != nil {
 		return nil, err
 	}
-	content, err := decoder().DecodeAll(frame, into[:0])
-	if err != nil || int64(len(content)) != min(chunkBytes, r.size-chunk*chunkBytes) {
+	sparse, err := decoder().DecodeAll(frame, memory[:0])
+	if err != nil || !restoreZeros(sparse, into[:chunkBytes]) {
 		return nil, ErrDamaged
 	}
-	return content, nil
+	return into[:min(chunkBytes, r.size-chunk*chunkBytes)], nil
 }
 
 // Release gives the cache's memory back for other readers to use.

@@ -12,16 +12,16 @@ import (
 
 // encoder is made at its first use, so that commands which store nothing start no slower.
 var encoder = sync.OnceValue(func() *zstd.Encoder {
-	e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(chunkBytes)) // fails only for bad options
+	e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(2*chunkBytes)) // fails only for bad options
 	return e
 })
 
 // Write compresses all of src to dst, and returns the digest and size of what it read.
 // It returns an error of src or dst as it is.
 func Write(dst io.Writer, src io.Reader) (digest Digest, size int64, err error) {
-	chunk, frame := buffers.Get().(*buffer), buffers.Get().(*buffer)
+	chunk, sparse := buffers.Get().(*buffer), buffers.Get().(*buffer)
 	defer buffers.Put(chunk)
-	defer buffers.Put(frame)
+	defer buffers.Put(sparse)
 	original, written := sha256.New(), sha256.New()
 	buffered := bufio.NewWriterSize(dst, 32<<10)
 	out := io.MultiWriter(buffered, written)
@@ -35,7 +35,8 @@ func Write(dst io.Writer, src io.Reader) (digest Digest, size int64, err error) 
 			break
 		}
 		original.Write(chunk[:n])
-		compressed := encoder().EncodeAll(chunk[:n], frame[:0])
+		clear(chunk[n:chunkBytes])
+		compressed := encoder().EncodeAll(dropZeros(chunk[:], sparse), chunk[:0])
 		if _, err := out.Write(compressed); err != nil {
 			return digest, 0, err
 		}

@@ -111,6 +111,19 @@ func Open(ctx context.Context, store Store, hash string) (content io.ReadCloser,
 	return file, nil
 }
 
+// OpenCompressed opens the original bytes of a compressed blob by its path, wherever it has been
+// copied to. It first checks them against the hash that the file itself records.
+func OpenCompressed(path string) (io.ReadCloser, error) {
+	file, err := openChecked(path, true)
+	switch {
+	case errors.Is(err, packed.ErrDamaged):
+		return nil, fmt.Errorf("%s is damaged, or is not a compressed blob; those under %s/ are already as they were received", path, plainLayout)
+	case err != nil:
+		return nil, fmt.Errorf("reading a compressed blob: %w", err)
+	}
+	return file, nil
+}
+
 func openChecked(path string, compressed bool) (*packed.File, error) {
 	file, err := packed.Open(path, compressed)
 	if err != nil {
