@@ -19,7 +19,6 @@ TEST = scripts/loopback-only.sh $(FAST) go test -exec 'env -u GOGC' -vet=off -ti
 BUILD_TOOL = $(FAST) go -C tools build -buildvcs=false -gcflags 'github.com/...=-dwarf=false -l' -ldflags '-s -w'
 
 ARGS =
-BENCHMARK = scripts/loopback-only.sh go test ./internal/e2e -run '^$$' -bench
 FUZZTIME = 30s
 PACKAGES = ./...
 DIST = dist
@@ -86,12 +85,9 @@ cover: go packages $(NODE_MODULES) ## measure what the tests of PACKAGES cover, 
 lint: go ## install what is missing, then run the linters alone
 	@$(MAKE) --no-print-directory --keep-going -j8 JOB=lint $(LINTERS)
 
-bench: build ## measure carepacs beside the Python that a user would write, and beside Orthanc
+bench: build released ## measure carepacs beside Python, Orthanc and the last release; ARGS='-only files' runs a part
 	@scripts/install-packages.sh bench
 	scripts/loopback-only.sh go run ./bench -binary bin/carepacs $(ARGS)
-	$(BENCHMARK) DurableStore -benchtime 7x
-	$(BENCHMARK) SEGToReport -benchtime 40x
-	$(BENCHMARK) Backlog -benchtime 1x
 
 fuzz: go ## run each fuzz target of PACKAGES for FUZZTIME
 	scripts/fuzz.sh $(FUZZTIME) $(PACKAGES)

@@ -62,7 +62,7 @@ func benchFiles(ctx context.Context, b *bench) error {
 		name, path  string
 		goal, capMB float64
 	}{
-		{"FRACTIONAL SEG", b.realSEG(), 20, 64},
+		{"FRACTIONAL SEG", b.realSEG(), 25, 64},
 		{"`.nii`", b.generated("plain.nii"), 12, 64},
 		{"`.nii.gz`", b.realMap(), 7, 128},
 		{"`.nii.gz`, unrounded (synthetic)", b.generated("unrounded.nii.gz"), 2, 128},
@@ -79,6 +79,7 @@ func benchFiles(ctx context.Context, b *bench) error {
 		faster := peer.wall.Seconds() / ours.wall.Seconds()
 		b.row(file.name, size, peer.String(), ours.String(), milliseconds(ours.cpu), fmt.Sprintf("%.1f×", faster),
 			fmt.Sprintf("%g×, %s", file.goal, verdict(faster >= file.goal)), fmt.Sprintf("%g MB, %s", file.capMB, verdict(ours.peakMB <= file.capMB)))
+		b.summarise("`measure` beside the Python peer: "+file.name, fmt.Sprintf("%.1f× as fast", faster), fmt.Sprintf("%g×", file.goal), faster >= file.goal)
 	}
 	start, err := b.sideBySide(ctx, []string{b.binary, "--version"})
 	if err == nil {

@@ -28,6 +28,9 @@ var sections = []section{
 	{"files", benchFiles},
 	{"scaling", benchScaling},
 	{"sums", benchSums},
+	{"release", benchRelease},
+	{"service", benchService},
+	{"database", benchDatabase},
 }
 
 // bench is what the sections share.
@@ -35,12 +38,14 @@ type bench struct {
 	binary string
 	// data is the real data set, and scratch a folder that is removed at the end.
 	data, scratch string
-	runs          int
+	runs, cores   int
 	out           io.Writer
+	// summary has the rows of the last table, which holds the main figures of all sections.
+	summary [][]string
 }
 
 func main() {
-	b := &bench{out: os.Stdout}
+	b := &bench{out: os.Stdout, cores: runtime.GOMAXPROCS(0)}
 	flag.StringVar(&b.binary, "binary", "bin/carepacs", "the binary to measure")
 	flag.StringVar(&b.data, "data", "../shared/data", "the real data set")
 	flag.StringVar(&b.scratch, "keep", "", "a folder in which to keep the generated inputs (3 GB) for the next run")
@@ -80,7 +85,7 @@ func (b *bench) run(ctx context.Context, only []string) (err error) {
 		return err
 	}
 	fmt.Fprintf(b.out, "%s, %d cores, %s/%s, %s. Times are medians of %d warm runs; memory is the highest peak.\n",
-		processor(), runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version(), b.runs)
+		processor(), b.cores, runtime.GOOS, runtime.GOARCH, runtime.Version(), b.runs)
 	for _, s := range sections {
 		if len(only) > 0 && !slices.Contains(only, s.name) {
 			continue
@@ -89,7 +94,18 @@ func (b *bench) run(ctx context.Context, only []string) (err error) {
 			return fmt.Errorf("%s: %w", s.name, err)
 		}
 	}
+	if len(b.summary) > 0 {
+		b.table("Work", "Figure", "Goal")
+	}
+	for _, cells := range b.summary {
+		b.row(cells...)
+	}
 	return nil
+}
+
+// summarise adds a row to the last table.
+func (b *bench) summarise(work, figure, goal string, met bool) {
+	b.summary = append(b.summary, []string{work, figure, goal + ", " + verdict(met)})
 }
 
 func processor() string {
