@@ -62,7 +62,7 @@ var errScan = errors.New("the file holds a scan")
 // [0, 1] than any label map of a profile has, or with a negative one. It stops
 // at the first block that shows it.
 func holdsScan(path string) bool {
-	const mostLabels = 200
+	const maxLabels = 200
 	src, err := input.Open(path, input.Options{})
 	if err != nil {
 		return false // reading it as a case reports the cause
@@ -80,7 +80,7 @@ func holdsScan(path string) bool {
 			if v > 1+voxel.ValueTolerance {
 				seen[v] = true
 			}
-			if v < -voxel.ValueTolerance || len(seen) > mostLabels {
+			if v < -voxel.ValueTolerance || len(seen) > maxLabels {
 				return errors.Join(errScan, voxel.ErrRestart) // ErrRestart spares the rest of a compressed file
 			}
 		}

@@ -26,8 +26,8 @@ func opensCodestream(b []byte) bool {
 	return bytes.HasPrefix(b, []byte(jpegStart)) || bytes.HasPrefix(b, []byte(jpeg2000Start)) || bytes.HasPrefix(b, []byte(jp2Signature))
 }
 
-// parseCodestream checks a frame against its DICOM header. The decoders would
-// make up pixels for one that is cut short, and trust one that is the wrong size.
+// parseCodestream checks a frame against its DICOM header. The decoders would invent pixels
+// for a truncated frame, and would accept one of the wrong size.
 func parseCodestream(b []byte, f Format) (codestream, error) {
 	if bytes.HasPrefix(b, []byte(jp2Signature)) { // not allowed in DICOM, but common
 		b = b[max(0, bytes.Index(b, []byte(jpeg2000Start))):]

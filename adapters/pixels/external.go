@@ -21,8 +21,8 @@ const (
 	timeLimit   = time.Minute
 )
 
-// external has an installed program decode frames, a batch at a time. A decoder
-// that crashes or hangs then costs one file, and not the process.
+// external runs an installed decoder on a batch of frames at a time. If the decoder crashes
+// or hangs, only that file fails.
 type external struct {
 	fragments
 	syntax      string
@@ -60,7 +60,7 @@ func (d *external) decode(ctx context.Context, index int, b *Buffer) error {
 func (d *external) decodeBatch(ctx context.Context, batch int, b *Buffer) error {
 	end := min((batch+1)*d.batchFrames, len(d.starts)-1)
 	for first := batch * d.batchFrames; first < end; {
-		run, err := d.likeFrames(first, end, b)
+		run, err := d.readUniformFrames(first, end, b)
 		if err != nil {
 			return err
 		}
@@ -72,8 +72,8 @@ func (d *external) decodeBatch(ctx context.Context, batch int, b *Buffer) error 
 	return nil
 }
 
-// likeFrames reads frames for as long as they have the first one's kind of sample.
-func (d *external) likeFrames(first, end int, b *Buffer) ([]codestream, error) {
+// readUniformFrames reads consecutive frames that have the same sample type as the first.
+func (d *external) readUniformFrames(first, end int, b *Buffer) ([]codestream, error) {
 	var run []codestream
 	for index, total := first, 0; index < end && total < 4*batchPixels; index++ {
 		if err := d.read(index, b); err != nil {
@@ -180,12 +180,12 @@ func wrap(run []codestream, syntax string) ([]byte, error) {
 func (d *external) run(ctx context.Context, input []byte) (*os.File, error) {
 	folder, err := os.MkdirTemp("", "carepacs-pixels-")
 	if err != nil {
-		return nil, temporaryFault(err)
+		return nil, tempFileError(err)
 	}
 	defer func() { _ = os.RemoveAll(folder) }()
 	in, out := filepath.Join(folder, "in.dcm"), filepath.Join(folder, "out.dcm")
 	if err := os.WriteFile(in, input, 0o600); err != nil {
-		return nil, temporaryFault(err)
+		return nil, tempFileError(err)
 	}
 	limited, cancel := context.WithTimeout(ctx, d.timeLimit)
 	defer cancel()

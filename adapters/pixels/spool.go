@@ -53,10 +53,10 @@ func (s *spool) write(b []byte, offset int64) error {
 			_, err = s.file.WriteAt(page, offset)
 		}
 	}
-	return temporaryFault(err)
+	return tempFileError(err)
 }
 
-func temporaryFault(err error) error {
+func tempFileError(err error) error {
 	if err != nil {
 		return fmt.Errorf("cannot use the temporary folder: %w; free some space or set TMPDIR", err)
 	}

@@ -18,7 +18,7 @@ func auditObservations() audit.Format {
 	return export.Lines("ndjson", "application/fhir+ndjson", auditObservation)
 }
 
-// quality needs an open pipeline, and so does patients.
+// quality and patients both need an open pipeline.
 func (s *service) quality() *quality.Service {
 	q := &quality.Service{Store: s.store, AlarmLevel: s.config.Oversight.DriftAlarmLevel, Settings: map[string]measure.Settings{}}
 	for _, served := range s.pipeline.Models() {
@@ -35,8 +35,8 @@ func (s *service) patients() audit.Patients {
 	return audit.Patients{Store: s.store, Blobs: s.blobs, Attach: s.pipeline.Attach}
 }
 
-// oversight returns the audit, quality and status pages, their API and /metrics, for a
-// service whose pipeline is open and tells counted of its work.
+// oversight returns the audit, quality and status pages, their API and /metrics. The pipeline
+// must be open, with counted as its observer.
 func (s *service) oversight(counted *metrics.Metrics, report *status.Service) web.Oversight {
 	gauges := metrics.Gauges{Load: s.store.Load, Quality: report.Quality, Status: report, Peers: s.network.receivers(), Log: s.log}
 	return web.Oversight{

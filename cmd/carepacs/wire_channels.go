@@ -39,7 +39,7 @@ func newChannels(config configs.Config) (channels []outbound.Channel, err error)
 	return channels, nil
 }
 
-// webhookName is one that no peer has.
+// webhookName returns a name for the webhook's channel that no peer uses.
 func webhookName(config configs.Config) string {
 	name := pipeline.WebhookName
 	for slices.ContainsFunc(config.Peers, func(p configs.Peer) bool { return p.Name == name }) {
@@ -64,7 +64,7 @@ func newRIS(c configs.RIS) (ris *hl7.RIS, err error) {
 	return ris, nil
 }
 
-// receivers names all that is sent anything.
+// receivers lists the names of all peers and channels that are sent documents.
 func (n *network) receivers() (names []string) {
 	for _, peer := range n.reportPeers {
 		names = append(names, peer.Name)

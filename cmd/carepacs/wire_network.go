@@ -44,7 +44,7 @@ type network struct {
 	syntaxes  []string
 	serverTLS *tls.Config
 	moves     *dimse.Moves
-	// stored hears of each object that the listener stores. confirmMoves sets it.
+	// stored is called for each object that the listener stores. confirmMoves sets it.
 	stored func(ctx context.Context, instanceUID string) error
 }
 
@@ -163,7 +163,7 @@ func (n *network) collect(ctx context.Context, receiver intake.Receiver, ledger 
 	group.Wait()
 }
 
-// shareListener has this network's C-MOVEs wait for their images at an earlier one's listener.
+// shareListener makes this network's C-MOVEs receive their images through an earlier network's listener.
 func (n *network) shareListener(earlier *network) {
 	n.moves = earlier.moves
 	for _, peer := range n.peers {

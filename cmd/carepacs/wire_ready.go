@@ -8,9 +8,9 @@ import (
 	"carepacs/storage/blob"
 )
 
-// blobCheckRest is how long a check of the blob store counts. Anyone may ask
-// /readyz, and each check writes a file.
-const blobCheckRest = 2 * time.Second
+// blobCheckTTL is how long the result of a blob store check is cached. /readyz needs no
+// sign-in, and each check writes a file.
+const blobCheckTTL = 2 * time.Second
 
 // readiness returns the check behind /readyz: whether a file could be taken in now.
 func (s *service) readiness() func(context.Context) error {
@@ -25,7 +25,7 @@ func (s *service) readiness() func(context.Context) error {
 		mu.Lock()
 		defer mu.Unlock()
 		if checker, ok := s.blobs.(blob.Checker); ok && err == nil {
-			if time.Since(checkedAt) > blobCheckRest {
+			if time.Since(checkedAt) > blobCheckTTL {
 				// A caller who hangs up must not leave a failure for the next, or a test file behind.
 				ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
 				defer cancel()

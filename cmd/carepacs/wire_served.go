@@ -33,7 +33,7 @@ type served struct {
 	ConfigFile string `json:"config_file"`
 	// Database is HOST:PORT/NAME, or empty for the private cluster.
 	Database string `json:"database"`
-	// Fingerprint knows that database at another address.
+	// Fingerprint identifies that database even if its address changes.
 	Fingerprint string `json:"fingerprint"`
 	// Bucket is its name and prefix, or empty for the data folder.
 	Bucket string `json:"bucket"`

@@ -97,7 +97,7 @@ func (f *serviceFlags) openWith(cmd *cobra.Command, steps ...func(*service, cont
 	return s, nil
 }
 
-// note tells whoever runs the command something that is no part of its result.
+// note prints a message for the user that is not part of the command's output.
 func (s *service) note(format string, args ...any) {
 	fmt.Fprintf(s.stderr, "carepacs: note: "+format+"\n", args...)
 }

@@ -41,7 +41,7 @@ func (s *service) storageStatus(ctx context.Context) status.Storage {
 		storage.DatabaseError = err.Error()
 	}
 	if checker, ok := s.blobs.(blob.Checker); ok {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), blobCheckRest)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), blobCheckTTL)
 		defer cancel()
 		if err := checker.CheckWritable(ctx); err != nil {
 			storage.FilesError = err.Error()

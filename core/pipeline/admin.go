@@ -10,7 +10,7 @@ import (
 	"carepacs/core/study"
 )
 
-// Retry takes a failed, dismissed or unmatched case through the step that stopped it again.
+// Retry repeats the step at which a failed, dismissed or unmatched case stopped.
 func (p *Pipeline) Retry(ctx context.Context, actor string, caseID int64) error {
 	parts, err := p.store.Parts(ctx, caseID)
 	if err != nil {

@@ -6,15 +6,15 @@ import (
 )
 
 const (
-	// Files that come less than burstGap apart are a burst.
+	// Files that arrive less than burstGap apart form a burst.
 	burstGap = 15 * time.Millisecond
-	// longestWait is how long a burst goes first. One that lasts longer is a
-	// steady load, and shares the machine with the workers.
+	// longestWait is how long a burst has priority. A longer burst is a steady
+	// load, and shares the machine with the workers.
 	longestWait = 2 * time.Second
 )
 
-// A burst lets intake go before new work for a moment. A sender waits for each
-// answer, and no one waits for a worker.
+// A burst briefly delays new jobs while files are arriving. Intake has priority because a
+// sender waits for each response, whereas nobody waits for a worker.
 type burst struct {
 	mu sync.Mutex
 	// first is when its first file began to come, and last when the latest was stored.
@@ -47,7 +47,7 @@ func (b *burst) underWay(now time.Time) bool {
 	return b.files > 1 && !b.paused(now) && now.Sub(b.first) < longestWait
 }
 
-func (b *burst) giveWay() {
+func (b *burst) wait() {
 	for start := time.Now(); b.underWay(time.Now()) && time.Since(start) < longestWait; {
 		time.Sleep(burstGap)
 	}

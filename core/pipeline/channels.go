@@ -15,15 +15,15 @@ import (
 // WebhookName is the name of the channel that Options.Announce becomes.
 const WebhookName = "webhook"
 
-// A route is some channels whose documents are numbered, replaced and withdrawn together.
-// All archives share one, and every other channel has its own.
+// A route is a group of channels whose documents are numbered, replaced and withdrawn together.
+// All archives share one route, and every other channel has its own.
 type route struct {
 	// name is empty for the archives.
 	name  string
 	forms []form
 }
 
-// A form is some channels that are sent the same bytes.
+// A form is a group of channels that receive the same encoded document.
 type form struct {
 	// class is an SR's SOP class, or else the channel's name.
 	class    string

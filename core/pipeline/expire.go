@@ -34,7 +34,7 @@ func (p *Pipeline) Expire(ctx context.Context, before time.Time) (expired int, e
 			return expired, err
 		}
 		for _, o := range objects {
-			if err := p.release(ctx, o.Hash, func(ctx context.Context) error { return p.store.ExpireObject(ctx, o.ID, before) }); err != nil {
+			if err := p.releaseBlob(ctx, o.Hash, func(ctx context.Context) error { return p.store.ExpireObject(ctx, o.ID, before) }); err != nil {
 				return expired, err
 			}
 			expired++
@@ -42,18 +42,18 @@ func (p *Pipeline) Expire(ctx context.Context, before time.Time) (expired int, e
 	}
 }
 
-// drop forgets an object, and its file, unless it is part of a case.
+// drop deletes an object and its file, unless it is part of a case.
 func (p *Pipeline) drop(ctx context.Context, o record.Object) error {
-	return p.release(ctx, o.Hash, func(ctx context.Context) error { return p.store.DropObject(ctx, o.ID) })
+	return p.releaseBlob(ctx, o.Hash, func(ctx context.Context) error { return p.store.DropObject(ctx, o.ID) })
 }
 
-// release lets go of a blob in the records, and deletes it if nothing else holds it.
-func (p *Pipeline) release(ctx context.Context, hash string, letGo func(context.Context) error) error {
+// releaseBlob removes one reference to a blob, and deletes the blob if no other remains.
+func (p *Pipeline) releaseBlob(ctx context.Context, hash string, removeReference func(context.Context) error) error {
 	return p.store.Atomically(ctx, func(ctx context.Context) error {
 		if err := p.store.LockBlob(ctx, hash); err != nil {
 			return err
 		}
-		if err := letGo(ctx); err != nil {
+		if err := removeReference(ctx); err != nil {
 			return err
 		}
 		if used, err := p.store.BlobInUse(ctx, hash); err != nil || used {

@@ -8,7 +8,7 @@ import (
 	"carepacs/core/study"
 )
 
-// filed is what has been made in a pair of series, by any case, and how far it came.
+// filed holds the documents that any case has made in a pair of series, with their deliveries.
 type filed struct {
 	documents  []record.Document
 	deliveries []record.Delivery
@@ -108,8 +108,8 @@ func (f filed) mayHoldVerified() bool {
 	return false
 }
 
-// mayShowOtherThan reports whether a peer's newest picture, or else its newest report, may
-// give another answer than a document's, with nothing on its way to replace it.
+// mayShowOtherThan reports whether a peer may be showing a different answer from a document's,
+// with no replacement queued. It looks at the peer's newest picture or at its newest report.
 func (f filed) mayShowOtherThan(answer record.Document, peer string, picture bool) bool {
 	for _, d := range slices.Backward(f.documents) {
 		for _, v := range f.deliveriesOf(d) {

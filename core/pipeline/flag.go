@@ -25,8 +25,8 @@ func (p *Pipeline) announce(ctx context.Context, resultID int64) error {
 	return p.withLocked(ctx, result.CaseID, func(ctx context.Context, c record.Case) error { return p.updateFlags(ctx, c, true) })
 }
 
-// updateFlags cancels a case's obsolete flags. If the case needs review, it is flagged once
-// for its result: where raise is set, or where a move has cancelled that flag on its way.
+// updateFlags cancels a case's obsolete review flags. If the case needs review, it sends one flag
+// for the result when raise is set, or when moving the case cancelled that flag before delivery.
 func (p *Pipeline) updateFlags(ctx context.Context, c record.Case, raise bool) error {
 	for _, r := range p.routes {
 		if !r.takes(record.Flag) {

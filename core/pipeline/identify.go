@@ -11,7 +11,7 @@ import (
 	"carepacs/core/study"
 )
 
-// identify looks a case's study up. It takes nothing but a single match.
+// identify looks up a case's study in the PACS, and accepts only a unique match.
 func (p *Pipeline) identify(ctx context.Context, caseID int64) error {
 	c, err := p.store.Case(ctx, caseID)
 	if err != nil || !lifecycle.AwaitsStudy(c) {

@@ -26,7 +26,7 @@ func (p *Pipeline) measure(ctx context.Context, caseID int64, revision int) erro
 		return p.fail(ctx, caseID, revision, fmt.Sprintf("the model %q is not in the configuration: put it back and retry the case", c.Model))
 	}
 	result, reading, err := p.read(ctx, c, model)
-	if cause, lasting := faultOfFile(err); lasting {
+	if cause, permanent := permanentError(err); permanent {
 		return p.fail(ctx, caseID, revision, cause)
 	} else if err != nil {
 		return err

@@ -13,22 +13,22 @@ import (
 // sameFiling reports whether two identities name one study of one patient.
 func sameFiling(a, b study.Identity) bool { return a.StudyUID == b.StudyUID && a.SamePatient(b) }
 
-// admitUnderReusedUID handles an object whose UID has come before, with other voxels or
+// assignReusedUID handles an object whose UID has come before, with other voxels or
 // under another patient or study. Other voxels are a conflict, which sends both objects to
 // review. The same voxels show that the PACS has merged patients or moved the object.
-func (p *Pipeline) admitUnderReusedUID(ctx context.Context, a arrival, models []Model) error {
+func (p *Pipeline) assignReusedUID(ctx context.Context, a arrival, models []Model) error {
 	o := a.Header.Object
 	holders, err := p.store.HoldersOfUID(ctx, o.Instance.UID)
 	if err != nil {
 		return err
 	}
-	twins := slices.DeleteFunc(slices.Clone(holders), func(h Holder) bool {
+	duplicates := slices.DeleteFunc(slices.Clone(holders), func(h Holder) bool {
 		who := h.Case.Identity
 		return h.Fingerprint != a.Fingerprint && h.ContentKey != keyOf(o.Instance.UID, who.PatientID, who.StudyUID, a.Fingerprint)
 	})
 	own := slices.ContainsFunc(holders, func(h Holder) bool { return h.ContentKey == a.contentKey() })
-	if len(twins) > 0 && !own {
-		return p.admitTwin(ctx, a, twins)
+	if len(duplicates) > 0 && !own {
+		return p.assignDuplicate(ctx, a, duplicates)
 	}
 	for _, h := range holders {
 		if !own {
@@ -40,17 +40,17 @@ func (p *Pipeline) admitUnderReusedUID(ctx context.Context, a arrival, models []
 	return p.store.Atomically(ctx, func(ctx context.Context) error { return p.addToCases(ctx, a, models, true) })
 }
 
-// admitTwin handles an object that some cases already hold under other identifiers.
-func (p *Pipeline) admitTwin(ctx context.Context, a arrival, twins []Holder) error {
+// assignDuplicate handles an object whose voxels some cases already hold under other identifiers.
+func (p *Pipeline) assignDuplicate(ctx context.Context, a arrival, duplicates []Holder) error {
 	identity := a.Header.Object.Identity
-	if i := slices.IndexFunc(twins, func(h Holder) bool { return !sameFiling(h.Case.Identity, identity) }); i >= 0 {
-		id := twins[i].Case.ID
-		return p.setAside(ctx, a, lifecycle.Unsorted{MergeOf: id, Cause: fmt.Sprintf(
+	if i := slices.IndexFunc(duplicates, func(h Holder) bool { return !sameFiling(h.Case.Identity, identity) }); i >= 0 {
+		id := duplicates[i].Case.ID
+		return p.recordFailure(ctx, a, lifecycle.Unsorted{MergeOf: id, Cause: fmt.Sprintf(
 			"it is the segmentation of case %d under another patient or study, as after a merge in the PACS: accept the merge, or dismiss this", id)})
 	}
 	// The cases have been moved there already, so this is a repeat.
 	return p.store.Atomically(ctx, func(ctx context.Context) error {
-		for _, h := range twins {
+		for _, h := range duplicates {
 			if _, err := p.store.AddPart(ctx, h.Case.ID, a.part(h.ContentKey, nil)); err != nil {
 				return err
 			}
@@ -58,7 +58,7 @@ func (p *Pipeline) admitTwin(ctx context.Context, a arrival, twins []Holder) err
 				return err
 			}
 		}
-		return p.closeAside(ctx, a, fmt.Sprintf("case %d holds this segmentation", twins[0].Case.ID))
+		return p.closeFailure(ctx, a, fmt.Sprintf("case %d holds this segmentation", duplicates[0].Case.ID))
 	})
 }
 

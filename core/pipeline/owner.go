@@ -22,9 +22,8 @@ const (
 	queryAttempts = 3
 )
 
-// checkOwner keeps a later document from making a patient again whom the PACS has merged
-// or deleted. It returns an empty status if the document may go, and otherwise how the
-// attempt ends.
+// checkOwner prevents a document from recreating a patient whom the PACS has merged or deleted.
+// It returns an empty status if the document may be sent, and otherwise the attempt's outcome.
 func (p *Pipeline) checkOwner(ctx context.Context, peer Peer, delivery record.Delivery, d record.Document) (status record.Status, cause string, err error) {
 	if d.Kind == record.Flag { // it names no patient
 		return "", "", nil
@@ -52,7 +51,7 @@ func (p *Pipeline) checkOwner(ctx context.Context, peer Peer, delivery record.De
 
 	owners, err := peer.Owners.StudyOwners(ctx, d.StudyUID)
 	heldUnder := func(who study.Identity) bool {
-		// One ID with another date of birth, on the very same study, is a corrected record and no other patient.
+		// The same ID and study with another birth date is a corrected record of the same patient.
 		who.PatientBirthDate = ""
 		return slices.ContainsFunc(owners, who.SamePatient)
 	}

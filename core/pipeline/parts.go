@@ -31,7 +31,7 @@ func (a arrival) caseKey(model preparedModel) (key string, assembled bool) {
 // object is measured with the rest, which sends the case to review unless it is empty.
 const unknownSegment = "?"
 
-// part returns the object's place in a case. An object that is set aside has no profile.
+// part returns the object's place in a case. The profile is nil for a failed case without a model.
 func (a arrival) part(contentKey string, p *profile.Profile) record.Part {
 	part := record.Part{Object: a.Object, ContentKey: contentKey}
 	if o := a.Header.Object; o != nil {
@@ -72,7 +72,7 @@ func complete(parts []record.Part, p profile.Profile) bool {
 func partsToMeasure(parts []record.Part) (chosen []record.Part, doubtful bool) {
 	for i, part := range parts {
 		repeated := slices.ContainsFunc(parts[i+1:], func(later record.Part) bool {
-			return share(part.Segments, later.Segments) && share(part.Labels, later.Labels)
+			return overlap(part.Segments, later.Segments) && overlap(part.Labels, later.Labels)
 		})
 		doubtful = doubtful || repeated
 		if len(part.Segments) > 0 && !repeated {
@@ -87,6 +87,6 @@ func partsToMeasure(parts []record.Part) (chosen []record.Part, doubtful bool) {
 
 const repeatedSegmentWarning = "two objects hold the same segment of this series, and only the later one is counted"
 
-func share(a, b []string) bool {
+func overlap(a, b []string) bool {
 	return slices.ContainsFunc(a, func(s string) bool { return slices.Contains(b, s) })
 }

@@ -1,11 +1,11 @@
 // Package pipeline is the service's work, from a received file to a delivered
 // report:
 //
-//	receive → sort into cases → measure → (identify) → publish → deliver
+//	receive → assign to cases → measure → (identify) → publish → deliver
 //
 // Each step commits its records together with the job for the next, and can be
-// done twice without harm. An error from a step is one that will pass, and the
-// step is tried again; a fault of the file is recorded on its case instead.
+// done twice without harm. A step returns only transient errors, and is then
+// retried. A permanent error, such as a malformed file, is recorded on the case.
 // Package lifecycle decides what each step does to a case.
 package pipeline
 
@@ -165,8 +165,8 @@ func (p *Pipeline) WarnOfFaults() {
 func (p *Pipeline) Work(ctx context.Context, job record.Job) error {
 	switch job.Kind {
 	case record.SortJob:
-		p.burst.giveWay()
-		return p.sort(ctx, job.ID)
+		p.burst.wait()
+		return p.assign(ctx, job.ID)
 	case record.MeasureJob:
 		return p.measure(ctx, job.ID, job.Revision)
 	case record.IdentifyJob:

@@ -119,7 +119,7 @@ type Blobs interface {
 	Delete(ctx context.Context, hash string) error
 }
 
-// A Reader does all that touches a stored file's voxels. A fault of the file is
+// A Reader does all that touches a stored file's voxels. An error that the file causes is
 // a [*record.UnreadableError] or [record.ErrExpired].
 type Reader interface {
 	// Describe returns what it could learn even with an error.
@@ -129,7 +129,7 @@ type Reader interface {
 	Draw(ctx context.Context, inputs []record.Input, r report.Report, options sums.Options) ([]byte, error)
 }
 
-// Description is what sorting needs to know of a file.
+// Description is what is needed to assign a file to its cases.
 type Description struct {
 	Header voxel.Header
 	// Fingerprint is the same for the same voxels, however they are encoded.

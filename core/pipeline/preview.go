@@ -29,7 +29,7 @@ func (p *Pipeline) PreviewRemeasure(ctx context.Context, caseID int64) (Preview,
 	}
 	preview := Preview{Was: c.Answer()}
 	preview.WouldBe, err = p.answerAfter(ctx, c, others, request)
-	if _, unreadable := faultOfFile(err); unreadable || errors.Is(err, record.ErrState) {
+	if _, unreadable := permanentError(err); unreadable || errors.Is(err, record.ErrState) {
 		preview.Obstacle, err = err.Error(), nil
 	}
 	return preview, err

@@ -23,7 +23,7 @@ func (p *Pipeline) Receive(ctx context.Context, file io.Reader, origin intake.Or
 	}
 	origin = p.withAlgorithmName(origin)
 	object := record.Object{Hash: hash, Size: size, Origin: origin, ReceivedAt: record.Now()}
-	// The sender counts, since models are matched by it.
+	// The sender is part of the key, since models can be matched by sender.
 	arrival := keyOf(hash, origin.Sender, origin.CallingAETitle, origin.FileName, origin.Fields)
 	receipt := intake.Receipt{Hash: hash}
 	err = p.store.Atomically(ctx, func(ctx context.Context) error {
@@ -33,7 +33,7 @@ func (p *Pipeline) Receive(ctx context.Context, file io.Reader, origin intake.Or
 		if receipt.ObjectID, receipt.Repeat, err = p.store.AddObject(ctx, arrival, object); err != nil {
 			return err
 		}
-		// A repeat is sorted too: sending again is how a PACS retries a failed case.
+		// A repeat also gets a job, because a PACS retries a failed case by sending it again.
 		return p.store.Enqueue(ctx, record.Job{Kind: record.SortJob, ID: receipt.ObjectID})
 	})
 	if err != nil {
@@ -43,7 +43,7 @@ func (p *Pipeline) Receive(ctx context.Context, file io.Reader, origin intake.Or
 	return receipt, nil
 }
 
-// holdBlob makes sure that an earlier copy's removal did not take this one with it.
+// holdBlob locks a blob, and checks that the removal of an earlier copy has not just deleted it.
 func (p *Pipeline) holdBlob(ctx context.Context, hash string) error {
 	if err := p.store.LockBlob(ctx, hash); err != nil {
 		return err
@@ -62,7 +62,8 @@ func keyOf(values ...any) string {
 	return record.Hash(text)
 }
 
-// limitedReader fails, where io.LimitedReader would end, so that no file is stored cut short.
+// limitedReader returns an error at its limit. io.LimitedReader would return EOF there, and a
+// truncated file would be stored.
 type limitedReader struct {
 	io.Reader
 	left int64

@@ -11,7 +11,7 @@ import (
 	"carepacs/core/study"
 )
 
-// A statement is what a report says: a result, an expert's word on it, or its withdrawal.
+// A statement is the content of a report: a result, an expert's verdict on it, or its withdrawal.
 type statement struct {
 	result     record.Result
 	settings   measure.Settings

@@ -122,7 +122,7 @@ func (p *Pipeline) draw(ctx context.Context, c record.Case, picture record.Docum
 		return nil, err
 	}
 	content, err := p.with.Reader.Draw(ctx, s.result.Inputs, s.report(c, picture), measurer.Options())
-	if _, lasting := faultOfFile(err); lasting {
+	if _, permanent := permanentError(err); permanent {
 		return p.with.Reader.Draw(ctx, nil, s.report(c, picture), measurer.Options())
 	}
 	return content, err
@@ -136,7 +136,8 @@ func worthDrawing(d record.Document, c record.Case) bool {
 	return lifecycle.States(c, d)
 }
 
-// filingOf returns where a case's document goes. Only a withdrawal outlives a move of the case.
+// filingOf returns the patient and study that a case's document is sent to. After a case has
+// moved, only a withdrawal still goes to the old ones.
 func filingOf(d record.Document, c record.Case) record.Filing {
 	if d.Withdraws != nil {
 		return *d.Withdraws

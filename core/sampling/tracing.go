@@ -75,17 +75,17 @@ func (t *Tracing) Bytes() []byte {
 }
 
 func (t *Tracing) validate() error {
-	const mostSide, mostSlices, largest = 1 << 16, 1 << 20, 1e12
+	const maxSide, maxSlices, largest = 1 << 16, 1 << 20, 1e12
 	g, l := t.Grid, t.Lattice
 	switch {
 	case t.Version != Version:
 		return fmt.Errorf("the corrected slices have version %d, and this release reads version %d", t.Version, Version)
-	case min(g.Columns, g.Rows, g.Slices) < 1 || max(g.Columns, g.Rows) > mostSide || g.Slices > mostSlices,
+	case min(g.Columns, g.Rows, g.Slices) < 1 || max(g.Columns, g.Rows) > maxSide || g.Slices > maxSlices,
 		!(g.VoxelMM3 > 0 && g.VoxelMM3+g.Origin.Length()+g.Right.Length()+g.Down.Length()+g.Across.Length() < largest):
 		return errors.New("the slices have no valid size or voxel volume")
 	case t.Extent.First < 0 || t.Extent.First > t.Extent.Last || t.Extent.Last >= g.Slices:
 		return fmt.Errorf("the first and last slice must be in order, from 1 to %d", g.Slices)
-	case l.Slices != g.Slices || !(l.Step >= 1 && l.Step <= mostSlices && l.Offset >= 0 && l.Offset <= mostSlices):
+	case l.Slices != g.Slices || !(l.Step >= 1 && l.Step <= maxSlices && l.Offset >= 0 && l.Offset <= maxSlices):
 		return errors.New("the sampled slices have no valid step or start")
 	}
 	indices := l.Indices()

@@ -6,11 +6,11 @@ import (
 	"sync"
 )
 
-// mostEntries bounds the open files.
-const mostEntries = 200
+// maxEntries bounds the open files.
+const maxEntries = 200
 
-// An entry is one scene. But for size and used, which the cache guards, it belongs
-// to its preparation until ready is closed, and then does not change.
+// An entry is one cached scene. The cache's mutex guards size and used. Only the preparation
+// writes the other fields, and they are read-only once ready is closed.
 type entry struct {
 	key   key
 	ready chan struct{}
@@ -18,7 +18,7 @@ type entry struct {
 
 	scene Scene
 	file  Scratch
-	stack []shot
+	stack []cachedSlice
 	// source is what measuring needs to know of the stack, and sides what each kidney holds.
 	source sourceFacts
 	sides  []Side
@@ -37,12 +37,12 @@ type cache struct {
 	entries        map[key]*entry
 }
 
-// claim returns a key's entry. Whoever gets a fresh one must finish it.
+// claim returns a key's entry, and creates it if needed. The caller must finish a fresh entry.
 func (c *cache) claim(k key) (e *entry, fresh bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if e = c.entries[k]; e == nil {
-		if len(c.entries) >= mostEntries {
+		if len(c.entries) >= maxEntries {
 			c.evict()
 		}
 		e, fresh = &entry{key: k, ready: make(chan struct{})}, true
@@ -67,7 +67,7 @@ func (c *cache) reserve(e *entry, length int64) (extent, error) {
 	defer c.mu.Unlock()
 	for c.size+length > c.capacity {
 		if !c.evict() {
-			return extent{}, cannot("it does not fit in the cache (review.image_cache_mb)")
+			return extent{}, unavailablef("it does not fit in the cache (review.image_cache_mb)")
 		}
 	}
 	at := extent{e.size, length}
@@ -75,7 +75,7 @@ func (c *cache) reserve(e *entry, length int64) (extent, error) {
 	return at, nil
 }
 
-// finish wakes those who wait for an entry. One that failed is not kept, so it is tried again.
+// finish wakes an entry's waiters. A failed entry is removed, so the next request retries it.
 func (c *cache) finish(e *entry, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -65,7 +65,7 @@ type picture struct {
 func (p *picture) at(i int) float32 { return p.offset + p.scale*float32(p.numbers[i]) }
 
 // readPicture reads a slice's image back from the cache, keeping one pixel in every stride along each side.
-func (e *entry) readPicture(s shot, stride int) (p picture, err error) {
+func (e *entry) readPicture(s cachedSlice, stride int) (p picture, err error) {
 	plain, err := gzip.NewReader(io.NewSectionReader(e.file, s.record.offset, s.record.length))
 	if err != nil {
 		return p, err

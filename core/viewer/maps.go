@@ -12,9 +12,9 @@ import (
 	"carepacs/core/voxel"
 )
 
-// mostMapBytes bounds the memory for one case's maps. It holds three segments of a
+// maxMapBytes bounds the memory for one case's maps. It holds three segments of a
 // structure that fills 256 × 256 × 800 voxels.
-const mostMapBytes = 256 << 20
+const maxMapBytes = 256 << 20
 
 // A patch is the part of a slice that holds anything, as probabilities from 0 to
 // 255. Each place has a byte for every layer: the segments, the uncertainty, and
@@ -69,8 +69,8 @@ func loadVolume(ctx context.Context, source voxel.Source, p profile.Profile, opt
 		if v.across != nil {
 			v.across.add(block, v.sliceAt(block.Slice))
 		}
-		if held += len(p.values); held > mostMapBytes {
-			return cannot("the maps are too large to show")
+		if held += len(p.values); held > maxMapBytes {
+			return unavailablef("the maps are too large to show")
 		} else if len(p.values) > 0 {
 			v.patches[block.Slice] = append(v.patches[block.Slice], p)
 			v.box, v.first, v.last = v.box.Union(p.box), min(v.first, block.Slice), max(v.last, block.Slice)

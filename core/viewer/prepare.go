@@ -18,12 +18,12 @@ import (
 
 // Limits on a scene, well above any MR or CT.
 const (
-	mostSide   = 4096
-	mostSlices = 20_000
-	// mostTried is how many series are tried for a file that names none.
-	mostTried = 6
-	// mostOutside is the share of a segmentation that may lie outside the images without a warning.
-	mostOutside = 0.01
+	maxSide   = 4096
+	maxSlices = 20_000
+	// maxSeriesTried is how many series are tried for a file that names none.
+	maxSeriesTried = 6
+	// maxShareOutside is the share of a segmentation that may lie outside the images without a warning.
+	maxShareOutside = 0.01
 )
 
 // A preparation makes one scene.
@@ -40,7 +40,7 @@ type preparation struct {
 }
 
 func (v *Viewer) prepare(c record.Case, view View, into *entry) (err error) {
-	// This runs apart from any request, where a fault in a decoder would end the service.
+	// This goroutine belongs to no request, so a panic here would end the service.
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("preparing the images of case %d: %v", c.ID, cause)
@@ -49,22 +49,22 @@ func (v *Viewer) prepare(c record.Case, view View, into *entry) (err error) {
 	ctx, cancel := context.WithTimeout(v.life, prepareTimeout)
 	defer cancel()
 	p := &preparation{Viewer: v, c: c, into: into, scene: Scene{Notes: []string{}}, footprints: map[[2]int]*footprint{}}
-	turns, shootAll := v.imageTurns, func() ([]shot, error) { return p.stack(ctx, view.Series) }
+	slots, renderAll := v.imageSlots, func() ([]cachedSlice, error) { return p.stack(ctx, view.Series) }
 	if view.derived() {
-		// The scenes that it is made from are awaited before its turn, since they need turns of their own.
+		// Wait for the base scenes before taking a slot, since they need slots of their own.
 		images, onto, err := v.bases(ctx, c, view)
 		if err != nil {
 			return err
 		}
-		turns, shootAll = v.derivedTurns, func() ([]shot, error) { return p.reformat(ctx, images, onto, view.Plane) }
+		slots, renderAll = v.derivedSlots, func() ([]cachedSlice, error) { return p.reformat(ctx, images, onto, view.Plane) }
 	} else if view.Series == MapsAlone {
-		turns = v.mapTurns
+		slots = v.mapSlots
 	}
 	select {
-	case turns <- struct{}{}:
-		defer func() { <-turns }()
+	case slots <- struct{}{}:
+		defer func() { <-slots }()
 	case <-ctx.Done():
-		return cannot("the service is busy with other cases' images")
+		return unavailablef("the service is busy with other cases' images")
 	}
 	if err := p.loadMaps(ctx, view.Correction); err != nil {
 		return err
@@ -72,7 +72,7 @@ func (v *Viewer) prepare(c record.Case, view View, into *entry) (err error) {
 	if into.file, err = v.with.NewScratch(); err != nil {
 		return err
 	}
-	if into.stack, err = shootAll(); err != nil {
+	if into.stack, err = renderAll(); err != nil {
 		return err
 	}
 	p.scene.describe(into.stack, p.maps.grid.Placement != nil)
@@ -108,7 +108,7 @@ func (p *preparation) loadMaps(ctx context.Context, correction record.Input) err
 	}
 	source, err := p.with.Files.Open(ctx, inputs)
 	if errors.Is(err, record.ErrExpired) {
-		return cannot("the segmentation's file is no longer stored")
+		return unavailablef("the segmentation's file is no longer stored")
 	} else if err != nil {
 		return err
 	}
@@ -123,12 +123,12 @@ func (p *preparation) loadMaps(ctx context.Context, correction record.Input) err
 	return err
 }
 
-func (p *preparation) stack(ctx context.Context, series string) ([]shot, error) {
+func (p *preparation) stack(ctx context.Context, series string) ([]cachedSlice, error) {
 	switch named := p.c.SourceSeriesUID; {
 	case series == MapsAlone:
 		return p.mapsAlone(ctx)
 	case p.maps.grid.Placement == nil:
-		return nil, cannot("the file does not say where in the patient its voxels lie")
+		return nil, unavailablef("the file does not say where in the patient its voxels lie")
 	case series != SourceSeries:
 		return p.overImages(ctx, series)
 	case named != "":
@@ -138,21 +138,21 @@ func (p *preparation) stack(ctx context.Context, series string) ([]shot, error) 
 	if err != nil {
 		return nil, err
 	}
-	for _, candidate := range all[:min(len(all), mostTried)] {
+	for _, candidate := range all[:min(len(all), maxSeriesTried)] {
 		if stack, err := p.overImages(ctx, candidate.UID); !errors.Is(err, record.ErrState) {
 			return stack, err
 		}
 	}
-	return nil, cannot("the file names no source series, and no series of the study was found to fit it")
+	return nil, unavailablef("the file names no source series, and no series of the study was found to fit it")
 }
 
-func (p *preparation) mapsAlone(ctx context.Context) (stack []shot, err error) {
+func (p *preparation) mapsAlone(ctx context.Context) (stack []cachedSlice, err error) {
 	grid := p.maps.grid
-	if max(grid.Columns, grid.Rows) > mostSide || grid.Slices > mostSlices || grid.Voxels() == 0 {
-		return nil, cannot("maps of %d × %d × %d voxels cannot be shown", grid.Columns, grid.Rows, grid.Slices)
+	if max(grid.Columns, grid.Rows) > maxSide || grid.Slices > maxSlices || grid.Voxels() == 0 {
+		return nil, unavailablef("maps of %d × %d × %d voxels cannot be shown", grid.Columns, grid.Rows, grid.Slices)
 	}
 	for index := range grid.Slices {
-		s, err := p.shoot(p.maps.sliceAt(index), nil)
+		s, err := p.render(p.maps.sliceAt(index), nil)
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return nil, err
 		}
@@ -162,39 +162,39 @@ func (p *preparation) mapsAlone(ctx context.Context) (stack []shot, err error) {
 	return stack, nil
 }
 
-func (p *preparation) overImages(ctx context.Context, seriesUID string) ([]shot, error) {
+func (p *preparation) overImages(ctx context.Context, seriesUID string) ([]cachedSlice, error) {
 	clear(p.footprints) // another series may have been tried
-	var shots []shot
+	var cached []cachedSlice
 	var ours error // an archive's client may wrap it in words of its own
 	lossy, unproven := false, false
 	err := p.with.Images.FetchSlices(ctx, p.c.Identity.StudyUID, seriesUID, func(object study.Object, image scan.Slice) error {
-		var s shot
+		var s cachedSlice
 		var proven bool
 		at := plane{image.Columns, image.Rows, image.Origin, image.ColumnStep, image.RowStep}
-		if proven, ours = p.admit(object, image.FrameOfReferenceUID, at, seriesUID); ours == nil && len(shots) == mostSlices {
-			ours = cannot("the series has over %d images", mostSlices)
+		if proven, ours = p.checkImage(object, image.FrameOfReferenceUID, at, seriesUID); ours == nil && len(cached) == maxSlices {
+			ours = unavailablef("the series has over %d images", maxSlices)
 		} else if ours == nil {
-			s, ours = p.shoot(at, image.Values)
+			s, ours = p.render(at, image.Values)
 		}
 		s.thicknessMM, s.window, s.inverted = image.ThicknessMM, image.Window, image.Inverted
-		shots, lossy, unproven = append(shots, s), lossy || image.Lossy, unproven || !proven
+		cached, lossy, unproven = append(cached, s), lossy || image.Lossy, unproven || !proven
 		return ours
 	})
 	switch {
 	case ours != nil:
 		return nil, ours
 	case err != nil:
-		return nil, cannot("the images could not be fetched (%v)", err)
-	case len(shots) == 0:
-		return nil, cannot("the series has no image that can be shown")
+		return nil, unavailablef("the images could not be fetched (%v)", err)
+	case len(cached) == 0:
+		return nil, unavailablef("the series has no image that can be shown")
 	}
-	stack, doubled := mainStack(shots)
+	stack, doubled := mainStack(cached)
 	shown := p.maps.shareShown(stack)
 	if shown == 0 {
-		return nil, cannot("the segmentation lies wholly outside the images")
+		return nil, unavailablef("the segmentation lies wholly outside the images")
 	}
 	p.scene.Series, p.into.source.shareOutside = seriesUID, 1-shown
-	p.note(1-shown > mostOutside, fmt.Sprintf("%.0f%% of the segmentation lies outside these images.", 100*(1-shown)))
+	p.note(1-shown > maxShareOutside, fmt.Sprintf("%.0f%% of the segmentation lies outside these images.", 100*(1-shown)))
 	p.note(unproven, "No frame of reference confirms the overlay: it is placed by the file's coordinates alone.")
 	p.note(doubled > 0, "The series has several images at one place, of which one is shown.")
 	p.note(lossy, "The images have been through lossy compression.")
@@ -207,31 +207,31 @@ func (p *preparation) note(holds bool, words string) {
 	}
 }
 
-// admit refuses an image that the maps must not be laid on. Their place on it is
-// proven by a shared frame of reference, or by lying on the very same lattice.
-// Without either, only the series that the file's sender named is taken.
-func (p *preparation) admit(object study.Object, frameOfReference string, at plane, seriesUID string) (proven bool, err error) {
+// checkImage refuses an image that the maps must not be drawn on. It reports whether the maps'
+// position is proven, by a shared frame of reference or an identical voxel lattice. Without
+// proof, it accepts only the series that the file's sender named.
+func (p *preparation) checkImage(object study.Object, frameOfReference string, at plane, seriesUID string) (proven bool, err error) {
 	who, theirs := p.c.Identity, object.Identity
 	area := at.right.Cross(at.down).Length()
 	switch {
 	case theirs.PatientID != who.PatientID || study.Differ(theirs.IssuerOfPatientID, who.IssuerOfPatientID) || study.Differ(theirs.PatientBirthDate, who.PatientBirthDate):
-		return false, cannot("the images in the PACS are another patient's")
+		return false, unavailablef("the images in the PACS are another patient's")
 	case theirs.StudyUID != who.StudyUID || object.Instance.SeriesUID != seriesUID:
-		return false, cannot("the PACS sent images of another study or series")
-	case max(at.columns, at.rows) > mostSide || !(area > 0) || math.IsInf(area, 0):
-		return false, cannot("the images are too large, or have no valid orientation")
+		return false, unavailablef("the PACS sent images of another study or series")
+	case max(at.columns, at.rows) > maxSide || !(area > 0) || math.IsInf(area, 0):
+		return false, unavailablef("the images are too large, or have no valid orientation")
 	case study.Differ(frameOfReference, p.maps.frameOfReference):
-		return false, cannot("the images have another frame of reference than the segmentation")
+		return false, unavailablef("the images have another frame of reference than the segmentation")
 	}
 	proven = frameOfReference != "" && frameOfReference == p.maps.frameOfReference || p.maps.onGrid(at).onLattice()
 	if !proven && seriesUID != p.c.SourceSeriesUID {
-		return false, cannot("nothing shows that this series shares the segmentation's coordinates")
+		return false, unavailablef("nothing shows that this series shares the segmentation's coordinates")
 	}
 	return proven, nil
 }
 
-// shoot writes one slice to the cache, turned upright, with the maps resampled onto it.
-func (p *preparation) shoot(stored plane, image []float32) (s shot, err error) {
+// render writes one slice to the cache, turned upright, with the maps resampled onto it.
+func (p *preparation) render(stored plane, image []float32) (s cachedSlice, err error) {
 	var t turn
 	if s.plane, t = stored.upright(); p.maps.grid.Placement == nil {
 		s.plane = stored

@@ -11,21 +11,21 @@ import (
 )
 
 const (
-	// mostHeldPixels bounds the memory for a series that is being cut anew, at two bytes a pixel.
-	mostHeldPixels = 128 << 20
-	// mostCutPixels bounds the time and the cache that a new plane takes.
-	mostCutPixels = 64 << 20
+	// maxHeldPixels bounds the memory for a series that is being cut anew, at two bytes a pixel.
+	maxHeldPixels = 128 << 20
+	// maxReformatPixels bounds the time and the cache that a new plane takes.
+	maxReformatPixels = 64 << 20
 )
 
 // reformat lays the images of one scene on the slices of another, or on slices cut across those.
-func (p *preparation) reformat(ctx context.Context, images, onto *entry, direction Plane) (stack []shot, err error) {
+func (p *preparation) reformat(ctx context.Context, images, onto *entry, direction Plane) (stack []cachedSlice, err error) {
 	switch model := onto.source; {
 	case (p.maps.grid.Placement == nil) != (model.grid.Placement == nil), model.grid.Placement == nil && model.grid.Size() != p.maps.grid.Size():
-		return nil, cannot("nothing shows where the corrected segmentation lies against the model's")
+		return nil, unavailablef("nothing shows where the corrected segmentation lies against the model's")
 	case study.Differ(p.maps.frameOfReference, model.frameOfReference):
-		return nil, cannot("the corrected segmentation has another frame of reference than the model's")
+		return nil, unavailablef("the corrected segmentation has another frame of reference than the model's")
 	case direction != "" && model.grid.Placement == nil:
-		return nil, cannot("the file does not say where in the patient its voxels lie")
+		return nil, unavailablef("the file does not say where in the patient its voxels lie")
 	}
 	p.scene.Series, p.scene.Notes = images.scene.Series, slices.Clone(images.scene.Notes)
 	planes := planesOf(onto.stack)
@@ -41,7 +41,7 @@ func (p *preparation) reformat(ctx context.Context, images, onto *entry, directi
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return nil, err
 		}
-		s, err := p.shoot(at, image)
+		s, err := p.render(at, image)
 		if err != nil {
 			return nil, err
 		}
@@ -51,7 +51,7 @@ func (p *preparation) reformat(ctx context.Context, images, onto *entry, directi
 	return stack, nil
 }
 
-func planesOf(stack []shot) (planes []plane) {
+func planesOf(stack []cachedSlice) (planes []plane) {
 	for _, s := range stack {
 		planes = append(planes, s.plane)
 	}
@@ -79,7 +79,7 @@ func (p *preparation) imagesOn(ctx context.Context, images *entry, planes []plan
 }
 
 // halfGapMM is how far beyond its plane a slice at the end of a stack reaches.
-func halfGapMM(stack []shot) float64 {
+func halfGapMM(stack []cachedSlice) float64 {
 	last, normal := len(stack)-1, stack[0].plane.normal()
 	if last == 0 {
 		return max(stack[0].thicknessMM, 1) / 2
@@ -89,7 +89,7 @@ func halfGapMM(stack []shot) float64 {
 
 // cutAcross fills the box that holds a stack with upright planes across one of the
 // patient's axes. Their pixels are as fine as the stack's, unless there would be too many.
-func cutAcross(stack []shot, axis int) (planes []plane) {
+func cutAcross(stack []cachedSlice, axis int) (planes []plane) {
 	inf, first := math.Inf(1), stack[0].plane
 	low, high, reach := voxel.Vector{inf, inf, inf}, voxel.Vector{-inf, -inf, -inf}, first.normal().Times(halfGapMM(stack))
 	for _, end := range []voxel.Vector{first.origin.Plus(reach, -1), stack[len(stack)-1].plane.origin.Plus(reach, 1)} {
@@ -101,7 +101,7 @@ func cutAcross(stack []shot, axis int) (planes []plane) {
 		}
 	}
 	size := high.Plus(low, -1)
-	stepMM := max(min(first.right.Length(), first.down.Length()), math.Cbrt(size[0]*size[1]*size[2]/mostCutPixels), slices.Max(size[:])/mostSide)
+	stepMM := max(min(first.right.Length(), first.down.Length()), math.Cbrt(size[0]*size[1]*size[2]/maxReformatPixels), slices.Max(size[:])/maxSide)
 	count := func(along voxel.Vector) int { return max(1, int(math.Round(math.Abs(size.Dot(along))/stepMM))) }
 	var across voxel.Vector
 	across[axis] = 1
@@ -131,7 +131,7 @@ type heldSeries struct {
 func holdSeries(ctx context.Context, e *entry) (*heldSeries, error) {
 	first := e.stack[0].plane
 	h := &heldSeries{reachMM: halfGapMM(e.stack), lowest: math.MaxFloat32}
-	h.stride = int(math.Ceil(math.Sqrt(float64(first.columns*first.rows) * float64(len(e.stack)) / mostHeldPixels)))
+	h.stride = int(math.Ceil(math.Sqrt(float64(first.columns*first.rows) * float64(len(e.stack)) / maxHeldPixels)))
 	h.plane = first.thinned(h.stride)
 	for _, s := range e.stack {
 		stored, err := e.readPicture(s, h.stride)

@@ -59,18 +59,18 @@ func (v *Viewer) Stack(ctx context.Context, c record.Case, series string) (Stack
 func (e *entry) voxelMM3() (float64, error) {
 	switch maps := e.source.grid; {
 	case e.scene.Series == "" && (maps.VoxelMM3 == 0 || maps.Doubtful):
-		return 0, cannot("the file gives no sure voxel size, so no volume can be measured on it")
+		return 0, unavailablef("the file gives no sure voxel size, so no volume can be measured on it")
 	case e.scene.Series == "":
 		return maps.VoxelMM3, nil
-	case e.source.shareOutside > mostOutside:
-		return 0, cannot("%.0f%% of the segmentation lies outside the images, so a measurement on them would leave it out", 100*e.source.shareOutside)
+	case e.source.shareOutside > maxShareOutside:
+		return 0, unavailablef("%.0f%% of the segmentation lies outside the images, so a measurement on them would leave it out", 100*e.source.shareOutside)
 	case len(e.stack) == 1:
-		return 0, cannot("the series has only one slice")
+		return 0, unavailablef("the series has only one slice")
 	}
 	first, meanMM := e.stack[0].plane, 2*halfGapMM(e.stack)
 	for i := 1; i < len(e.stack); i++ {
 		if gapMM := e.stack[i].depth(first.normal()) - e.stack[i-1].depth(first.normal()); math.Abs(gapMM-meanMM) > gapTolerance*meanMM {
-			return 0, cannot("the slices are not evenly spaced, so sampling them would give wrong volumes: slices %d and %d are %.3g mm apart, and the mean is %.3g mm", i, i+1, gapMM, meanMM)
+			return 0, unavailablef("the slices are not evenly spaced, so sampling them would give wrong volumes: slices %d and %d are %.3g mm apart, and the mean is %.3g mm", i, i+1, gapMM, meanMM)
 		}
 	}
 	return first.right.Cross(first.down).Length() * meanMM, nil

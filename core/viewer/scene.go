@@ -54,8 +54,8 @@ type Scene struct {
 	Doubts []float64 `json:"doubts"`
 }
 
-// A shot is a slice that has been written to the cache.
-type shot struct {
+// A cachedSlice describes a slice that has been written to the cache.
+type cachedSlice struct {
 	plane       plane
 	thicknessMM float64
 	window      scan.Window
@@ -66,31 +66,31 @@ type shot struct {
 	record        extent
 }
 
-func (s shot) depth(normal voxel.Vector) float64 { return s.plane.origin.Dot(normal) }
+func (s cachedSlice) depth(normal voxel.Vector) float64 { return s.plane.origin.Dot(normal) }
 
 // sameSliceMM is how near along the normal two images are one slice.
 const sameSliceMM = 0.01
 
 // mainStack picks the largest set of parallel slices, which leaves out a localiser,
 // and orders it. Of several at one place it keeps the first, and counts the rest.
-func mainStack(shots []shot) (stack []shot, doubled int) {
-	var stacks [][]shot
-	for _, s := range shots {
-		if i := slices.IndexFunc(stacks, func(stack []shot) bool { return stack[0].plane.parallel(s.plane) }); i >= 0 {
+func mainStack(cached []cachedSlice) (stack []cachedSlice, doubled int) {
+	var stacks [][]cachedSlice
+	for _, s := range cached {
+		if i := slices.IndexFunc(stacks, func(stack []cachedSlice) bool { return stack[0].plane.parallel(s.plane) }); i >= 0 {
 			stacks[i] = append(stacks[i], s)
 		} else {
-			stacks = append(stacks, []shot{s})
+			stacks = append(stacks, []cachedSlice{s})
 		}
 	}
-	stack = slices.MaxFunc(stacks, func(a, b []shot) int { return len(a) - len(b) })
+	stack = slices.MaxFunc(stacks, func(a, b []cachedSlice) int { return len(a) - len(b) })
 	normal, all := stack[0].plane.normal(), len(stack)
-	slices.SortStableFunc(stack, func(a, b shot) int { return cmp.Compare(a.depth(normal), b.depth(normal)) })
-	stack = slices.CompactFunc(stack, func(a, b shot) bool { return math.Abs(a.depth(normal)-b.depth(normal)) < sameSliceMM })
+	slices.SortStableFunc(stack, func(a, b cachedSlice) int { return cmp.Compare(a.depth(normal), b.depth(normal)) })
+	stack = slices.CompactFunc(stack, func(a, b cachedSlice) bool { return math.Abs(a.depth(normal)-b.depth(normal)) < sameSliceMM })
 	return stack, all - len(stack)
 }
 
 // describe fills in what a scene takes from its slices.
-func (scene *Scene) describe(stack []shot, placed bool) {
+func (scene *Scene) describe(stack []cachedSlice, placed bool) {
 	p, largest := stack[0].plane, largestOf(stack)
 	scene.Columns, scene.Rows, scene.ColumnMM, scene.RowMM = p.columns, p.rows, p.right.Length(), p.down.Length()
 	if placed {
@@ -105,7 +105,7 @@ func (scene *Scene) describe(stack []shot, placed bool) {
 }
 
 // largestOf returns the slice with the most tumour, or the middle one if none has any.
-func largestOf(stack []shot) shot {
+func largestOf(stack []cachedSlice) cachedSlice {
 	largest := stack[len(stack)/2]
 	for _, s := range stack {
 		if s.size > largest.size {
@@ -128,7 +128,7 @@ func (e *entry) ownWindow() (level, window float64, err error) {
 
 // shareShown is the share of the segmentation that lies within a stack's slices:
 // inside their field of view, and no further from one than half the usual gap.
-func (v *volume) shareShown(stack []shot) float64 {
+func (v *volume) shareShown(stack []cachedSlice) float64 {
 	normal := stack[0].plane.normal()
 	depths, gaps := make([]float64, len(stack)), []float64{stack[0].thicknessMM}
 	for i, s := range stack {

@@ -12,7 +12,7 @@ import (
 	"carepacs/core/report"
 )
 
-// Stills makes key images for summary pictures. It shares no cache and no turns with
+// Stills makes key images for summary pictures. It shares no cache and no semaphore with
 // a reviewer's viewer, so a backlog of pictures never delays a reviewer.
 type Stills struct{ Options }
 
@@ -25,7 +25,7 @@ func (s Stills) KeyImage(ctx context.Context, c record.Case) (*report.KeyImage, 
 	if err != nil {
 		return nil, err
 	}
-	var key shot
+	var key cachedSlice
 	var keyLabels []byte
 	var mostNumerator, mostDenominator int
 	for _, candidate := range e.stack {
@@ -42,7 +42,7 @@ func (s Stills) KeyImage(ctx context.Context, c record.Case) (*report.KeyImage, 
 		}
 	}
 	if keyLabels == nil {
-		return nil, cannot("there is nothing to outline")
+		return nil, unavailablef("there is nothing to outline")
 	}
 	return e.keyImage(key, keyLabels)
 }
@@ -60,7 +60,7 @@ func (e *entry) areas(labels []byte) (numerator, denominator int) {
 	return numerator, denominator
 }
 
-func (e *entry) keyImage(key shot, labels []byte) (*report.KeyImage, error) {
+func (e *entry) keyImage(key cachedSlice, labels []byte) (*report.KeyImage, error) {
 	p, err := e.readPicture(key, 1)
 	if err != nil {
 		return nil, fmt.Errorf("reading a slice back: %w", err)
@@ -90,7 +90,7 @@ func (e *entry) keyImage(key shot, labels []byte) (*report.KeyImage, error) {
 }
 
 // readLabels reads the most likely class of each pixel back from the record of a slice that has an image.
-func (e *entry) readLabels(s shot) ([]byte, error) {
+func (e *entry) readLabels(s cachedSlice) ([]byte, error) {
 	plain, err := gzip.NewReader(io.NewSectionReader(e.file, s.record.offset, s.record.length))
 	if err != nil {
 		return nil, err

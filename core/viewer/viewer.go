@@ -29,7 +29,7 @@ const (
 	SourceSeries = "source"
 )
 
-// prepareTimeout bounds the preparation of one scene, with its wait for a turn.
+// prepareTimeout bounds the preparation of one scene, including its wait for a slot.
 const prepareTimeout = 10 * time.Minute
 
 // Store keeps the records.
@@ -71,26 +71,26 @@ type Options struct {
 // Viewer is safe for concurrent use. Each node has its own.
 type Viewer struct {
 	with Options
-	// life ends the preparations, which outlast the request that began them.
+	// life cancels the preparations, which continue after the request that started them.
 	life  context.Context
 	cache cache
-	// Few scenes are prepared at once, which bounds memory. Maps alone have turns
-	// of their own, so that they never wait for a slow PACS. So do the scenes that are made from others.
-	mapTurns, imageTurns, derivedTurns chan struct{}
+	// These semaphores limit how many scenes are prepared at once, which bounds memory. Maps
+	// without images and derived scenes have their own, so that they never wait for a slow PACS.
+	mapSlots, imageSlots, derivedSlots chan struct{}
 }
 
 // New returns a viewer that works until ctx ends.
 func New(ctx context.Context, options Options) *Viewer {
 	v := &Viewer{
 		with: options, life: ctx, cache: cache{capacity: options.CacheBytes, entries: map[key]*entry{}},
-		mapTurns: make(chan struct{}, 1), imageTurns: make(chan struct{}, 2), derivedTurns: make(chan struct{}, 1),
+		mapSlots: make(chan struct{}, 1), imageSlots: make(chan struct{}, 2), derivedSlots: make(chan struct{}, 1),
 	}
-	go v.tidy(ctx)
+	go v.evictStale(ctx)
 	return v
 }
 
-// cannot is a reason, for the reviewer, why something cannot be shown.
-func cannot(format string, args ...any) error {
+// unavailablef returns an error that tells the reviewer why something cannot be shown.
+func unavailablef(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", record.ErrState, fmt.Sprintf(format, args...))
 }
 
@@ -110,13 +110,13 @@ func (v *Viewer) begin(c record.Case, view View) (*entry, error) {
 	view = view.normalised(c)
 	switch series := view.Series; {
 	case c.Erased || c.ResultID == 0:
-		return nil, cannot("the case has no maps")
+		return nil, unavailablef("the case has no maps")
 	case !view.valid():
 		return nil, record.ErrNotFound
 	case series != MapsAlone && !c.Identified:
-		return nil, cannot("the case has no study yet")
+		return nil, unavailablef("the case has no study yet")
 	case series != MapsAlone && v.with.Images == nil:
-		return nil, cannot("no peer that answers queries is configured")
+		return nil, unavailablef("no peer that answers queries is configured")
 	}
 	e, fresh := v.cache.claim(keyOf(c, view))
 	if fresh {
@@ -127,7 +127,7 @@ func (v *Viewer) begin(c record.Case, view View) (*entry, error) {
 
 // Anticipate starts on a case that is likely to be opened next, unless other images are being prepared.
 func (v *Viewer) Anticipate(c record.Case) {
-	if len(v.imageTurns) == 0 {
+	if len(v.imageSlots) == 0 {
 		_, _ = v.begin(c, View{Series: SourceSeries}) // whoever opens the case is told why not
 	}
 }
@@ -189,7 +189,7 @@ func (v *Viewer) Series(ctx context.Context, c record.Case) (series []archive.Se
 	}
 	all, err := v.with.Images.FindSeries(ctx, c.Identity.StudyUID)
 	if err != nil {
-		return nil, cannot("the PACS did not list the study's series (%v)", err)
+		return nil, unavailablef("the PACS did not list the study's series (%v)", err)
 	}
 	for _, s := range all {
 		if (s.Modality == "MR" || s.Modality == "CT") && study.ValidUID(s.UID) {
@@ -199,8 +199,8 @@ func (v *Viewer) Series(ctx context.Context, c record.Case) (series []archive.Se
 	return series, nil
 }
 
-// tidy drops the scenes of cases that have changed or been erased, on whichever node that was done.
-func (v *Viewer) tidy(ctx context.Context) {
+// evictStale drops the scenes of cases that have changed or been erased, on whichever node that was done.
+func (v *Viewer) evictStale(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():

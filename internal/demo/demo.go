@@ -65,7 +65,7 @@ func Run(ctx context.Context, out io.Writer, options Options) (err error) {
 	if d.dir, err = os.MkdirTemp("", "carepacs-demo-"); err != nil {
 		return fmt.Errorf("%w; set TMPDIR to a folder that can be written", err)
 	}
-	defer func() { err = errors.Join(err, d.tidy()) }()
+	defer func() { err = errors.Join(err, d.cleanUp()) }()
 	// Under root, Postgres runs as another user, who must be able to pass through.
 	if err := os.Chmod(d.dir, 0o711); err != nil {
 		return err
@@ -172,7 +172,7 @@ func (d *demo) command(ctx context.Context, stdin string, args ...string) ([]byt
 
 func (d *demo) path(name string) string { return filepath.Join(d.dir, name) }
 
-func (d *demo) tidy() error {
+func (d *demo) cleanUp() error {
 	if d.Keep {
 		fmt.Fprintf(d.out, "\nThe demo's configuration, log, database and reports are kept in %s.\n", d.dir)
 		return nil

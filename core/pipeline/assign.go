@@ -15,14 +15,14 @@ import (
 	"carepacs/core/voxel"
 )
 
-// arrival is an object that has been read.
+// arrival is a received object with what was read from its file.
 type arrival struct {
 	record.Object
 	Description
 }
 
-// sort puts an object in a case for each model that it matches.
-func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
+// assign does a [record.SortJob]: it reads an object and adds it to a case for each matching model.
+func (p *Pipeline) assign(ctx context.Context, objectID int64) error {
 	object, err := p.store.Object(ctx, objectID)
 	if errors.Is(err, record.ErrNotFound) || object.Expired {
 		return nil // dropped as a repeat, or erased
@@ -31,7 +31,7 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 	}
 	a := arrival{Object: object}
 	a.Description, err = p.describe(ctx, object)
-	cause, unreadable := faultOfFile(err)
+	cause, unreadable := permanentError(err)
 	traits := traitsOf(a.Header, object.Origin)
 	models := p.modelsFor(a.Header, object.Origin)
 	ignoredBy := slices.IndexFunc(p.with.Ignore, func(rule Traits) bool { return rule.matches(traits) })
@@ -40,21 +40,21 @@ func (p *Pipeline) sort(ctx context.Context, objectID int64) error {
 		p.log.Info("ignored an object that is no segmentation", "object", objectID, "ours", a.Ours)
 		return p.discard(ctx, a, "it is no segmentation")
 	case unreadable:
-		return p.setAside(ctx, a, lifecycle.Unsorted{Cause: cause})
+		return p.recordFailure(ctx, a, lifecycle.Unsorted{Cause: cause})
 	case err != nil:
 		return err
 	case len(models) == 0 && ignoredBy >= 0:
 		return p.ignore(ctx, a, ignoredBy)
 	case len(models) == 0:
-		return p.setAside(ctx, a, lifecycle.Unsorted{Cause: fmt.Sprintf(
+		return p.recordFailure(ctx, a, lifecycle.Unsorted{Cause: fmt.Sprintf(
 			"no model matches %s: add one to the configuration, reload, and retry the case; or list it under ignore", traits)})
 	}
-	// Nodes lock a file's cases in one order.
+	// All nodes lock a file's cases in the same order, which prevents deadlocks.
 	slices.SortFunc(models, func(a, b Model) int { return strings.Compare(a.Name, b.Name) })
-	if err := p.admit(ctx, a, models); err != nil {
+	if err := p.assignToCases(ctx, a, models); err != nil {
 		return err
 	}
-	return p.drop(ctx, object) // only a repeat is part of no case now
+	return p.drop(ctx, object) // this deletes only a repeat, which no case holds
 }
 
 // modelsFor returns the models that take a file.
@@ -81,22 +81,22 @@ func (p *Pipeline) ignore(ctx context.Context, a arrival, entry int) error {
 
 // discard drops an object that is of no use, and closes the case that listed it before.
 func (p *Pipeline) discard(ctx context.Context, a arrival, cause string) error {
-	if err := p.store.Atomically(ctx, func(ctx context.Context) error { return p.closeAside(ctx, a, cause) }); err != nil {
+	if err := p.store.Atomically(ctx, func(ctx context.Context) error { return p.closeFailure(ctx, a, cause) }); err != nil {
 		return err
 	}
 	return p.drop(ctx, a.Object)
 }
 
-// faultOfFile returns an error's words, if trying again cannot mend it.
-func faultOfFile(err error) (cause string, lasting bool) {
+// permanentError returns the message of an error that a retry cannot fix, such as a malformed file.
+func permanentError(err error) (cause string, permanent bool) {
 	if _, unreadable := errors.AsType[*record.UnreadableError](err); unreadable || errors.Is(err, record.ErrExpired) {
 		return err.Error(), true
 	}
 	return "", false
 }
 
-// contentKey is the same for an object and its repeats. Archives transcode, so
-// the bytes cannot tell.
+// contentKey is the same for an object and its repeats. It does not use the file's hash,
+// because archives may transcode an object.
 func (a arrival) contentKey() string {
 	if o := a.Header.Object; o != nil {
 		return keyOf(o.Instance.UID, o.Identity.PatientID, o.Identity.StudyUID, a.Fingerprint)
@@ -108,7 +108,7 @@ func (a arrival) contentKey() string {
 	return keyOf(a.Origin.Fields, a.Origin.FileName, a.Fingerprint)
 }
 
-// origin is what the object says of itself.
+// origin returns the identifiers from the object's header, or else from its sender.
 func (a arrival) origin() lifecycle.Origin {
 	fields := a.Origin.Fields
 	origin := lifecycle.Origin{
@@ -122,11 +122,11 @@ func (a arrival) origin() lifecycle.Origin {
 	return origin
 }
 
-// asideKey is the key of the case that lists an object which could not be sorted.
-func asideKey(objectID int64) string { return fmt.Sprint("object ", objectID) }
+// failureKey is the key of the failed case that lists an object which no model's case holds.
+func failureKey(objectID int64) string { return fmt.Sprint("object ", objectID) }
 
-// setAside lists an object as a failed case with no model.
-func (p *Pipeline) setAside(ctx context.Context, a arrival, event lifecycle.Unsorted) error {
+// recordFailure lists an object as a failed case with no model.
+func (p *Pipeline) recordFailure(ctx context.Context, a arrival, event lifecycle.Unsorted) error {
 	var change lifecycle.Change
 	event.Origin = a.origin()
 	err := p.store.Atomically(ctx, func(ctx context.Context) (err error) {
@@ -137,7 +137,7 @@ func (p *Pipeline) setAside(ctx context.Context, a arrival, event lifecycle.Unso
 		if _, err := p.store.Object(ctx, a.ID); err != nil {
 			return err
 		}
-		c, err := p.openCase(ctx, asideKey(a.ID), "", a.ReceivedAt)
+		c, err := p.openCase(ctx, failureKey(a.ID), "", a.ReceivedAt)
 		if err != nil {
 			return err
 		}
@@ -153,24 +153,25 @@ func (p *Pipeline) setAside(ctx context.Context, a arrival, event lifecycle.Unso
 	return err
 }
 
-// closeAside closes the case that listed an object as failed, if there is one. It runs in a transaction.
-func (p *Pipeline) closeAside(ctx context.Context, a arrival, cause string) error {
-	aside, err := p.store.LockCaseByKey(ctx, asideKey(a.ID), "")
+// closeFailure closes the case that listed an object as failed, if there is one. It runs in a transaction.
+func (p *Pipeline) closeFailure(ctx context.Context, a arrival, cause string) error {
+	failed, err := p.store.LockCaseByKey(ctx, failureKey(a.ID), "")
 	if errors.Is(err, record.ErrNotFound) {
 		return nil
 	} else if err == nil {
-		_, err = p.cases.ApplyLocked(ctx, aside, lifecycle.Resolved{Cause: cause})
+		_, err = p.cases.ApplyLocked(ctx, failed, lifecycle.Resolved{Cause: cause})
 	}
 	return err
 }
 
-// noteFailure leaves the cause out of the log, since it may quote the file.
+// noteFailure logs and counts a failed case. It omits the cause, which may quote the file.
 func (p *Pipeline) noteFailure(c record.Case) {
 	p.log.Warn("a case could not be measured; `carepacs cases` and the worklist give the cause", "case", c.ID, "model", c.Model)
 	p.with.Observer.Failed(c.Model)
 }
 
-// openCase locks a key's case, or makes it. What comes again after an erasure starts afresh.
+// openCase locks the case with a key, and creates it if needed. A file that arrives again
+// after its case was erased gets a new case.
 func (p *Pipeline) openCase(ctx context.Context, key, model string, receivedAt time.Time) (record.Case, error) {
 	c, err := p.store.OpenCase(ctx, key, model, receivedAt)
 	if err == nil && c.Erased {
@@ -179,8 +180,8 @@ func (p *Pipeline) openCase(ctx context.Context, key, model string, receivedAt t
 	return c, err
 }
 
-// admit puts an object in its models' cases, unless its UID has come before with other content.
-func (p *Pipeline) admit(ctx context.Context, a arrival, models []Model) error {
+// assignToCases adds an object to its models' cases, unless its UID was received before with other content.
+func (p *Pipeline) assignToCases(ctx context.Context, a arrival, models []Model) error {
 	reused := false
 	err := p.store.Atomically(ctx, func(ctx context.Context) (err error) {
 		if o := a.Header.Object; o != nil && o.Instance.UID != "" {
@@ -193,7 +194,7 @@ func (p *Pipeline) admit(ctx context.Context, a arrival, models []Model) error {
 	if err != nil || !reused {
 		return err
 	}
-	return p.admitUnderReusedUID(ctx, a, models)
+	return p.assignReusedUID(ctx, a, models)
 }
 
 // addToCases runs in a transaction.
@@ -203,7 +204,7 @@ func (p *Pipeline) addToCases(ctx context.Context, a arrival, models []Model, co
 			return err
 		}
 	}
-	return p.closeAside(ctx, a, "")
+	return p.closeFailure(ctx, a, "")
 }
 
 func (p *Pipeline) addToCase(ctx context.Context, model preparedModel, a arrival, conflict bool) error {
