@@ -11,9 +11,12 @@ const (
 	// longestWait is how long a burst has priority. A longer burst is a steady
 	// load, and shares the machine with the workers.
 	longestWait = 2 * time.Second
+	// A file above largeFileBytes ends a burst. Receiving such files keeps only one core
+	// busy, so delaying the workers would leave the others idle.
+	largeFileBytes = 1 << 20
 )
 
-// A burst briefly delays new jobs while files are arriving. Intake has priority because a
+// A burst briefly delays new jobs while small files are arriving. Intake has priority because a
 // sender waits for each response, whereas nobody waits for a worker.
 type burst struct {
 	mu sync.Mutex
@@ -32,11 +35,14 @@ func (b *burst) begin(now time.Time) {
 	b.arriving++
 }
 
-func (b *burst) end(now time.Time) {
+func (b *burst) end(now time.Time, size int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.arriving--
 	b.last = now
+	if size > largeFileBytes {
+		b.files = 0
+	}
 }
 
 func (b *burst) paused(now time.Time) bool { return b.arriving == 0 && now.Sub(b.last) >= burstGap }

@@ -12,7 +12,7 @@ func TestOnlyAShortBurstGoesFirst(t *testing.T) {
 		for range files {
 			b.begin(now)
 			now = now.Add(5 * time.Millisecond)
-			b.end(now)
+			b.end(now, 3000)
 		}
 	}
 	for _, step := range []struct {
@@ -27,6 +27,18 @@ func TestOnlyAShortBurstGoesFirst(t *testing.T) {
 		send(step.files)
 		if now = now.Add(step.after); b.underWay(now) != step.want {
 			t.Errorf("after %s: want %v", step.name, step.want)
+		}
+	}
+}
+
+func TestLargeFilesNeverDelayTheWorkers(t *testing.T) {
+	var b burst
+	now := time.Unix(1e9, 0)
+	for i := range 5 {
+		b.begin(now)
+		during := b.underWay(now)
+		if b.end(now, 22e6); during || b.underWay(now) {
+			t.Fatalf("file %d counts as part of a burst", i)
 		}
 	}
 }

@@ -15,8 +15,9 @@ import (
 // Receive implements [intake.Receiver]. It does not look inside the file, so no
 // content can make it fail.
 func (p *Pipeline) Receive(ctx context.Context, file io.Reader, origin intake.Origin) (intake.Receipt, error) {
+	var size int64
 	p.burst.begin(time.Now())
-	defer func() { p.burst.end(time.Now()) }()
+	defer func() { p.burst.end(time.Now(), size) }()
 	hash, size, err := p.with.Blobs.Put(ctx, &limitedReader{file, p.with.MaxFileBytes})
 	if err != nil {
 		return intake.Receipt{}, fmt.Errorf("storing the file: %w", err)
