@@ -36,8 +36,9 @@ var sections = []section{
 // bench is what the sections share.
 type bench struct {
 	binary string
-	// data is the real data set, and scratch a folder that is removed at the end.
+	// data is the real data set, and scratch a folder that is removed at the end unless keep is set.
 	data, scratch string
+	keep          bool
 	runs, cores   int
 	out           io.Writer
 	// summary has the rows of the last table, which holds the main figures of all sections.
@@ -48,7 +49,7 @@ func main() {
 	b := &bench{out: os.Stdout, cores: runtime.GOMAXPROCS(0)}
 	flag.StringVar(&b.binary, "binary", "bin/carepacs", "the binary to measure")
 	flag.StringVar(&b.data, "data", "../shared/data", "the real data set")
-	flag.StringVar(&b.scratch, "keep", "", "a folder in which to keep the generated inputs (3 GB) for the next run")
+	flag.StringVar(&b.scratch, "keep", "", "a folder in which to keep the generated inputs and database (8 GB) for the next run")
 	flag.IntVar(&b.runs, "runs", 11, "timed runs of each process, after one to warm up")
 	only := flag.String("only", "", "the sections to run, separated by commas; all by default")
 	flag.Parse()
@@ -76,11 +77,13 @@ func (b *bench) run(ctx context.Context, only []string) (err error) {
 	if b.binary, err = filepath.Abs(b.binary); err != nil {
 		return err
 	}
-	if b.scratch == "" {
+	if b.keep = b.scratch != ""; !b.keep {
 		if b.scratch, err = os.MkdirTemp("", "carepacs-bench"); err != nil {
 			return err
 		}
 		defer func() { _ = os.RemoveAll(b.scratch) }() // the system clears what is left
+	} else if b.scratch, err = filepath.Abs(b.scratch); err != nil {
+		return err
 	} else if err := os.MkdirAll(b.scratch, 0o750); err != nil {
 		return err
 	}

@@ -14,8 +14,7 @@ import (
 // metrics holds what Go benchmarks reported, by the benchmark's name and then by unit.
 type metrics map[string]map[string]float64
 
-// parseMetrics reads the result lines of `go test -bench`, which was given -cpu so that each
-// name ends in a dash and a number, or in neither if that number is 1.
+// parseMetrics reads the result lines of `go test -bench`, and removes the number of cores from each name.
 func parseMetrics(output string, cores int) metrics {
 	all := metrics{}
 	for line := range strings.Lines(output) {
@@ -40,6 +39,9 @@ func (b *bench) goBenchmark(ctx context.Context, pkg, name string, times int, re
 	var output bytes.Buffer
 	cmd := exec.CommandContext(ctx, "go", "test", pkg, "-run", "^$", "-bench", "^Benchmark"+name+"$",
 		"-benchtime", fmt.Sprint(times, "x"), "-cpu", strconv.Itoa(b.cores), "-timeout", "2h")
+	if pkg == storage && b.keep {
+		cmd.Args = append(cmd.Args, "-keep", b.generated("database"))
+	}
 	cmd.Stdout, cmd.Stderr = io.MultiWriter(&output, b.out), os.Stderr
 	fmt.Fprintln(b.out)
 	if err := cmd.Run(); err != nil {
@@ -54,7 +56,11 @@ func (b *bench) goBenchmark(ctx context.Context, pkg, name string, times int, re
 	return reported, nil
 }
 
-const endToEnd = "./internal/e2e"
+// The packages that hold the benchmarks.
+const (
+	endToEnd = "./internal/e2e"
+	storage  = "./storage/postgres"
+)
 
 // benchRelease sets this build beside the last release, on real SEGs.
 func benchRelease(ctx context.Context, b *bench) error {
@@ -93,7 +99,7 @@ func benchService(ctx context.Context, b *bench) error {
 
 // benchDatabase times the pages that must stay quick when a site has a million results.
 func benchDatabase(ctx context.Context, b *bench) error {
-	reported, err := b.goBenchmark(ctx, "./storage/postgres", "AMillionResults", 1, "AMillionResults")
+	reported, err := b.goBenchmark(ctx, storage, "AMillionResults", 1, "AMillionResults")
 	if err != nil {
 		return err
 	}
