@@ -41,7 +41,7 @@ FROM results r WHERE r.id = c.result_id;
 CREATE TRIGGER set_nearness BEFORE UPDATE ON cases FOR EACH ROW
     WHEN ((OLD.result_id, OLD.review_id, OLD.state, OLD.awaiting_spot_check) IS DISTINCT FROM (NEW.result_id, NEW.review_id, NEW.state, NEW.awaiting_spot_check))
     EXECUTE FUNCTION set_nearness();
-CREATE INDEX cases_nearest ON cases (nearness, id) INCLUDE (state, study_date, model);
+CREATE INDEX cases_nearest ON cases (nearness, id, study_date) INCLUDE (state, model);
 CREATE INDEX cases_nearest_decision ON cases (result_decision, nearness, id);
 CREATE INDEX cases_nearest_biomarker ON cases (result_biomarker, nearness, id);
 CREATE INDEX cases_nearest_verdict ON cases (review_verdict, nearness, id) WHERE review_verdict IS NOT NULL;
@@ -64,9 +64,16 @@ RETURNS boolean LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN awaiting_review OR awaiting_spot_check AND review_id IS NULL AND state IN ('measured', 'unmatched');
 CREATE INDEX cases_review_blind ON cases (received_at, id) WHERE waits_blind(state, review_id, awaiting_review, awaiting_spot_check) AND NOT erased;
 CREATE INDEX cases_waiting_first ON cases
-    ((CASE WHEN waits_blind(state, review_id, awaiting_review, awaiting_spot_check) THEN received_at END), received_at DESC, id DESC)
-    INCLUDE (state, review_id, awaiting_review, awaiting_spot_check, study_date, model);
+    ((CASE WHEN waits_blind(state, review_id, awaiting_review, awaiting_spot_check) THEN received_at END), received_at DESC, id DESC, study_date)
+    INCLUDE (state, review_id, awaiting_review, awaiting_spot_check, model);
 CREATE INDEX cases_unflagged_spot_checks ON cases (state, erased) WHERE awaiting_spot_check AND NOT awaiting_review AND review_id IS NULL;
+
+-- A filter for old dates must pass every newer case of a list. With study_date as the last key of the
+-- list's index, and not an included column, the scan rejects those cases without returning them.
+DROP INDEX cases_flagged_first, cases_decided;
+CREATE INDEX cases_flagged_first ON cases ((CASE WHEN awaiting_review THEN received_at END), received_at DESC, id DESC, study_date)
+    INCLUDE (awaiting_review, state, model);
+CREATE INDEX cases_decided ON cases (received_at DESC, id DESC, study_date) INCLUDE (model) WHERE state = 'measured' AND NOT awaiting_review;
 
 -- The entries that may have shown someone the figures of any case.
 CREATE INDEX audit_entries_disclosures ON audit_entries (actor, sequence)

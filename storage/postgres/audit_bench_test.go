@@ -106,15 +106,22 @@ var worklistFilters = map[string]review.Query{
 	"passed": {PassedTo: "expert1"}, "refused": {Refused: true},
 }
 
-// slowestWorklistMS times a reviewer's first page with its counts, and the step from its last case
+// variants returns a filter in both orders, as a reviewer sees it and as others do.
+func variants(q review.Query, tab review.Tab) (all []review.Query) {
+	for i := range 4 {
+		q.Tab, q.Nearest, q.Blind = tab, i%2 == 1, i < 2
+		all = append(all, q)
+	}
+	return all
+}
+
+// slowestWorklistMS times the first page with its counts, and the step from its last case
 // to the next, for every tab, filter and order.
 func slowestWorklistMS(b *testing.B, store *postgres.Store) (slowest float64) {
 	ctx := b.Context()
 	for _, tab := range review.Tabs() {
 		for _, name := range slices.Sorted(maps.Keys(worklistFilters)) {
-			for _, nearest := range []bool{false, true} {
-				q := worklistFilters[name]
-				q.Tab, q.Nearest, q.Blind = tab, nearest, true
+			for _, q := range variants(worklistFilters[name], tab) {
 				var page review.Page
 				var nextMS float64
 				pageMS := medianMS(b, func() (err error) {
@@ -130,7 +137,7 @@ func slowestWorklistMS(b *testing.B, store *postgres.Store) (slowest float64) {
 					})
 				}
 				if slowest = max(slowest, pageMS, nextMS); testing.Verbose() {
-					b.Logf("%6.1f ms, next %6.1f ms: %s, %s, nearest=%v, %d rows", pageMS, nextMS, tab, name, nearest, len(page.Rows))
+					b.Logf("%6.1f ms, next %6.1f ms: %s, %s, nearest=%v, blind=%v, %d rows", pageMS, nextMS, tab, name, q.Nearest, q.Blind, len(page.Rows))
 				}
 			}
 		}

@@ -74,12 +74,6 @@ func (s *Store) caseRows(ctx context.Context, ids, order string, args ...any) ([
 // listConditions picks a list's cases.
 func listConditions(q review.Query) (c conditions) {
 	narrow := func(condition, value string) { c.when(value != "", condition, label(value)) }
-	// The first half lets the planner start from a rare value, and the second makes it exact.
-	// As one join on both IDs it would be taken to match almost nothing, and be sorted whole.
-	currentHas := func(kind, condition, value string) {
-		narrow(`c.id IN (SELECT case_id FROM `+kind+`s WHERE `+condition+`)`, value)
-		narrow(`c.`+kind+`_id IN (SELECT id FROM `+kind+`s WHERE `+condition+`)`, value)
-	}
 	c.when(true, inList(q))
 	for _, word := range searchWords(q.Search) {
 		narrow(`searchable(c.patient_name || ' ' || c.patient_id || ' ' || c.accession_number || ' ' || c.name)
@@ -87,15 +81,10 @@ func listConditions(q review.Query) (c conditions) {
 	}
 	narrow(`c.model = ?`, q.Model)
 	narrow(`c.study_date >= ?`, q.From)
-	narrow(`c.study_date <> '' AND c.study_date <= ?`, q.To)
-	if q.Nearest {
-		narrow(`c.result_biomarker = lower(?)`, q.Biomarker)
-		narrow(`c.result_decision = ?`, string(q.Decision))
-	} else {
-		currentHas("result", `lower(biomarker) = lower(?)`, q.Biomarker)
-		currentHas("result", `decision = ?`, string(q.Decision))
-	}
-	currentHas("review", `verdict = ?`, string(q.Verdict))
+	narrow(`c.study_date <= ? AND c.study_date <> ''`, q.To)
+	narrow(`c.result_biomarker = lower(?)`, q.Biomarker)
+	narrow(`c.result_decision = ?`, string(q.Decision))
+	narrow(`c.review_verdict = ?`, string(q.Verdict))
 	c.when(q.Refused && !q.Blind, `c.id IN (`+refusedCases+`)`)
 	c.when(q.Refused && q.Blind, `c.id IN (`+refusedBlind+`)`)
 	c.when(q.Blind && q.Decision != "", `NOT c.awaiting_spot_check`)
@@ -104,43 +93,27 @@ func listConditions(q review.Query) (c conditions) {
 }
 
 // listIDs returns a query for the IDs of a list's cases that meet some conditions, in the list's order.
-func (s *Store) listIDs(ctx context.Context, q review.Query, c conditions) (string, error) {
-	few, err := s.fewStudiesBetween(ctx, q.From, q.To)
+func listIDs(q review.Query, c conditions) string {
 	from := `cases c WHERE ` + c.String()
-	// The cases that wait are few too, and may lie anywhere in the order of nearness.
-	if few || q.Nearest && q.Tab != review.Decided && q.Tab != review.All {
+	// The cases that wait are few, and may lie anywhere in the order of nearness.
+	if q.Nearest && q.Tab != review.Decided && q.Tab != review.All {
 		// OFFSET keeps the order out of the search.
 		from = `(SELECT id, received_at, state, review_id, awaiting_review, awaiting_spot_check, nearness FROM ` + from + ` OFFSET 0) c`
 	}
 	order, _ := listOrder(q)
-	return `SELECT c.id FROM ` + from + ` ORDER BY ` + order, err
+	return `SELECT c.id FROM ` + from + ` ORDER BY ` + order
 }
 
 // Worklist returns a page of a tab.
 func (s *Store) Worklist(ctx context.Context, q review.Query) (review.Page, error) {
 	c := listConditions(q)
-	ids, err := s.listIDs(ctx, q, c)
-	if err != nil {
-		return review.Page{}, err
-	}
+	ids := listIDs(q, c)
 	order, _ := listOrder(q)
 	rows, err := s.caseRows(ctx, fmt.Sprintf(`%s LIMIT %d OFFSET %d`, ids, review.PageSize+1, max(q.Page-1, 0)*review.PageSize), order, c.args...)
 	for i := 0; q.Blind && i < len(rows); i++ {
 		rows[i].Conceal()
 	}
 	return review.Page{Rows: rows[:min(len(rows), review.PageSize)], More: len(rows) > review.PageSize}, err
-}
-
-// fewStudiesBetween reports whether the cases of some dates are few enough to be
-// sorted. The planner expects them all along a tab's order, but they lie
-// together, and it would pass every newer case to reach old ones.
-func (s *Store) fewStudiesBetween(ctx context.Context, from, to string) (bool, error) {
-	if to == "" {
-		return false, nil
-	}
-	return one(ctx, s.step("counting a period's cases"), pgx.RowTo[bool], `SELECT NOT EXISTS (
-		SELECT FROM cases WHERE study_date BETWEEN $1 AND $2 ORDER BY study_date OFFSET 100000 LIMIT 1)`,
-		pgx.QueryExecModeCacheDescribe, label(from), label(to))
 }
 
 // searchWords also splits where a name is divided, as DICOM writes it or as a page shows it.
@@ -186,11 +159,7 @@ func (s *Store) NextInList(ctx context.Context, q review.Query, caseID int64, us
 	free.when(true, `NOT EXISTS (SELECT FROM presence p WHERE p.case_id = c.id AND p.name <> ? AND `+stillPresent+` OFFSET 0)`, label(user))
 	free.when(true, `NOT EXISTS (SELECT FROM handovers h WHERE h.recipient NOT IN ('', ?) AND `+handoverInForce+` OFFSET 0)`, label(user))
 	first := func(c conditions) (int64, error) {
-		ids, err := s.listIDs(ctx, q, c)
-		if err != nil {
-			return 0, err
-		}
-		return one(ctx, s.step("finding the next case"), pgx.RowTo[int64], ids+` LIMIT 1`, c.arguments()...)
+		return one(ctx, s.step("finding the next case"), pgx.RowTo[int64], listIDs(q, c)+` LIMIT 1`, c.arguments()...)
 	}
 	later := free
 	_, follows := listOrder(q)
