@@ -45,12 +45,12 @@ func (b *bench) goBenchmark(ctx context.Context, pkg, name string, times int, re
 	cmd.Stdout, cmd.Stderr = io.MultiWriter(&output, b.out), os.Stderr
 	fmt.Fprintln(b.out)
 	if err := cmd.Run(); err != nil {
-		return nil, fmt.Errorf("Benchmark%s: %w", name, err)
+		return nil, fmt.Errorf("benchmark %s: %w", name, err)
 	}
 	reported := parseMetrics(output.String(), b.cores)
 	for _, result := range results {
 		if len(reported[result]) == 0 {
-			return nil, fmt.Errorf("Benchmark%s reported nothing; run it with -v to see why it was skipped", result)
+			return nil, fmt.Errorf("benchmark %s reported nothing; run it with -v to see why it was skipped", result)
 		}
 	}
 	return reported, nil
