@@ -12,6 +12,7 @@ for package in $packages; do
 	names=$(go test -list '^Fuzz' "$package")
 	for target in $(echo "$names" | grep '^Fuzz'); do
 		echo "== $package $target"
-		go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" "$package"
+		# By default Go spends up to a minute on shrinking each new input, which is most of a short run.
+		go test -run '^$' -fuzz "^$target\$" -fuzztime "$duration" -fuzzminimizetime 1s "$package"
 	done
 done
