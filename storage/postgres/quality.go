@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -29,9 +30,14 @@ func (s *Store) Figures(ctx context.Context, scope audit.Filter) (f quality.Figu
 	if err != nil {
 		return f, err
 	}
+	// Counting the arrivals takes about as long as all the rest, and shares no figure with it, so the two run at once.
+	arrivals, arrivalsErr := quality.Figures{}, make(chan error, 1)
+	go func() {
+		arrivalsErr <- s.analytically(ctx, func(ctx context.Context) error { return s.countArrivals(ctx, c, &arrivals) })
+	}()
 	err = s.analytically(ctx, func(ctx context.Context) error {
 		for _, count := range []func(context.Context, *conditions, *quality.Figures) error{
-			s.countArrivals, s.countWaiting, s.countCoverage, s.countSpotChecks, s.readTrail,
+			s.countWaiting, s.countCoverage, s.countSpotChecks, s.readTrail,
 		} {
 			if err := count(ctx, c, &f); err != nil {
 				return err
@@ -43,6 +49,8 @@ func (s *Store) Figures(ctx context.Context, scope audit.Filter) (f quality.Figu
 		}
 		return s.countAgreement(ctx, reviews, reviewed, &f)
 	})
+	err = cmp.Or(err, <-arrivalsErr)
+	f.Arrivals, f.Reasons = arrivals.Arrivals, arrivals.Reasons
 	return f, err
 }
 
