@@ -78,7 +78,7 @@ quick: go ## run the quick tests and the checks of released names; installs noth
 # The tests of e2e and packaging run a separate binary, whose statements are not counted.
 cover: go packages $(NODE_MODULES) ## measure what the tests of PACKAGES cover, into .tools/cover.html
 	@mkdir -p .tools
-	@$(call run,$(TEST) -coverpkg '$(subst $() ,$(COMMA),$(call except,carepacs/internal/% carepacs/bench))' -coverprofile .tools/cover.out,$(call except,$(END_TO_END) carepacs/packaging)) >.tools/cover.log || { cat .tools/cover.log; exit 1; }
+	@$(call run,$(TEST) -coverpkg '$(subst $() ,$(COMMA),$(call except,carepacs/internal/% carepacs/bench carepacs/packaging))' -coverprofile .tools/cover.out,$(call except,$(END_TO_END) carepacs/packaging)) >.tools/cover.log || { cat .tools/cover.log; exit 1; }
 	@$(GO) tool cover -html .tools/cover.out -o .tools/cover.html
 	@$(GO) tool cover -func .tools/cover.out | awk 'END {print $$NF, "of statements are covered: see .tools/cover.html"}'
 
