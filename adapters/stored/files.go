@@ -21,12 +21,6 @@ type Fetcher interface {
 	Fetch(ctx context.Context, hash string) (path string, release func(), err error)
 }
 
-// A locator is a [Fetcher] that can give a blob in the form in which it is stored, which
-// spares a decompressed copy on the disk.
-type locator interface {
-	Locate(ctx context.Context, hash string) (path string, compressed bool, release func(), err error)
-}
-
 // Files opens stored files. It checks their original bytes against their hash.
 type Files struct{ Blobs Fetcher }
 
@@ -65,33 +59,22 @@ func fetch(ctx context.Context, blobs Fetcher, inputs []record.Input) (files []l
 		}
 	}
 	for _, in := range inputs {
-		file := localFile{Input: in}
-		var done func()
-		if store, ok := blobs.(locator); ok {
-			file.Path, file.Compressed, done, err = store.Locate(ctx, in.Hash)
-		} else {
-			file.Path, done, err = blobs.Fetch(ctx, in.Hash)
-		}
+		path, compressed, done, err := packed.Locate(ctx, blobs, in.Hash)
 		if err != nil {
 			release()
 			return nil, nil, err
 		}
-		files, releases = append(files, file), append(releases, done)
+		files, releases = append(files, localFile{Input: in, Path: path, Compressed: compressed}), append(releases, done)
 	}
 	return files, release, nil
 }
 
 // openBytes opens the file as it was received.
 func (f localFile) openBytes() (*packed.File, error) {
-	file, err := packed.Open(f.Path, f.Compressed)
-	if err != nil || !f.rehash {
-		return file, err
+	if f.rehash {
+		return packed.OpenChecked(f.Path, f.Compressed)
 	}
-	if err := file.CheckContent(); err != nil {
-		_ = file.Close() // it was only read
-		return nil, err
-	}
-	return file, nil
+	return packed.Open(f.Path, f.Compressed)
 }
 
 func (f localFile) open() (voxel.Source, error) {

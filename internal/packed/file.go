@@ -35,6 +35,19 @@ func Open(path string, isPacked bool) (*File, error) {
 	return &File{io.NewSectionReader(r, 0, r.Size()), file, r}, nil
 }
 
+// OpenChecked is Open followed by [File.CheckContent].
+func OpenChecked(path string, isPacked bool) (*File, error) {
+	file, err := Open(path, isPacked)
+	if err != nil {
+		return nil, err
+	}
+	if err := file.CheckContent(); err != nil {
+		_ = file.Close() // it was only read
+		return nil, err
+	}
+	return file, nil
+}
+
 // Check is [Reader.Check]. A file that is not packed has no quick way, and is hashed whole.
 func (f *File) Check(original Digest) error {
 	if f.unpacker == nil {

@@ -31,11 +31,6 @@ type Checker interface {
 	CheckWritable(ctx context.Context) error
 }
 
-// A locator is a [Store] that can give a blob in the form in which it is stored.
-type locator interface {
-	Locate(ctx context.Context, hash string) (path string, compressed bool, release func(), err error)
-}
-
 const (
 	hashPrefix = "sha256:"
 	probeText  = "carepacs checks that it can write here. This file can be removed."
@@ -92,19 +87,12 @@ func readError(hash string, err error) error {
 // Open checks a blob's original bytes against its hash, and opens them. Unlike a store's
 // Fetch, it needs no room on the disk for them.
 func Open(ctx context.Context, store Store, hash string) (content io.ReadCloser, err error) {
-	var path string
-	var compressed bool
-	var release func()
-	if l, ok := store.(locator); ok {
-		path, compressed, release, err = l.Locate(ctx, hash)
-	} else {
-		path, release, err = store.Fetch(ctx, hash)
-	}
+	path, compressed, release, err := packed.Locate(ctx, store, hash)
 	if err != nil {
 		return nil, err
 	}
 	defer release() // an open file outlives its name
-	file, err := openChecked(path, compressed)
+	file, err := packed.OpenChecked(path, compressed)
 	if err != nil {
 		return nil, readError(hash, err)
 	}
@@ -114,24 +102,12 @@ func Open(ctx context.Context, store Store, hash string) (content io.ReadCloser,
 // OpenCompressed opens the original bytes of a compressed blob by its path, wherever it has been
 // copied to. It first checks them against the hash that the file itself records.
 func OpenCompressed(path string) (io.ReadCloser, error) {
-	file, err := openChecked(path, true)
+	file, err := packed.OpenChecked(path, true)
 	switch {
 	case errors.Is(err, packed.ErrDamaged):
 		return nil, fmt.Errorf("%s is damaged, or is not a compressed blob; those under %s/ are already as they were received", path, plainLayout)
 	case err != nil:
 		return nil, fmt.Errorf("reading a compressed blob: %w", err)
-	}
-	return file, nil
-}
-
-func openChecked(path string, compressed bool) (*packed.File, error) {
-	file, err := packed.Open(path, compressed)
-	if err != nil {
-		return nil, err
-	}
-	if err := file.CheckContent(); err != nil {
-		_ = file.Close() // it was only read
-		return nil, err
 	}
 	return file, nil
 }

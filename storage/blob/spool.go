@@ -63,13 +63,13 @@ func (s spool) compress(content io.Reader) (file *os.File, digest packed.Digest,
 }
 
 // fetch gives a blob's original bytes a path, by decompressing them into the spool if need be.
-func (s spool) fetch(ctx context.Context, store locator, hash string) (path string, release func(), err error) {
+func (s spool) fetch(ctx context.Context, store packed.Locator, hash string) (path string, release func(), err error) {
 	path, compressed, release, err := store.Locate(ctx, hash)
 	if err != nil || !compressed {
 		return path, release, err
 	}
 	defer release()
-	original, err := openChecked(path, compressed)
+	original, err := packed.OpenChecked(path, compressed)
 	if err != nil {
 		return "", nil, readError(hash, err)
 	}
