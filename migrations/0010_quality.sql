@@ -20,7 +20,6 @@ ALTER TABLE results
         CASE WHEN spot_check AND length(content #>> '{measurement,thresholds}') < 200 THEN content #>> '{measurement,thresholds}' END) STORED;
 
 CREATE INDEX results_model ON results (model, id) INCLUDE (case_id, supersedes, received_at, spot_check, decision, reasons);
-CREATE INDEX results_flagged ON results (model, id) INCLUDE (case_id, received_at, reasons) WHERE decision = 'review';
 CREATE INDEX results_drawn ON results (model, case_id)
     INCLUDE (id, received_at, lower, upper, ratio, drawn_confidence, drawn_risk_limit, decision, calibration, reasons, drawn_method, drawn_thresholds)
     WHERE spot_check AND supersedes IS NULL;

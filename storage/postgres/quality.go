@@ -1,14 +1,12 @@
 package postgres
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
 	"carepacs/core/audit"
-	"carepacs/core/decision"
 	"carepacs/core/drift"
 	"carepacs/core/quality"
 )
@@ -24,18 +22,17 @@ func (s *Store) MeasuredModels(ctx context.Context) ([]quality.Model, error) {
 		SELECT * FROM latest ORDER BY model`)
 }
 
-// Figures implements [quality.Store]. For a model and a period it reads only indexes: see migration 0010.
+// Figures implements [quality.Store]. For a model and a period it reads only indexes
+// and stored counts: see migrations 0010 and 0011.
 func (s *Store) Figures(ctx context.Context, scope audit.Filter) (f quality.Figures, err error) {
 	c, err := s.resultConditions(ctx, scope)
 	if err != nil {
 		return f, err
 	}
-	// Counting the arrivals takes about as long as all the rest, and shares no figure with it, so the two run at once.
-	arrivals, arrivalsErr := quality.Figures{}, make(chan error, 1)
-	go func() {
-		arrivalsErr <- s.analytically(ctx, func(ctx context.Context) error { return s.countArrivals(ctx, c, &arrivals) })
-	}()
 	err = s.analytically(ctx, func(ctx context.Context) error {
+		if err := s.countArrivals(ctx, scope, *c, &f); err != nil {
+			return err
+		}
 		for _, count := range []func(context.Context, *conditions, *quality.Figures) error{
 			s.countWaiting, s.countCoverage, s.countSpotChecks, s.readTrail,
 		} {
@@ -49,8 +46,6 @@ func (s *Store) Figures(ctx context.Context, scope audit.Filter) (f quality.Figu
 		}
 		return s.countAgreement(ctx, reviews, reviewed, &f)
 	})
-	err = cmp.Or(err, <-arrivalsErr)
-	f.Arrivals, f.Reasons = arrivals.Arrivals, arrivals.Reasons
 	return f, err
 }
 
@@ -65,27 +60,15 @@ func (s *Store) analytically(ctx context.Context, work func(ctx context.Context)
 	})
 }
 
-// countArrivals counts by the quarter of an hour, since midnight in every time zone starts one.
-func (s *Store) countArrivals(ctx context.Context, c *conditions, f *quality.Figures) (err error) {
-	current := `results r WHERE ` + c.String() + ` AND ` + isCurrent
-	if f.Arrivals, err = all(ctx, s.step("counting the results"), func(row pgx.CollectableRow) (p quality.Period, err error) {
-		err = row.Scan(&p.Start, &p.Cases, &p.Flagged)
-		return p, err
-	}, `SELECT date_bin('15 minutes', r.received_at, '2000-01-01Z'), count(*), count(*) FILTER (WHERE r.decision = 'review')
-		FROM `+current+` GROUP BY 1 ORDER BY 1`, c.arguments()...); err != nil {
-		return err
-	}
-	var reason decision.Reason
-	var results int
-	f.Reasons = map[decision.Reason]int{}
-	return s.step("counting the results").each(ctx, []any{&reason, &results}, func() { f.Reasons[reason] += results },
-		`SELECT unnest(reasons), n FROM (SELECT r.reasons, count(*) AS n FROM `+current+` AND r.decision = 'review' GROUP BY 1) lists`, c.arguments()...)
+// isModelAndPeriod reports whether a scope filters by nothing else. c has the scope as conditions on results.
+func isModelAndPeriod(scope audit.Filter, c conditions) bool {
+	return len(c.clauses) == len(scopeConditions(scope).clauses)
 }
 
 // reviewsIn returns a subquery v of the reviews of a scope's model, with their review_facts, and the
 // conditions that keep those of the scope's results. c has the scope as conditions on results.
 func reviewsIn(scope audit.Filter, c conditions) (reviews string, reviewed conditions) {
-	if simple := scopeConditions(scope); len(c.clauses) > len(simple.clauses) {
+	if !isModelAndPeriod(scope, c) {
 		reviewed = conditions{args: c.args}
 		reviewed.when(true, `v.result_id IN (SELECT r.id FROM results r WHERE `+c.String()+`)`)
 	}

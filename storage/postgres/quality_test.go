@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"golang.org/x/sync/errgroup"
 
 	"carepacs/core/audit"
 	"carepacs/core/decision"
@@ -80,6 +81,9 @@ func (h *history) step() {
 	case c.Erased:
 	case event < 3 && c.Model == "m", c.State == record.Retracted && c.Model == "m":
 		h.measure(c, h.settings[h.random.IntN(len(h.settings)-1)])
+	case c.SupersededBy != 0 && event < 5 && c.State != record.Retracted:
+		c.State, c.SupersededBy = record.Measured, 0
+		check(h.t, h.Store.SaveCase(ctx, *c))
 	case event < 6:
 		if second := h.add(c); h.oneIn(2) && c.State == record.Measured {
 			c.State, c.SupersededBy, c.AwaitingReview = record.Superseded, second.ID, false
@@ -179,5 +183,72 @@ func TestQualityFiguresMatchAPlainReadingOfEveryResult(t *testing.T) {
 		{Model: "m", Before: from, Biomarker: "NTR"}, {Model: "m", Current: true},
 	} {
 		compareWithPlain(t, restored, scope, settings)
+	}
+}
+
+// wantArrivals requires the store's arrivals and reasons to be those of a plain reading, and returns the number of results.
+func wantArrivals(t *testing.T, store *postgres.Store, scope audit.Filter) (results int) {
+	t.Helper()
+	got, err := store.Figures(t.Context(), scope)
+	check(t, err)
+	want, err := postgres.Plain{Store: store}.Figures(t.Context(), scope)
+	check(t, err)
+	if diff := cmp.Diff(want.Arrivals, got.Arrivals) + cmp.Diff(want.Reasons, got.Reasons); diff != "" {
+		t.Errorf("the arrivals for %+v differ (-plain +store):\n%s", scope, diff)
+	}
+	for _, period := range got.Arrivals {
+		results += period.Cases
+	}
+	return results
+}
+
+// addArrival stores a case and a flagged result that were received at a time.
+func addArrival(t *testing.T, store *postgres.Store, at time.Time) (record.Case, record.Result) {
+	c, err := store.OpenCase(t.Context(), at.String(), "m", at)
+	check(t, err)
+	r := record.Result{CaseID: c.ID, Model: "m", ReceivedAt: at}
+	r.Measurement.Decision, r.Measurement.Reasons = decision.Review, []decision.Reason{decision.Drift}
+	check(t, store.AppendResult(t.Context(), &r))
+	return c, r
+}
+
+func TestArrivalsAreCountedOnceWhereverAPeriodCutsAQuarterOfAnHour(t *testing.T) {
+	t.Parallel()
+	store, start := pg.Store(t), time.Date(2026, 3, 1, 9, 0, 0, 0, time.UTC)
+	bounds := []time.Time{{}}
+	for _, minutes := range []time.Duration{0, 4, 11, 15, 22, 37} {
+		bounds = append(bounds, start.Add(minutes*time.Minute))
+		addArrival(t, store, start.Add(minutes*time.Minute))
+	}
+	for i, from := range bounds {
+		for j, before := range bounds {
+			if j == 0 {
+				j = len(bounds)
+			}
+			if got, want := wantArrivals(t, store, audit.Filter{Model: "m", From: from, Before: before}), max(0, j-max(1, i)); got != want {
+				t.Errorf("%d results from %v until %v, want %d", got, from, before, want)
+			}
+		}
+	}
+	if got := wantArrivals(t, store, audit.Filter{From: bounds[2]}); got != 5 {
+		t.Errorf("%d results of any model, want 5", got)
+	}
+}
+
+func TestWritersThatRaceTakeAResultOffTheCountOnce(t *testing.T) {
+	t.Parallel()
+	ctx, store := t.Context(), pg.Store(t)
+	var writers errgroup.Group
+	for i := range 30 {
+		c, r := addArrival(t, store, time.Date(2026, 3, 1, 9, 0, i, 0, time.UTC))
+		writers.Go(func() error { return store.AppendRetraction(ctx, &record.Retraction{CaseID: c.ID, ResultID: r.ID}) })
+		writers.Go(func() error { next := r; next.Supersedes = r.ID; return store.AppendResult(ctx, &next) })
+		if i%2 == 0 {
+			writers.Go(func() error { superseded := c; superseded.SupersededBy = c.ID; return store.SaveCase(ctx, superseded) })
+		}
+		check(t, writers.Wait())
+	}
+	if got := wantArrivals(t, store, audit.Filter{Model: "m"}); got != 15 {
+		t.Errorf("%d results are current, want 15", got)
 	}
 }

@@ -118,6 +118,9 @@ func (s *site) fill(tb testing.TB, store *postgres.Store) {
 		})
 	}
 	check(tb, work.Wait())
+	if !s.released {
+		check(tb, run(`INSERT INTO arrival_counts SELECT * FROM counted_arrivals`))
+	}
 	check(tb, run(`
 		UPDATE tab_counts SET cases = 0;
 		INSERT INTO tab_counts SELECT tab, count(*) FROM unnest('{review,spot-checks,decided,failed,all}'::text[]) tab
