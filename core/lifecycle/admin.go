@@ -150,7 +150,7 @@ func (Erase) apply(t *transition) error {
 	c.Erased, c.MeasuredRevision, c.changed = true, c.Revision, true
 	c.AwaitingReview, c.AwaitingSpotCheck, c.WithdrawalDue = false, false, false
 	switch {
-	case c.Result == nil:
+	case c.ResultID == 0:
 		c.State = record.Closed
 	case c.Retracted || c.SupersededBy != 0:
 		c.updateState()

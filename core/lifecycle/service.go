@@ -61,16 +61,6 @@ type Service struct {
 	Sender Sender
 }
 
-// For returns a Service for a caller that holds its store by a narrower
-// interface. It fails if the store does not implement [Store].
-func For(store any, sender Sender) (Service, error) {
-	s, ok := store.(Store)
-	if !ok {
-		return Service{}, fmt.Errorf("the store, a %T, does not implement lifecycle.Store", store)
-	}
-	return Service{s, sender}, nil
-}
-
 // Apply locks a case and applies an event to it, in one transaction. It returns
 // the change to that case. If the event changed nothing, the Change holds the
 // case as it was.
@@ -103,6 +93,7 @@ func (s Service) ApplyLocked(ctx context.Context, locked record.Case, event Even
 	if err != nil {
 		return Change{}, err
 	}
+	s.keepSeriesDerived(c, changes)
 	// Every withdrawal is made before any report, so that peers get them in that order.
 	for _, step := range []func(context.Context, *Change) error{s.appendRecords, s.withdraw, s.report, s.save} {
 		for i := range changes {

@@ -15,8 +15,8 @@ type filed struct {
 }
 
 // filedIn leaves out the reports that were withheld from everyone, so that no later one refers to them.
-func (p *Pipeline) filedIn(ctx context.Context, series record.Series) (filed, error) {
-	f, err := p.madeIn(ctx, series)
+func (p *Pipeline) filedIn(ctx context.Context, caseID int64, series record.Series) (filed, error) {
+	f, err := p.madeIn(ctx, caseID, series)
 	f.documents = slices.DeleteFunc(f.documents, func(d record.Document) bool {
 		deliveries := f.deliveriesOf(d)
 		return d.Kind != record.Summary && len(deliveries) > 0 &&
@@ -25,11 +25,16 @@ func (p *Pipeline) filedIn(ctx context.Context, series record.Series) (filed, er
 	return f, err
 }
 
-func (p *Pipeline) madeIn(ctx context.Context, series record.Series) (f filed, err error) {
-	if f.documents, err = p.store.DocumentsIn(ctx, series); err != nil || len(f.documents) == 0 {
+// madeIn returns what was made in a pair of series in which a case is or was filed.
+func (p *Pipeline) madeIn(ctx context.Context, caseID int64, series record.Series) (f filed, err error) {
+	store, ok := p.store.(seriesStore)
+	if !ok {
+		return p.madeByCase(ctx, caseID, series)
+	}
+	if f.documents, err = store.DocumentsIn(ctx, series); err != nil || len(f.documents) == 0 {
 		return f, err
 	}
-	f.deliveries, err = p.store.DeliveriesOf(ctx, f.ids())
+	f.deliveries, err = store.DeliveriesOf(ctx, f.ids())
 	return f, err
 }
 

@@ -42,7 +42,7 @@ func (p *Pipeline) updateFlags(ctx context.Context, c record.Case, raise bool) e
 func (p *Pipeline) updateFlag(ctx context.Context, to form, c record.Case, raise bool) error {
 	// A flag names no patient, so its series belongs to the case and not to where that is filed.
 	series := study.DeriveUID(string(record.Flag), fmt.Sprint(c.ID), to.class)
-	earlier, err := p.madeIn(ctx, record.Series{Reports: series, Pictures: series})
+	earlier, err := p.madeIn(ctx, c.ID, record.Series{Reports: series, Pictures: series})
 	if err != nil {
 		return err
 	}

@@ -72,7 +72,7 @@ func (p *Pipeline) checkOwner(ctx context.Context, peer Peer, delivery record.De
 
 // checkDeleted handles a peer that does not have the study. That is normal for one which only takes reports.
 func (p *Pipeline) checkDeleted(ctx context.Context, peer Peer, d record.Document, filing record.Filing) (status record.Status, cause string, err error) {
-	earlier, err := p.filedIn(ctx, filing.Series)
+	earlier, err := p.filedIn(ctx, d.CaseID, filing.Series)
 	switch {
 	case err != nil || !earlier.deliveredTo(peer.Name):
 		return "", "", err

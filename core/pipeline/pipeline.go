@@ -86,8 +86,11 @@ type OwnerFinder interface {
 // Pipeline does the service's work. It is safe for concurrent use, by any
 // number of nodes.
 type Pipeline struct {
-	with   Options
-	store  FullStore
+	with  Options
+	store interface {
+		Store
+		safeguardStore
+	}
 	cases  lifecycle.Service
 	log    *slog.Logger
 	models map[string]preparedModel
@@ -107,12 +110,14 @@ type preparedModel struct {
 
 // New checks the models, and stores their settings, calibrations and releases as they are now.
 func New(ctx context.Context, options Options) (*Pipeline, error) {
-	store, ok := options.Store.(FullStore)
-	if !ok {
-		return nil, fmt.Errorf("the store, a %T, does not implement pipeline.FullStore", options.Store)
+	p := &Pipeline{with: options, log: options.Logger, models: map[string]preparedModel{}}
+	err := p.useStore()
+	if err != nil {
+		return nil, err
 	}
-	p := &Pipeline{with: options, store: store, log: options.Logger, models: map[string]preparedModel{}}
-	p.cases = lifecycle.Service{Store: store, Sender: sender{p}}
+	if p.cases, err = lifecycle.For(options.Store, sender{p}); err != nil {
+		return nil, err
+	}
 	if err := p.connect(); err != nil {
 		return nil, err
 	}
@@ -124,7 +129,7 @@ func New(ctx context.Context, options Options) (*Pipeline, error) {
 		p.models[model.Name] = prepared
 	}
 	for _, model := range options.Models {
-		if err := store.SaveRelease(ctx, model.Name, cmp.Or(model.Release, outbound.All)); err != nil {
+		if err := p.store.SaveRelease(ctx, model.Name, cmp.Or(model.Release, outbound.All)); err != nil {
 			return nil, fmt.Errorf("the release of model %s: %w", model.Name, err)
 		}
 	}

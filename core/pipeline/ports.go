@@ -15,7 +15,8 @@ import (
 	"carepacs/core/voxel"
 )
 
-// Store keeps the records. [New] also needs it to be a [FullStore].
+// Store keeps the records. It should also be a [FullStore]. With one that is not, each case stands
+// alone and every document is delivered, as in release 0.1.0.
 type Store interface {
 	record.Transactor
 	objectStore
@@ -29,7 +30,17 @@ type Store interface {
 type FullStore interface {
 	Store
 	lifecycle.Store
+	seriesStore
+	safeguardStore
+}
 
+type seriesStore interface {
+	DocumentsIn(ctx context.Context, series record.Series) ([]record.Document, error)
+	DeliveriesOf(ctx context.Context, documentIDs []int64) ([]record.Delivery, error)
+}
+
+// safeguardStore finds merged patients, and keeps obsolete or withheld documents from leaving.
+type safeguardStore interface {
 	// ClaimUIDWithVoxels is ClaimUID, and also keeps the fingerprint of the object's voxels.
 	ClaimUIDWithVoxels(ctx context.Context, objectID int64, uid, contentKey, fingerprint string) (conflict bool, err error)
 	HoldersOfUID(ctx context.Context, uid string) ([]Holder, error)
@@ -37,8 +48,6 @@ type FullStore interface {
 	// OpenMerges returns the notices of a merge in the PACS that concern a case and await a person.
 	OpenMerges(ctx context.Context, caseID int64) ([]record.Case, error)
 
-	DocumentsIn(ctx context.Context, series record.Series) ([]record.Document, error)
-	DeliveriesOf(ctx context.Context, documentIDs []int64) ([]record.Delivery, error)
 	CancelDocuments(ctx context.Context, documentIDs []int64) error
 	// BeginAttempt reports false unless the delivery is pending and it is its turn.
 	BeginAttempt(ctx context.Context, deliveryID int64) (begun bool, err error)

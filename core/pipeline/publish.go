@@ -78,13 +78,13 @@ func (p *Pipeline) publish(ctx context.Context, c record.Case, s statement, repl
 // draft encodes a statement in each of a route's forms.
 func (p *Pipeline) draft(ctx context.Context, r route, c record.Case, s statement, filing record.Filing, replaces []record.Filing) (d draft, err error) {
 	d.route = r
-	if d.earlier, err = p.filedIn(ctx, r.series(filing.Series)); err != nil {
+	if d.earlier, err = p.filedIn(ctx, c.ID, r.series(filing.Series)); err != nil {
 		return d, err
 	}
 	replaced := []filed{d.earlier}
 	for _, other := range replaces {
 		if other.Series != filing.Series && other.Identity.StudyUID == c.Identity.StudyUID { // a reference stays within its study
-			f, err := p.filedIn(ctx, r.series(other.Series))
+			f, err := p.filedIn(ctx, c.ID, r.series(other.Series))
 			if err != nil {
 				return d, err
 			}

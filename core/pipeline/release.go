@@ -55,7 +55,7 @@ func (p *Pipeline) withholdQueued(ctx context.Context, delivery record.Delivery,
 // was sent an earlier answer would go on showing it, so that one is withdrawn.
 func (p *Pipeline) withdrawOutdated(ctx context.Context, r route, c record.Case, withheld record.Document) error {
 	filing := lifecycle.FilingOf(c)
-	earlier, err := p.filedIn(ctx, r.series(filing.Series))
+	earlier, err := p.filedIn(ctx, c.ID, r.series(filing.Series))
 	if err != nil {
 		return err
 	}

@@ -90,7 +90,7 @@ func (p *Pipeline) sendPicture(ctx context.Context, c record.Case, source record
 	}
 
 	return p.withLocked(ctx, c.ID, func(ctx context.Context, c record.Case) error {
-		made, err := p.filedIn(ctx, filing.Series)
+		made, err := p.filedIn(ctx, c.ID, filing.Series)
 		drawn := slices.ContainsFunc(made.documents, func(d record.Document) bool { return d.Instance == picture.Instance })
 		if err != nil || drawn || made.lastNumber() > source.Number || !worthDrawing(source, c) {
 			return err

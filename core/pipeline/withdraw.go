@@ -26,7 +26,7 @@ func (p sender) Withdraw(ctx context.Context, c lifecycle.Case, w lifecycle.With
 
 func (p *Pipeline) withdraw(ctx context.Context, r route, c record.Case, w lifecycle.Withdrawal) error {
 	series := r.series(w.From.Series)
-	earlier, err := p.filedIn(ctx, series)
+	earlier, err := p.filedIn(ctx, c.ID, series)
 	if err != nil || len(earlier.documents) == 0 { // nothing was reported, so nothing is withdrawn
 		return err
 	}
@@ -34,7 +34,7 @@ func (p *Pipeline) withdraw(ctx context.Context, r route, c record.Case, w lifec
 		return err
 	}
 	// Read again, since no attempt can begin now that they are cancelled.
-	if earlier, err = p.filedIn(ctx, series); err != nil {
+	if earlier, err = p.filedIn(ctx, c.ID, series); err != nil {
 		return err
 	}
 	s, err := p.statementOf(ctx, c.ResultID, 0)

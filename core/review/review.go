@@ -13,7 +13,7 @@ import (
 	"carepacs/core/sums"
 )
 
-// Store keeps the records. To take reviews it must also be a [lifecycle.Store].
+// Store keeps the records. See [lifecycle.For] for one that is not also a [lifecycle.Store].
 type Store interface {
 	record.Transactor
 	record.Snapshots
@@ -67,17 +67,20 @@ type Service struct {
 // cases returns the service that changes cases.
 func (s *Service) cases() (lifecycle.Service, error) {
 	if p, ok := s.Publisher.(interface{ Cases() lifecycle.Service }); ok {
-		return p.Cases(), nil
+		return p.Cases().Including(s.Store), nil
 	}
 	return lifecycle.For(s.Store, reportsOnly{s.Publisher})
 }
 
-// reportsOnly adapts a plain Publisher to [lifecycle.Sender]. It cannot
-// withdraw reports.
+// reportsOnly adapts a plain Publisher to [lifecycle.Sender]. It sends only
+// verified reports, and cannot withdraw any.
 type reportsOnly struct{ Publisher }
 
 func (p reportsOnly) Report(ctx context.Context, c lifecycle.Case, _ []record.Filing) error {
-	return p.Publish(ctx, c.Case, Dossier{Case: c.Case, Reviews: c.Reviews}.Signed())
+	if signed := (Dossier{Case: c.Case, Reviews: c.Reviews}).Signed(); signed != nil {
+		return p.Publish(ctx, c.Case, signed)
+	}
+	return nil
 }
 
 func (reportsOnly) Withdraw(context.Context, lifecycle.Case, lifecycle.Withdrawal) error {
