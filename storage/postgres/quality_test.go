@@ -252,3 +252,20 @@ func TestWritersThatRaceTakeAResultOffTheCountOnce(t *testing.T) {
 		t.Errorf("%d results are current, want 15", got)
 	}
 }
+
+func TestAnUpgradeCountsTheResultsOfTheFirstRelease(t *testing.T) {
+	t.Parallel()
+	config, _ := pg.Database(t)
+	old, err := postgres.OpenAtSchema(t.Context(), config, 4)
+	check(t, err)
+	s := newSite(t, old, 1000)
+	s.released = true
+	s.fill(t, old)
+	old.Close()
+	store, err := postgres.Open(t.Context(), config)
+	check(t, err)
+	t.Cleanup(store.Close)
+	if got := wantArrivals(t, store, audit.Filter{}); got == 0 || got >= 1000 {
+		t.Errorf("%d of 1,000 results are current, want all but the superseded and retracted ones", got)
+	}
+}
